@@ -1,0 +1,1 @@
+"""Averages over graphs and initial conditions: the spectral solver and population dynamics."""

@@ -1,0 +1,1 @@
+"""The data figures of the paper."""

@@ -1,0 +1,1 @@
+"""One given graph and initial condition: message passing, sampling, accelerated dynamics."""

@@ -1,0 +1,1 @@
+"""Comparisons: our methods against each other, and a user's numbers against ours."""

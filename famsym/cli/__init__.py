@@ -1,0 +1,1 @@
+"""The command line: its entry point, shared options, and the commands of this package."""

@@ -1,0 +1,110 @@
+"""The options that commands share, and showing a result. Nothing here imports NumPy or SymPy."""
+
+import functools
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import click
+
+from famsym import plotting
+from famsym.errors import InputError
+from famsym.files import require_writable
+
+
+class _Count(click.ParamType):
+    """A whole number, also when written as 1e6."""
+
+    name = "integer"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> int:
+        try:
+            if float(value).is_integer():
+                return int(value) if str(value).isdigit() else int(float(value))
+        except ValueError:
+            pass
+        self.fail(f"{value!r} is not a whole number", param, ctx)
+
+
+COUNT = _Count()
+
+
+def _together(*decorators: Callable) -> Callable:
+    return lambda command: functools.reduce(lambda done, add: add(done), reversed(decorators), command)
+
+
+def file_option(*names: str, suffixes: tuple[str, ...] = (), help: str) -> Callable:
+    """An option for a file to write, which is checked before any work starts."""
+
+    def check(context: click.Context, parameter: click.Parameter, value: str | None) -> Path | None:
+        if value is not None and suffixes and Path(value).suffix.lower() not in suffixes:
+            raise InputError(f"cannot tell the format of {value}; end its name in {', '.join(suffixes)}")
+        return None if value is None else require_writable(value)
+
+    return click.option(*names, metavar="FILE", callback=check, help=help)
+
+
+model = _together(click.argument("z", type=int), click.argument("f", type=int))
+point = _together(
+    click.option("--p", help="Probability of a down spin: 0.92, 23/25, pc, a list a,b,c or START:STOP:COUNT."),
+    click.option("--temperature", help="The same as T, where x = exp(-2/T)."),
+    click.option("--x", help="The same as x = (1-p)/p."),
+)
+dynamics = _together(
+    click.option("--x-dynamics", help="x of the dynamics, if not that of the initial condition."),
+    click.option("--temperature-dynamics", help="The same as a temperature."),
+)
+seed = click.option("--seed", type=COUNT, default=0, help="The same seed gives the same bits.")
+output = _together(
+    click.option("--json", "as_json", is_flag=True, help="Print one JSON object."),
+    file_option("-o", "--output", suffixes=(".json", ".csv"), help="Save the result, as .json or .csv."),
+)
+plot = file_option("--plot", suffixes=plotting.SUFFIXES, help="Draw the result, as .png, .pdf or .svg.")
+checkpoint = file_option("--checkpoint", help="Save progress here, and resume from it.")
+
+
+def workers(command: Callable) -> Callable:
+    """Add --jobs and --scheduler. The command receives `jobs` and `executor`."""
+
+    @click.option("--jobs", type=int, help="Local threads.  [default: all cores]")
+    @click.option("--scheduler", metavar="ADDRESS", help="Run the tasks on this Dask scheduler.")
+    @functools.wraps(command)
+    def connected(scheduler: str | None, **arguments: Any) -> Any:
+        if scheduler is None:
+            return command(executor=None, **arguments)
+        with _dask(scheduler) as executor:
+            return command(executor=executor, **arguments)
+
+    return connected
+
+
+@contextmanager
+def _dask(address: str) -> Iterator[Executor]:
+    try:
+        from distributed import Client, KilledWorker
+    except ImportError:
+        raise InputError("--scheduler needs Dask; install famsym with its extra: pip install '.[dask]'") from None
+    try:
+        client = Client(address, timeout=4, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot reach a Dask scheduler at {address} ({error}); check the address") from None
+    with client:
+        if not client.nthreads():
+            click.echo(f"waiting: the scheduler at {address} has no workers yet", err=True)
+        try:
+            yield client.get_executor(pure=False)
+        except KilledWorker:
+            raise InputError("a task killed every Dask worker that ran it; give them more memory") from None
+
+
+def show(result: Any, as_json: bool, output: Path | None, plot: Path | None = None) -> None:
+    """Save, print and draw a result, as the shared options ask."""
+    try:
+        if output:
+            result.save(output)
+    finally:  # A full disk must not cost the result as well.
+        click.echo(result.to_json().rstrip() if as_json else str(result))
+    if plot:
+        result.plot(plot)

@@ -1,0 +1,47 @@
+"""Refusing a request: the one exception for bad input, and the checks that every package needs."""
+
+import operator
+from pathlib import Path
+from typing import Any
+
+
+class InputError(ValueError):
+    """A request that cannot be served. The message is one line, with the cause and the remedy."""
+
+
+def require_int(name: str, value: Any, minimum: int, maximum: int | None = None) -> int:
+    """`value` as an int within the bounds. A float that is whole, such as 1e6, counts."""
+    try:
+        whole = int(value) if isinstance(value, float) and value.is_integer() else operator.index(value)
+    except TypeError:
+        raise InputError(f"{name} must be a whole number, not {value!r}") from None
+    if whole < minimum:
+        raise InputError(f"{name} must be at least {minimum}, not {whole}")
+    if maximum is not None and whole > maximum:
+        raise InputError(f"{name} must be at most {maximum}, not {whole}")
+    return whole
+
+
+def require_choice(name: str, value: Any, choices: Any) -> None:
+    if value not in choices:
+        raise InputError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
+
+
+def available_memory() -> int:
+    """Bytes that this process can still use, within its container's limit if it has one."""
+    import psutil
+
+    free = psutil.virtual_memory().available
+    try:
+        return min(free, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    except (OSError, ValueError):
+        return free
+
+
+def require_memory(what: str, size: float, remedy: str) -> None:
+    """Refuse work that needs `size` bytes, before any of it is allocated."""
+    free = available_memory()
+    if size > free:
+        raise InputError(
+            f"{what} needs about {size / 1e9:.3g} GB of memory, and {free / 1e9:.3g} GB are free; {remedy}"
+        )

@@ -1,0 +1,1 @@
+"""The SymPy derivation: the counting argument, the equations, and their typesetting."""

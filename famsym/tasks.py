@@ -1,0 +1,101 @@
+"""Running independent tasks on any `concurrent.futures.Executor`, with progress and a checkpoint.
+
+Results come back in the order of the tasks, and each task carries its own seed, so that the bits
+of a result do not depend on where, or on how many workers, it ran. Without an executor, tasks run
+on local threads: the kernels release the GIL.
+"""
+
+import os
+import threading
+from collections.abc import Callable, Sequence
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, ThreadPoolExecutor, wait
+from dataclasses import dataclass
+from typing import Self
+
+from famsym.checkpoint import Arrays, Checkpoint
+from famsym.errors import require_int
+from famsym.files import PathLike
+from famsym.progress import progress
+from famsym.results import Json
+
+_current = threading.local()
+
+
+@dataclass
+class _Status:
+    done: float = 0.0
+    cancelled: bool = False
+
+
+def tick(done: float = 0.0) -> None:
+    """Call this about once a second inside a task, with the fraction done. Ctrl-C stops the task here."""
+    status = getattr(_current, "status", None)
+    if status is not None:
+        if status.cancelled:
+            raise CancelledError
+        status.done = done
+
+
+def _watched(status: _Status, function: Callable[..., Arrays], arguments: tuple) -> Arrays:
+    _current.status = status
+    return function(*arguments)
+
+
+def count_jobs(jobs: int | None) -> int:
+    """`jobs`, or by default the number of cores that this process may use."""
+    if jobs is not None:
+        return require_int("jobs", jobs, 1, 1024)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class Run:
+    """One computation, in stages of independent tasks. Use it as a context manager.
+
+    `identity` holds every parameter that the results depend on; a checkpoint must match it.
+    """
+
+    def __init__(
+        self,
+        identity: Json,
+        jobs: int | None = None,
+        executor: Executor | None = None,
+        checkpoint: PathLike | None = None,
+    ) -> None:
+        self.jobs = count_jobs(jobs)
+        self.checkpoint = None if checkpoint is None else Checkpoint(checkpoint, identity)
+        self._local = executor is None
+        self._executor = executor or ThreadPoolExecutor(self.jobs)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        if self._local:
+            self._executor.shutdown(wait=False, cancel_futures=True)
+        if self.checkpoint:
+            self.checkpoint.flush()
+
+    def map(self, stage: str, function: Callable[..., Arrays], tasks: Sequence[tuple]) -> list[Arrays]:
+        """`function(*task)` for each task that the checkpoint lacks. `stage` is unique within the run."""
+        keys = [f"{stage}#{number}" for number in range(len(tasks))]
+        saved = self.checkpoint.pieces if self.checkpoint else {}
+        results = {key: saved[key] for key in keys if key in saved}
+        pending: dict[Future, tuple[str, _Status]] = {}
+        try:
+            for key, task in zip(keys, tasks, strict=True):
+                if key not in results:
+                    status = _Status()
+                    pending[self._executor.submit(_watched, status, function, task)] = key, status
+            with progress(stage, len(tasks)) as show:
+                while pending:
+                    for future in wait(pending, timeout=0.25, return_when=FIRST_COMPLETED).done:
+                        key, _ = pending.pop(future)
+                        results[key] = future.result()
+                        if self.checkpoint:
+                            self.checkpoint.put(key, results[key])
+                    show(len(results) + sum(status.done for _, status in pending.values()))
+        finally:
+            for future, (_, status) in pending.items():
+                status.cancelled = True
+                future.cancel()
+        return [results[key] for key in keys]
