@@ -2,14 +2,17 @@
 
 Results come back in the order of the tasks, and each task carries its own seed, so that the bits
 of a result do not depend on where, or on how many workers, it ran. Without an executor, tasks run
-on local threads: the kernels release the GIL.
+on local threads, since the kernels release the GIL, or on local processes if they are plain Python.
 """
 
 import os
+import signal
 import threading
+import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass
+from functools import partial
 from typing import Self
 
 from famsym.checkpoint import Arrays, Checkpoint
@@ -41,6 +44,18 @@ def _watched(status: _Status, function: Callable[..., Arrays], arguments: tuple)
     return function(*arguments)
 
 
+def _follow(parent: int) -> None:
+    """In a worker process: leave Ctrl-C to the parent, and end if the parent is killed."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, daemon=True).start()
+
+
 def count_jobs(jobs: int | None) -> int:
     """`jobs`, or by default the number of cores that this process may use."""
     if jobs is not None:
@@ -60,20 +75,33 @@ class Run:
         jobs: int | None = None,
         executor: Executor | None = None,
         checkpoint: PathLike | None = None,
+        processes: bool = False,
     ) -> None:
         self.jobs = count_jobs(jobs)
         self.checkpoint = None if checkpoint is None else Checkpoint(checkpoint, identity)
-        self._local = executor is None
-        self._executor = executor or ThreadPoolExecutor(self.jobs)
+        self._stop: Callable[[], None] = lambda: None
+        self._kills = executor is None and processes and self.jobs > 1
+        if executor is not None:
+            self._executor = executor
+        elif self._kills:
+            # loky neither forks nor imports the user's script, which so needs no __main__ guard.
+            import loky
+
+            self._executor = pool = loky.ProcessPoolExecutor(self.jobs, initializer=_follow, initargs=(os.getpid(),))
+            self._stop = partial(pool.shutdown, kill_workers=True)
+        else:
+            self._executor = ThreadPoolExecutor(self.jobs)
+            self._stop = partial(self._executor.shutdown, wait=False, cancel_futures=True)
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *exception: object) -> None:
-        if self._local:
-            self._executor.shutdown(wait=False, cancel_futures=True)
-        if self.checkpoint:
-            self.checkpoint.flush()
+        try:
+            if self.checkpoint:
+                self.checkpoint.flush()
+        finally:
+            self._stop()
 
     def map(self, stage: str, function: Callable[..., Arrays], tasks: Sequence[tuple]) -> list[Arrays]:
         """`function(*task)` for each task that the checkpoint lacks. `stage` is unique within the run."""
@@ -97,5 +125,6 @@ class Run:
         finally:
             for future, (_, status) in pending.items():
                 status.cancelled = True
-                future.cancel()
+                if not self._kills:  # loky's shutdown trips over futures that are cancelled
+                    future.cancel()
         return [results[key] for key in keys]

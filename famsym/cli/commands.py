@@ -43,7 +43,7 @@ def derive(z: int | None, f: int | None, format: str | None, output: Path | None
 @options.model
 @options.point
 @click.option("--digits", type=options.COUNT, default=20, help="Significant digits.")
-@options.output
+@options.output()
 def bootstrap(as_json: bool, output: Path | None, **arguments: Any) -> None:
     """Find the critical point and the blocked fractions."""
     options.show(famsym.bootstrap(**arguments), as_json, output)

@@ -57,18 +57,22 @@ dynamics = _together(
     click.option("--temperature-dynamics", help="The same as a temperature."),
 )
 seed = click.option("--seed", type=COUNT, default=0, help="The same seed gives the same bits.")
-output = _together(
-    click.option("--json", "as_json", is_flag=True, help="Print one JSON object."),
-    file_option("-o", "--output", suffixes=(".json", ".csv"), help="Save the result, as .json or .csv."),
-)
 plot = file_option("--plot", suffixes=plotting.SUFFIXES, help="Draw the result, as .png, .pdf or .svg.")
 checkpoint = file_option("--checkpoint", help="Save progress here, and resume from it.")
+
+
+def output(*more_suffixes: str) -> Callable:
+    suffixes = (".json", ".csv", *more_suffixes)
+    return _together(
+        click.option("--json", "as_json", is_flag=True, help="Print one JSON object."),
+        file_option("-o", "--output", suffixes=suffixes, help=f"Save the result, as {' or '.join(suffixes)}."),
+    )
 
 
 def workers(command: Callable) -> Callable:
     """Add --jobs and --scheduler. The command receives `jobs` and `executor`."""
 
-    @click.option("--jobs", type=int, help="Local threads.  [default: all cores]")
+    @click.option("--jobs", type=int, help="Local workers.  [default: all cores]")
     @click.option("--scheduler", metavar="ADDRESS", help="Run the tasks on this Dask scheduler.")
     @functools.wraps(command)
     def connected(scheduler: str | None, **arguments: Any) -> Any:

@@ -1,0 +1,54 @@
+"""The time and peak memory of a command, its worker processes included."""
+
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+
+import psutil
+
+FAMSYM = [sys.executable, "-c", "from famsym.cli.main import main; main()"]
+
+
+@dataclass(frozen=True)
+class Usage:
+    seconds: float
+    core_seconds: float
+    gigabytes: float
+    output: str
+
+
+def run(command: list[str]) -> Usage:
+    peak, used = 0, {}
+    with tempfile.TemporaryFile("w+") as output:
+        start = time.perf_counter()
+        process = psutil.Popen(command, stdout=output)
+        while process.poll() is None:
+            with suppress(psutil.Error):
+                family = [process, *process.children(recursive=True)]
+                peak = max(peak, sum(member.memory_info().rss for member in family))
+                used |= {member.pid: sum(member.cpu_times()[:2]) for member in family}
+            with suppress(psutil.TimeoutExpired):
+                process.wait(0.2)
+        seconds = time.perf_counter() - start
+        if process.returncode:
+            raise subprocess.CalledProcessError(process.returncode, command)
+        output.seek(0)
+        return Usage(seconds, sum(used.values()), peak / 1e9, output.read())
+
+
+def famsym(arguments: str) -> Usage:
+    return run([*FAMSYM, *arguments.split()])
+
+
+def best_time(work: Callable[[], object], repeats: int = 3) -> float:
+    """The shortest of some runs. With several, compiling in the first does not count."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - start)
+    return min(times)

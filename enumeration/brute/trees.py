@@ -1,0 +1,81 @@
+"""Unlabelled trees of bounded degree, their symmetry factors, and canonical forms with decorations."""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+from typing import Any
+
+Edges = tuple[tuple[int, int], ...]
+
+
+@dataclass(frozen=True)
+class Tree:
+    """A tree on the spins 0, …, size − 1."""
+
+    edges: Edges
+
+    @property
+    def size(self) -> int:
+        return len(self.edges) + 1
+
+    @cached_property
+    def neighbours(self) -> list[list[int]]:
+        return [[a + b - i for a, b in self.edges if i in (a, b)] for i in range(self.size)]
+
+    @cached_property
+    def _peeling(self) -> list[tuple[int, int]]:
+        """(spin, parent), leaves first. The one or two centres hang from an extra root, numbered `size`."""
+        left, order = set(range(self.size)), []
+        while len(left) > 2:
+            inward = {i: [j for j in self.neighbours[i] if j in left] for i in sorted(left)}
+            leaves = [(i, parents[0]) for i, parents in inward.items() if len(parents) == 1]
+            order += leaves
+            left -= {i for i, _ in leaves}
+        return order + [(i, self.size) for i in sorted(left)]
+
+    def _forms(self, marks: Sequence[Any]) -> list[list[tuple]]:
+        children: list[list[tuple]] = [[] for _ in range(self.size + 1)]
+        for spin, parent in self._peeling:
+            children[parent].append((marks[spin], *sorted(children[spin])))
+        return children
+
+    def canonical(self, marks: Sequence[Any] | None = None) -> tuple:
+        """Equal for two trees, with a mark on each spin, exactly when they are isomorphic."""
+        return tuple(sorted(self._forms(marks or [0] * self.size)[-1]))
+
+    @cached_property
+    def automorphisms(self) -> int:
+        alike = (Counter(forms).values() for forms in self._forms([0] * self.size))
+        return math.prod(math.factorial(n) for counts in alike for n in counts)
+
+    def density(self, z: int) -> Fraction:
+        """How often the tree occurs in the Bethe lattice, per site."""
+        placings = math.prod(math.perm(z, len(around)) for around in self.neighbours)
+        return Fraction(placings, z ** (self.size - 1) * self.automorphisms)
+
+    def renumbered(self) -> "Tree":
+        """Numbered depth first from an end of a longest path, so that a chain reads 0, 1, 2, …"""
+
+        def walk(spin: int, parent: int) -> list[int]:
+            branches = sorted((walk(j, spin) for j in self.neighbours[spin] if j != parent), key=len)
+            return [spin, *(j for branch in branches for j in branch)]
+
+        number = {spin: k for k, spin in enumerate(walk(self._peeling[0][0], -1))}
+        return Tree(tuple(sorted((min(number[a], number[b]), max(number[a], number[b])) for a, b in self.edges)))
+
+
+def trees(z: int, keep: Callable[[Tree], bool]) -> Iterator[Tree]:
+    """By size, the trees of degree at most z that `keep` accepts. It must accept their subtrees too."""
+    generation = [Tree(())]
+    while generation := list(filter(keep, generation)):
+        yield from generation
+        grown = (
+            Tree((*tree.edges, (spin, tree.size)))
+            for tree in generation
+            for spin in range(tree.size)
+            if len(tree.neighbours[spin]) < z
+        )
+        generation = [tree.renumbered() for _, tree in sorted({t.canonical(): t for t in grown}.items())]

@@ -1,0 +1,37 @@
+"""The commands `series` and `clusters`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+import enumeration
+from famsym.cli import options
+
+_order = click.option("--order", type=int, required=True, help="The highest power of delta = 1 - p.")
+
+
+@click.command()
+@options.model
+@_order
+@click.option("--method", type=click.Choice(["merged", "clusters"]), default="merged")
+@options.output()
+@options.workers
+@options.checkpoint
+def series(as_json: bool, output: Path | None, **arguments: Any) -> None:
+    """Expand q, s and Sigma exactly at low temperature.
+
+    The method `clusters` is slower and independent. It adds chi_sg, c_v, the edge correlation and
+    the density of clusters of each size.
+    """
+    options.show(enumeration.series(**arguments), as_json, output)
+
+
+@click.command()
+@options.model
+@_order
+@options.output(".tex")
+@options.plot
+def clusters(as_json: bool, output: Path | None, plot: Path | None, **arguments: Any) -> None:
+    """List the clusters of free spins, with their reachability vectors."""
+    options.show(enumeration.clusters(**arguments), as_json, output, plot)

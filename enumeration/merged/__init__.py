@@ -1,0 +1,1 @@
+"""The series by merged branches: the cavity recursion, run on power series in x."""
