@@ -1,0 +1,16 @@
+from .ensemble.solution import Solution as Solution
+from .ensemble.solution import solve as solve
+from .figures.reproduction import reproduce as reproduce
+from .graphs.builders import m_layer_graph as m_layer_graph
+from .graphs.builders import random_regular_graph as random_regular_graph
+from .graphs.graph import Graph as Graph
+from .graphs.readers import read_edges as read_edges
+from .graphs.readers import read_spins as read_spins
+from .instance.accelerated import accelerated_dynamics as accelerated_dynamics
+from .instance.solved import Instance as Instance
+from .instance.solved import solve_instance as solve_instance
+from .montecarlo.simulation import Simulation as Simulation
+from .montecarlo.simulation import simulate as simulate
+from .validation.crosscheck import validate as validate
+from .validation.usercheck import check as check
+from .validation.verdict import Verdict as Verdict

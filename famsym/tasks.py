@@ -30,13 +30,14 @@ class _Status:
     cancelled: bool = False
 
 
-def tick(done: float = 0.0) -> None:
+def tick(done: float | None = None) -> None:
     """Call this about once a second inside a task, with the fraction done. Ctrl-C stops the task here."""
     status = getattr(_current, "status", None)
     if status is not None:
         if status.cancelled:
             raise CancelledError
-        status.done = done
+        if done is not None:
+            status.done = done
 
 
 def _watched(status: _Status, function: Callable[..., Arrays], arguments: tuple) -> Arrays:

@@ -28,7 +28,7 @@ Key = tuple[int, int]
 def cost(model: Model, order: int) -> tuple[float, float]:
     """Rough bytes of memory and seconds on one core, fitted to the runs in the series benchmark."""
     steps = min(order / (model.f - 1), 400)
-    return 1e8 + 300 * order * 1.9**steps, 3e-4 * (model.f - 1) ** 3 * 2.0**steps
+    return 2.5e8 + 2000 * 1.8**steps, 1.2e-3 * (model.f - 1) ** 3 * 1.9**steps
 
 
 def _multisets(groups: list[Key], total: int, most: int) -> Iterator[tuple[Key, ...]]:
