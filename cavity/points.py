@@ -78,6 +78,7 @@ class PointsResult(Result):
         how = "".join(
             f", {name.replace('_', ' ')} {f'{value:.6g}' if isinstance(value, float) else value}"
             for name, value in point.details.items()
+            if not isinstance(value, dict)
         )
         where = ", ".join(f"{name} = {value:.12g}" for name, value in head.items() if isinstance(value, float))
         return f"{self.model} at {where}\nmethod: {point.method}{how}\n\n{Table(('observable', 'value'), [*point.observables.items()])}"

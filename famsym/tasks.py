@@ -9,8 +9,9 @@ import os
 import signal
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from typing import Self
@@ -40,9 +41,23 @@ def tick(done: float | None = None) -> None:
             status.done = done
 
 
-def _watched(status: _Status, function: Callable[..., Arrays], arguments: tuple) -> Arrays:
+def _adopt(status: _Status | None) -> None:
     _current.status = status
+
+
+def _watched(status: _Status, function: Callable[..., Arrays], arguments: tuple) -> Arrays:
+    _adopt(status)
     return function(*arguments)
+
+
+@contextmanager
+def inner_map(threads: int) -> Iterator[Callable]:
+    """A `map` on `threads` threads, for use inside a task when there are fewer tasks than cores."""
+    if threads == 1:
+        yield map
+        return
+    with ThreadPoolExecutor(threads, initializer=_adopt, initargs=(getattr(_current, "status", None),)) as pool:
+        yield pool.map
 
 
 def _follow(parent: int) -> None:

@@ -35,7 +35,7 @@ def temperature_of(x: float) -> float:
     return -2 / math.log(x)
 
 
-def points(model: Model, p: Values, temperature: Values, x: Values, digits: int = 40) -> list[Point]:
+def points(model: Model | None, p: Values, temperature: Values, x: Values, digits: int = 40) -> list[Point]:
     """The points that exactly one of `p`, `temperature` and `x` names.
 
     A float that rounds to the critical value, as 8/9 does for (4,2), means p_c.
@@ -50,8 +50,8 @@ def points(model: Model, p: Values, temperature: Values, x: Values, digits: int 
         raise InputError(f"give one of p, temperature and x{', not ' + ' and '.join(given) if given else ''}")
     ((unit, values),) = given.items()
     ctx = fixedpoint.context(2 * digits)
-    p_c, _ = fixedpoint.critical_point(model, digits)
-    critical = from_p(unit, p_c, digits)
+    p_c = fixedpoint.critical_point(model, digits)[0] if model else Fraction(0)
+    critical = from_p(unit, p_c, digits) if model else None
     found = []
     for value in _expand(unit, values, critical):
         if value == critical or (0 < p_c < 1 and value == _shortest(critical)):
@@ -61,7 +61,7 @@ def points(model: Model, p: Values, temperature: Values, x: Values, digits: int 
     return found
 
 
-def one_point(model: Model, p: Values, temperature: Values = None, x: Values = None) -> Point:
+def one_point(model: Model | None, p: Values, temperature: Values = None, x: Values = None) -> Point:
     found = points(model, p, temperature, x)
     if len(found) != 1:
         raise InputError(f"give one value of p here, not {len(found)}")
@@ -145,6 +145,8 @@ def _number(unit: str, item: Any, critical: Any) -> Any:
         return item
     text = str(item).strip().replace("−", "-")
     if text.lower().replace("_", "") in ("pc", "tc", "xc"):
+        if critical is None:
+            raise InputError("p_c is defined on regular graphs with z ≥ 3 and f ≤ z only; give a number")
         return critical
     try:
         top, slash, bottom = text.partition("/")

@@ -1,7 +1,6 @@
 """Running a population: burn in until the start is forgotten, then measure after every sweep."""
 
 import math
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from cavity.ensemble.unprotected import Unprotected
 from famsym import fixedpoint
 from famsym.checkpoint import Arrays
 from famsym.rng import generator
-from famsym.tasks import tick
+from famsym.tasks import inner_map, tick
 
 KINDS: dict[str, type[Protected] | type[Unprotected]] = {"population": Protected, "unprotected": Unprotected}
 MAX_BURN_IN = 2000
@@ -67,8 +66,8 @@ def solve(setting: Setting, method: str, size: int, sweeps: int, seed: int, numb
     warm_up = burn_in(setting, tolerance, seed, number)
     if method == "unprotected":
         warm_up = min(MAX_BURN_IN, warm_up + percolation_time(setting, tolerance))
-    with ThreadPoolExecutor(threads) as pool:
-        population = KINDS[method](setting, size, generator(seed, number, 0), pool.map if threads > 1 else map)
+    with inner_map(threads) as spread:
+        population = KINDS[method](setting, size, generator(seed, number, 0), spread)
         means, cdfs = [], []
         for sweep in range(warm_up + sweeps):
             tick(sweep / (warm_up + sweeps))

@@ -58,6 +58,7 @@ dynamics = _together(
 )
 seed = click.option("--seed", type=COUNT, default=0, help="The same seed gives the same bits.")
 plot = file_option("--plot", suffixes=plotting.SUFFIXES, help="Draw the result, as .png, .pdf or .svg.")
+jobs = click.option("--jobs", type=int, help="Local workers.  [default: all cores]")
 checkpoint = file_option("--checkpoint", help="Save progress here, and resume from it.")
 
 
@@ -72,7 +73,7 @@ def output(*more_suffixes: str) -> Callable:
 def workers(command: Callable) -> Callable:
     """Add --jobs and --scheduler. The command receives `jobs` and `executor`."""
 
-    @click.option("--jobs", type=int, help="Local workers.  [default: all cores]")
+    @jobs
     @click.option("--scheduler", metavar="ADDRESS", help="Run the tasks on this Dask scheduler.")
     @functools.wraps(command)
     def connected(scheduler: str | None, **arguments: Any) -> Any:
@@ -101,6 +102,13 @@ def _dask(address: str) -> Iterator[Executor]:
             yield client.get_executor(pure=False)
         except KilledWorker:
             raise InputError("a task killed every Dask worker that ran it; give them more memory") from None
+
+
+def protect(inputs: list[str | None], outputs: list[Path | None]) -> None:
+    """Refuse to write a result over a file that it is computed from."""
+    for output in filter(None, outputs):
+        if output.resolve() in [Path(name).resolve() for name in inputs if name]:
+            raise InputError(f"{output} is an input of this command; name another file for the result")
 
 
 def show(result: Any, as_json: bool, output: Path | None, plot: Path | None = None) -> None:

@@ -1,0 +1,76 @@
+"""Cutting the lines of a user's file into fields, whatever separates them."""
+
+import csv
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from famsym.errors import InputError
+from famsym.files import PathLike, read_text
+
+_SPECIAL = re.compile(r"""[,;|\t"#%!/]""")
+_COMMENT_LINE = re.compile(r"""\s*"?(#|%|!(?=\s)|//)+""")
+_COMMENT_AFTER = re.compile(r"""("[^"]*")|(?<=[\s,;])#.*|(?<=\s)(?:%|!|//)\s.*""")
+_NUMERIC = re.compile(r"[-+−±]?(\d+([.,]\d*)?|[.,]\d+)(\([\d.,]+\))?([eEdD]?[-+−]?\d+)?(\(\d+\))?|[-+]?(nan|inf\w*)|\{\}", re.I)
+
+
+class Row(NamedTuple):
+    line: int
+    fields: list[str]
+    comment: bool
+
+
+def is_numeric(field: str) -> bool:
+    return _NUMERIC.fullmatch(field) is not None
+
+
+def refusal(path: PathLike, row: Row, cause: str) -> InputError:
+    return InputError(f"{path}, line {row.line}: {cause}")
+
+
+def _split(line: str) -> list[str]:
+    line = re.sub(r"\{.*\}", "{}", line.rstrip(" \t\xa0;,|"))  # networkx writes edge data as a dict
+    bare = re.sub(r'"[^"]*"', "q", line)
+    words = bare.split()
+    if ";" in bare or "|" in bare:
+        separator = ";" if ";" in bare else "|"
+    elif "\t" in bare and not re.search(r",\t|\t,", bare):
+        mixed = " " in bare.strip() and "\t\t" not in bare and all(map(is_numeric, words))
+        separator = " " if mixed else "\t"
+    elif "," in bare:
+        # In "0,92 0,9239" the commas are decimal.
+        decimal = len(words) > 1 and all(is_numeric(w) and "," not in (w[0], w[-1]) for w in words if "," in w)
+        separator = " " if decimal else ","
+    else:
+        separator = " "
+    if separator == " ":
+        line = line.replace("\t", " ").replace("\xa0", " ").strip()
+    if '"' not in line:
+        fields = line.split(None if separator == " " else separator)
+    else:
+        fields = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    fields = [field.strip() for field in fields]
+    while fields and not fields[-1]:
+        fields.pop()
+    return fields
+
+
+def rows(path: PathLike) -> Iterator[Row]:
+    """The lines that are not empty. Separators are commas, semicolons, bars, tabs or spaces."""
+    for number, line in enumerate(read_text(path).split("\n"), 1):
+        comment = None
+        if not _SPECIAL.search(line):
+            fields = line.split()
+        elif re.fullmatch(r'"?sep=.?"?', line):  # a hint that spreadsheets write
+            continue
+        else:
+            if comment := _COMMENT_LINE.match(line):
+                line = line[comment.end() :].strip()
+            elif re.search("[#%!/]", line):
+                line = _COMMENT_AFTER.sub(lambda match: match.group(1) or "", line)
+            try:
+                fields = _split(line)
+            except csv.Error as error:
+                raise InputError(f"{path}, line {number}: {error}") from None
+        if fields:
+            yield Row(number, fields, comment is not None)

@@ -1,0 +1,1 @@
+"""Graphs: holding, building and reading them, and finding which of their spins are free."""

@@ -1,0 +1,142 @@
+"""Edge lists and spin files. A node exists only if a line names it, and no line is dropped unseen."""
+
+import gc
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from cavity.fields import Row, is_numeric, refusal, rows
+from cavity.graphs.graph import Graph, as_graph, from_edges
+from famsym.errors import InputError
+from famsym.files import PathLike
+
+_END = r"(node|vertex|site|id|label|end|spin|n|v)"
+_FIRST = re.compile(rf"(source|src|from|head|start|origin){_END}?(id)?|{_END}(1|a|i|from)?", re.I)
+_SECOND = re.compile(rf"(target|tgt|dst|dest|destination|to|tail|end|neighbou?r){_END}?(id)?|{_END}(2|b|j|to)", re.I)
+_LETTERS = ({"u", "v"}, {"i", "j"}, {"a", "b"}, {"x", "y"}, {"n1", "n2"}, {"v1", "v2"}, {"node1", "node2"})
+_WHOLE_FLOAT = re.compile(r"\d+\.\d+(e\+\d{1,2})?", re.I)
+_SPINS = {"up": 1, "down": -1, "+": 1, "-": -1}
+_PREAMBLE = 8  # lines that can be a title or a header
+
+
+@contextmanager
+def _without_collector() -> Iterator[None]:
+    """Millions of small lists make the cycle collector take most of the time."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
+
+
+def _whole(label: str) -> str:
+    """numpy.savetxt writes the label 7 as 7.000000000000000000e+00."""
+    return str(int(float(label))) if _WHOLE_FLOAT.fullmatch(label) and float(label).is_integer() else label
+
+
+def _named_columns(fields: list[str]) -> tuple[int, int] | None:
+    names = [re.sub(r"[\s_.-]", "", field) for field in fields]
+    first, second = ([k for k, name in enumerate(names) if pattern.fullmatch(name)] for pattern in (_FIRST, _SECOND))
+    pairs = [(a, b) for a in first for b in second if a != b]
+    return min(pairs, key=lambda pair: abs(pair[1] - pair[0] - 0.9)) if pairs else None
+
+
+def _find_body(path: PathLike, lines: list[Row]) -> tuple[int, tuple[int, int], bool]:
+    """The first line that is an edge, the columns of its two ends, and whether a header named them."""
+    for top, row in enumerate(lines[:_PREAMBLE]):
+        if all(map(is_numeric, row.fields)):
+            break
+        rest = lines[top + 1 :]
+        columns = _named_columns(row.fields)
+        words = {row.fields[k] for k in columns or range(min(2, len(row.fields)))}
+        if not rest or any(words.intersection(other.fields) for other in rest):
+            if not rest and columns and {word.lower() for word in words} not in _LETTERS:
+                return top + 1, columns, True
+            break  # Its labels occur again, so it is an edge.
+        numbered = all(is_numeric(field) for other in rest[-100:] for field in other.fields[:2])
+        weight_named = len(row.fields) == len(rest[-1].fields) > 2 and not is_numeric(row.fields[-1])
+        if {word.lower() for word in words} in _LETTERS and not numbered and not weight_named:
+            if len(rest[-1].fields[0]) == len(row.fields[0]) or rest[-1].fields[0][:-1].startswith(row.fields[0][:-1] or "\0"):
+                break  # The other labels are of the same kind.
+            raise refusal(path, row, "this could be a header or an edge; if it is a header, start it with #")
+        if columns or (all(map(is_numeric, rest[0].fields[2:] or rest[0].fields)) and (numbered or weight_named)):
+            if columns is None and len(row.fields) == 2 and any(map(is_numeric, row.fields)):
+                raise refusal(path, row, "this could be a title or an edge; if it is a title, start it with #")
+            indexed = int(row.fields[0] == "" and len(row.fields) > 2)
+            return top + 1, columns or (indexed, indexed + 1), columns is not None or bool(indexed)
+    return 0, (0, 1), False
+
+
+@_without_collector()
+def read_edges(path: PathLike) -> Graph:
+    """Read an edge list: two labels a line, and perhaps a weight, which is ignored.
+
+    Labels are text. Sites are sorted by label, as numbers if all labels are whole numbers.
+    """
+    lines = [row for row in rows(path) if not row.comment]
+    start, (first, second), named = _find_body(path, lines)
+    body = [row for row in lines[start:] if not (start and row.fields == lines[start - 1].fields)]
+    if not body:
+        raise InputError(f"{path} has no edges; it needs two labels on each line")
+    ends = []
+    for row in body:
+        fields = row.fields
+        if len(fields) <= max(first, second) or not (fields[first] and fields[second]):
+            raise refusal(path, row, "an edge needs two labels")
+        if len(fields) > 2 and not named and (len(fields) > 3 or not is_numeric(fields[2])):
+            raise refusal(path, row, f"expected two labels and at most a weight, but found {len(fields)} fields")
+        if fields[first] == fields[second]:
+            raise refusal(path, row, f"{fields[first]!r} has a self-loop; a spin cannot help itself, so remove it")
+        ends += (fields[first], fields[second])
+
+    labels = sorted(set(ends))
+    if all(map(_WHOLE_FLOAT.fullmatch, labels)) and len(set(map(_whole, labels))) == len(labels):
+        ends = list(map(_whole, ends))
+        labels = sorted(set(ends))
+    if all(label.isascii() and label.isdigit() and len(label) < 19 for label in labels):
+        labels.sort(key=int)
+        counts_itself = ends[1] == str(len(body) - 1) and int(ends[0]) in (len(labels) - 1, len(labels) - 2)
+        if len(body) > 3 and counts_itself and ends.count(ends[1]) == 1 and int(ends[1]) > len(labels):
+            raise refusal(path, body[0], "this looks like the numbers of nodes and edges; if so, start it with #")
+    index = {label: k for k, label in enumerate(labels)}
+    return from_edges(np.fromiter(map(index.__getitem__, ends), np.int64, len(ends)), labels)
+
+
+def _spin(field: str) -> int | None:
+    field = field.lower().replace("−", "-").replace(",", ".")
+    try:
+        return _SPINS.get(field) or {1.0: 1, -1.0: -1}.get(float(field))
+    except ValueError:
+        return None
+
+
+@_without_collector()
+def read_spins(path: PathLike, graph: Any) -> np.ndarray:
+    """Read a label and +1 or −1 a line, for every node of `graph`. Returns the spins in the order of its sites."""
+    graph = as_graph(graph)
+    index = {str(label): k for k, label in enumerate(graph.labels)}
+    spins, seen_at, header = np.zeros(len(graph), np.int8), {}, None
+    for row in rows(path):
+        if row.comment or row.fields == header:
+            continue
+        fields = row.fields[bool(header and header[0] == "") :]
+        label = fields[0] if fields[0] in index else _whole(fields[0])
+        if not seen_at and label not in index and (len(fields) != 2 or not is_numeric(fields[1])) and _spin(fields[-1]) is None:
+            header = row.fields
+            continue
+        if len(fields) != 2 or (spin := _spin(fields[1])) is None:
+            raise refusal(path, row, f"expected a label and +1 or -1, but found {' '.join(fields)!r:.60}")
+        if label not in index:
+            raise refusal(path, row, f"the graph has no node {label!r}")
+        if label in seen_at:
+            raise refusal(path, row, f"the node {label!r} already has a spin, on line {seen_at[label]}")
+        spins[index[label]], seen_at[label] = spin, row.line
+    if missing := [label for label in index if label not in seen_at]:
+        last = max(seen_at.values(), default=0)
+        raise InputError(f"{path} ends at line {last} with no spin for {len(missing)} of the nodes, such as {missing[0]!r}")
+    return spins
