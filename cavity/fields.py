@@ -11,13 +11,17 @@ from famsym.files import PathLike, read_text
 _SPECIAL = re.compile(r"""[,;|\t"#%!/]""")
 _COMMENT_LINE = re.compile(r"""\s*"?(#|%|!(?=\s)|//)+""")
 _COMMENT_AFTER = re.compile(r"""("[^"]*")|(?<=[\s,;])#.*|(?<=\s)(?:%|!|//)\s.*""")
-_NUMERIC = re.compile(r"[-+−±]?(\d+([.,]\d*)?|[.,]\d+)(\([\d.,]+\))?([eEdD]?[-+−]?\d+)?(\(\d+\))?|[-+]?(nan|inf\w*)|\{\}", re.I)
+_NUMERIC = re.compile(
+    r"[-+−±]?(\d+([.,]\d*)?|[.,]\d+)(\([\d.,]+\))?([eEdD]?[-+−]?\d+)?(\(\d+\))?|[-+]?(nan|inf\w*)|\{\}", re.I
+)
 
 
 class Row(NamedTuple):
     line: int
     fields: list[str]
     comment: bool
+    spaced: bool
+    """Only spaces separate its fields, so an empty one could not be seen."""
 
 
 def is_numeric(field: str) -> bool:
@@ -28,8 +32,9 @@ def refusal(path: PathLike, row: Row, cause: str) -> InputError:
     return InputError(f"{path}, line {row.line}: {cause}")
 
 
-def _split(line: str) -> list[str]:
-    line = re.sub(r"\{.*\}", "{}", line.rstrip(" \t\xa0;,|"))  # networkx writes edge data as a dict
+def _split(line: str) -> tuple[list[str], bool]:
+    ended = line.rstrip(" ").endswith((",", ";", "\t"))
+    line = re.sub(r"\{\s*('.*)?\}", "{}", line.rstrip(" \t\xa0;,|"))  # networkx writes edge data as a dict
     bare = re.sub(r'"[^"]*"', "q", line)
     words = bare.split()
     if ";" in bare or "|" in bare:
@@ -52,7 +57,7 @@ def _split(line: str) -> list[str]:
     fields = [field.strip() for field in fields]
     while fields and not fields[-1]:
         fields.pop()
-    return fields
+    return fields, separator == " " and not ended
 
 
 def rows(path: PathLike) -> Iterator[Row]:
@@ -60,7 +65,7 @@ def rows(path: PathLike) -> Iterator[Row]:
     for number, line in enumerate(read_text(path).split("\n"), 1):
         comment = None
         if not _SPECIAL.search(line):
-            fields = line.split()
+            fields, spaced = line.split(), True
         elif re.fullmatch(r'"?sep=.?"?', line):  # a hint that spreadsheets write
             continue
         else:
@@ -69,8 +74,8 @@ def rows(path: PathLike) -> Iterator[Row]:
             elif re.search("[#%!/]", line):
                 line = _COMMENT_AFTER.sub(lambda match: match.group(1) or "", line)
             try:
-                fields = _split(line)
+                fields, spaced = _split(line)
             except csv.Error as error:
                 raise InputError(f"{path}, line {number}: {error}") from None
         if fields:
-            yield Row(number, fields, comment is not None)
+            yield Row(number, fields, comment is not None, spaced)

@@ -64,7 +64,9 @@ class PointsResult(Result):
 
     def _controls(self, point: Point) -> dict[str, Cell]:
         unit = self.provenance.parameters["unit"]
-        shown: dict[str, Cell] = {"p": point.p} | {"temperature": {"T": point.temperature}, "x": {"x": point.x}}.get(unit, {})
+        shown: dict[str, Cell] = {"p": point.p} | {"temperature": {"T": point.temperature}, "x": {"x": point.x}}.get(
+            unit, {}
+        )
         return shown if point.x_dynamics is None else shown | {"x_dynamics": point.x_dynamics}
 
     def _table(self, only: Sequence[str] | None = None) -> Table:
@@ -86,7 +88,8 @@ class PointsResult(Result):
     def _encode(self) -> Json:
         return {
             "points": [
-                vars(point) | {"temperature": point.temperature, "curves": {n: vars(c) for n, c in point.curves.items()}}
+                vars(point)
+                | {"temperature": point.temperature, "curves": {n: vars(c) for n, c in point.curves.items()}}
                 for point in self.points
             ]
         }
@@ -97,7 +100,10 @@ class PointsResult(Result):
             Point(
                 *(p["p"], math.inf if p["x"] is None else p["x"], p["x_dynamics"], p["method"]),
                 {name: decode_estimate(value) for name, value in p["observables"].items()},
-                {n: Curve(tuple(c["grid"]), tuple(map(decode_estimate, c["estimates"]))) for n, c in p["curves"].items()},
+                {
+                    n: Curve(tuple(c["grid"]), tuple(map(decode_estimate, c["estimates"])))
+                    for n, c in p["curves"].items()
+                },
                 p["details"],
             )
             for p in data["points"]

@@ -162,7 +162,9 @@ def _polynomial(coefficients: Any) -> Poly:
     if isinstance(coefficients, Poly):
         return coefficients
     try:
-        return Poly([fmpq(c) if isinstance(c, str) else fmpq(int(c.numerator), int(c.denominator)) for c in coefficients])
+        return Poly(
+            [fmpq(c) if isinstance(c, str) else fmpq(int(c.numerator), int(c.denominator)) for c in coefficients]
+        )
     except AttributeError:
         raise InputError("a series is exact: use integers or Fractions, not floats") from None
 

@@ -47,7 +47,10 @@ def evaluate(coefficients: list[dict[str, Fraction]], delta: float, method: str)
         return Estimate(coefficients[0].get("1", 0), 0)
     ctx = mpmath.mp.clone()
     # The logarithms of primes cancel to many digits, and the terms span many orders of δ.
-    largest = max((abs(c.numerator).bit_length() - c.denominator.bit_length() for t in coefficients for c in t.values()), default=0)
+    largest = max(
+        (abs(c.numerator).bit_length() - c.denominator.bit_length() for t in coefficients for c in t.values()),
+        default=0,
+    )
     ctx.prec = 200 + max(0, largest) + int(2 * len(coefficients) * -math.log2(delta))
     basis = {"1": 1, "log_delta": ctx.log(delta), "log_delta_squared": ctx.log(delta) ** 2}
     basis |= {name: ctx.log(int(name[4:])) for term in coefficients for name in term if name not in basis}

@@ -97,11 +97,15 @@ def _solve_point(setting: Setting, method: str, forced: bool, *for_population: i
 def _to_point(setting: Setting, at: units.Point, x_dynamics: float | None, found: Arrays) -> Point:
     found = dict(found)
     method = found.pop("method").item()
-    observables = dict(zip(found.pop("names").tolist(), map(Estimate, found.pop("values"), found.pop("errors")), strict=True))
+    observables = dict(
+        zip(found.pop("names").tolist(), map(Estimate, found.pop("values"), found.pop("errors")), strict=True)
+    )
     curves = {"C": cumulative([Estimate(*row) for row in found.pop("cdf")])} if "cdf" in found else {}
     details = {name: value.item() for name, value in found.items()}
     if setting.quench and setting.free == 1 and setting.x < units.one_point(setting.model, "pc").x:
-        warnings.warn("a liquid quenched below T_c ages, and does not reach the liquid's values given here", stacklevel=3)
+        warnings.warn(
+            "a liquid quenched below T_c ages, and does not reach the liquid's values given here", stacklevel=3
+        )
     if details.get("spectral_radius", 0) >= 1:
         del observables["chi_sg"]
         warnings.warn(f"at x = {setting.x:.3g} chi_sg diverges, so the cavity solution is unstable", stacklevel=3)
@@ -170,7 +174,10 @@ def solve(
         require_memory(f"a population of {size}", need, "lower the size" + (" or the jobs" if at_once > 1 else ""))
         require_int("size", size, 100, 2**32 - 1)
     threads = 1 if executor else max(1, jobs // len(settings))
-    tasks = [(s, m, method is not None, size, sweeps, seed, k, threads) for k, (s, m) in enumerate(zip(settings, methods, strict=True))]
+    tasks = [
+        (s, m, method is not None, size, sweeps, seed, k, threads)
+        for k, (s, m) in enumerate(zip(settings, methods, strict=True))
+    ]
     with Run({"command": "solve", "model": str(model), "seed": seed} | parameters, jobs, executor, checkpoint) as run:
         found = run.map("points", _solve_point, tasks)
     points = tuple(_to_point(s, *request, arrays) for s, request, arrays in zip(settings, requests, found, strict=True))

@@ -91,7 +91,10 @@ def solve(setting: Setting) -> Arrays | None:
         spread = setting.spread(noise)
         spread["c_v"] += setting.spread(setting.free * (_ROUNDING / 10 + 4 * solved.residual) / gap)["c_v"]
         floor = np.array([by and by + 2 * math.ulp(observables[name]) for name, by in spread.items()])
-        aim = [min(ABSOLUTE, RELATIVE * abs(v)) if name in ("one_minus_q", "s") else ABSOLUTE for name, v in observables.items()]
+        aim = [
+            min(ABSOLUTE, RELATIVE * abs(v)) if name in ("one_minus_q", "s") else ABSOLUTE
+            for name, v in observables.items()
+        ]
         if np.all(change <= np.maximum(aim, floor)):
             break
     return {

@@ -48,7 +48,9 @@ def tables(setting: Setting) -> dict[str, Strata]:
         chance = ways * np.prod(np.array(setting.masses) ** counts, axis=1)
         unmarked, nonzero = counts[:, 0] + counts[:, 2], inputs - counts[:, 3]
         when_up = nonzero + (inputs < z) >= f
-        return chance * (setting.delta * when_up + setting.p * (unmarked >= f)), chance * setting.p * (unmarked == f - 1)
+        return chance * (setting.delta * when_up + setting.p * (unmarked >= f)), chance * setting.p * (
+            unmarked == f - 1
+        )
 
     def table(inputs: int, chance: np.ndarray, flatten: float = 0) -> Strata:
         kept = chance > 0
@@ -89,7 +91,11 @@ def _draw(
         row = 0
         for kind in range(4):
             for _ in range(counts[stratum, kind]):
-                S, drift, square = block[row, start:stop], block[inputs + row, start:stop], block[2 * inputs + row, start:stop]
+                S, drift, square = (
+                    block[row, start:stop],
+                    block[inputs + row, start:stop],
+                    block[2 * inputs + row, start:stop],
+                )
                 if kind < 2:
                     source, number = population[kind].reshape(-1), (first * inputs + row * count) + start
                     # Apart, the first loop vectorizes and the second keeps many loads in flight.

@@ -61,7 +61,9 @@ def _find_body(path: PathLike, lines: list[Row]) -> tuple[int, tuple[int, int], 
         numbered = all(is_numeric(field) for other in rest[-100:] for field in other.fields[:2])
         weight_named = len(row.fields) == len(rest[-1].fields) > 2 and not is_numeric(row.fields[-1])
         if {word.lower() for word in words} in _LETTERS and not numbered and not weight_named:
-            if len(rest[-1].fields[0]) == len(row.fields[0]) or rest[-1].fields[0][:-1].startswith(row.fields[0][:-1] or "\0"):
+            if len(rest[-1].fields[0]) == len(row.fields[0]) or rest[-1].fields[0][:-1].startswith(
+                row.fields[0][:-1] or "\0"
+            ):
                 break  # The other labels are of the same kind.
             raise refusal(path, row, "this could be a header or an edge; if it is a header, start it with #")
         if columns or (all(map(is_numeric, rest[0].fields[2:] or rest[0].fields)) and (numbered or weight_named)):
@@ -126,7 +128,12 @@ def read_spins(path: PathLike, graph: Any) -> np.ndarray:
             continue
         fields = row.fields[bool(header and header[0] == "") :]
         label = fields[0] if fields[0] in index else _whole(fields[0])
-        if not seen_at and label not in index and (len(fields) != 2 or not is_numeric(fields[1])) and _spin(fields[-1]) is None:
+        if (
+            not seen_at
+            and label not in index
+            and (len(fields) != 2 or not is_numeric(fields[1]))
+            and _spin(fields[-1]) is None
+        ):
             header = row.fields
             continue
         if len(fields) != 2 or (spin := _spin(fields[1])) is None:
@@ -138,5 +145,7 @@ def read_spins(path: PathLike, graph: Any) -> np.ndarray:
         spins[index[label]], seen_at[label] = spin, row.line
     if missing := [label for label in index if label not in seen_at]:
         last = max(seen_at.values(), default=0)
-        raise InputError(f"{path} ends at line {last} with no spin for {len(missing)} of the nodes, such as {missing[0]!r}")
+        raise InputError(
+            f"{path} ends at line {last} with no spin for {len(missing)} of the nodes, such as {missing[0]!r}"
+        )
     return spins

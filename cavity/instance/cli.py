@@ -13,7 +13,9 @@ from famsym.cli import options
 @click.argument("edges")
 @click.option("--f", type=int, required=True, help="Up neighbours that a spin needs, whatever its degree.")
 @options.point
-@click.option("--spins", metavar="FILE", help="The initial condition: a label and +1 or -1 a line.  [default: drawn at p]")
+@click.option(
+    "--spins", metavar="FILE", help="The initial condition: a label and +1 or -1 a line.  [default: drawn at p]"
+)
 @click.option("--samples", type=options.COUNT, default=0, help="Configurations to draw from the state.")
 @options.seed
 @options.output()

@@ -48,7 +48,15 @@ def raise_stuck(part: FreePart, start: int, stop: int, up: np.ndarray, repair: b
 
 @kernel
 def draw_exactly(
-    part: FreePart, reverse: np.ndarray, cluster: int, x: float, tries: int, key: np.uint64, table: np.ndarray, messages: np.ndarray, up: np.ndarray
+    part: FreePart,
+    reverse: np.ndarray,
+    cluster: int,
+    x: float,
+    tries: int,
+    key: np.uint64,
+    table: np.ndarray,
+    messages: np.ndarray,
+    up: np.ndarray,
 ) -> bool:
     """Put a draw of the cluster into `up`. Returns whether one of `tries` was accepted."""
     offsets, neighbours, need = part.offsets, part.neighbours, part.need

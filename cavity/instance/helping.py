@@ -55,7 +55,14 @@ def outgoing(messages: np.ndarray, first: int, degree: int, need: int, slot: int
 
 @kernel
 def draw_spin(
-    messages: np.ndarray, first: int, degree: int, need: int, x: float, key: np.uint64, table: np.ndarray, sent: np.ndarray
+    messages: np.ndarray,
+    first: int,
+    degree: int,
+    need: int,
+    x: float,
+    key: np.uint64,
+    table: np.ndarray,
+    sent: np.ndarray,
 ) -> bool:
     """Draw whether a spin is up, and the help on its edges. sent[k] is then what neighbour k sees."""
     _tabulate(messages, first, degree, need, -1, table)

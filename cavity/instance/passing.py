@@ -10,7 +10,15 @@ from typing import NamedTuple
 import numpy as np
 
 from cavity.graphs.free import FreePart, edges_of, reverse_slots
-from famsym.codegen.scalar import S_iter, add_to_exact, add_to_tail, correlation, edge_ratio, magnetization, node_entropy
+from famsym.codegen.scalar import (
+    S_iter,
+    add_to_exact,
+    add_to_tail,
+    correlation,
+    edge_ratio,
+    magnetization,
+    node_entropy,
+)
 from famsym.jit import kernel
 from famsym.progress import progress
 
@@ -33,7 +41,9 @@ class Passed(NamedTuple):
 
 
 @kernel
-def _leave_one_out(incoming: np.ndarray, first: int, degree: int, need: int, table: np.ndarray, out: np.ndarray) -> float:
+def _leave_one_out(
+    incoming: np.ndarray, first: int, degree: int, need: int, table: np.ndarray, out: np.ndarray
+) -> float:
     """Put (e, t) without each neighbour in turn into `out`, and return t with all of them."""
     if need <= 0:
         for k in range(degree):
@@ -95,8 +105,14 @@ def _sweep(
 
 
 @kernel
-def _measure(x: float, tails: np.ndarray, counts: np.ndarray, incoming: np.ndarray, slots: np.ndarray, backs: np.ndarray) -> tuple:
-    magnetizations, correlations, entropy = np.empty(len(tails)), np.empty(len(slots)), np.empty(len(tails) + len(slots))
+def _measure(
+    x: float, tails: np.ndarray, counts: np.ndarray, incoming: np.ndarray, slots: np.ndarray, backs: np.ndarray
+) -> tuple:
+    magnetizations, correlations, entropy = (
+        np.empty(len(tails)),
+        np.empty(len(slots)),
+        np.empty(len(tails) + len(slots)),
+    )
     for i, t in enumerate(tails):
         magnetizations[i], entropy[i] = magnetization(t, x), node_entropy(t, x)
     for k in range(len(slots)):

@@ -24,7 +24,9 @@ class Request(NamedTuple):
     up: np.ndarray
 
 
-def checked(graph: Any, f: int, p: units.Values, temperature: units.Values, x: units.Values, spins: Any, seed: int) -> Request:
+def checked(
+    graph: Any, f: int, p: units.Values, temperature: units.Values, x: units.Values, spins: Any, seed: int
+) -> Request:
     graph, f = as_graph(graph), require_int("f", f, 1, 10_000)
     degrees = graph.degrees
     z = int(degrees[0]) if degrees.min() == degrees.max() else None

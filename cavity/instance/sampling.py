@@ -19,14 +19,21 @@ from famsym.tasks import tick
 
 _MAX_LOOPS = 24  # beyond which rejection is hopeless
 _REJECTION_WORK = 100_000  # spins drawn, before giving up on a cluster
-_NEWS = 1e-3  # the change of a message that is passed on
+_NEWS = 0.01  # the change of a message that is passed on; bias shows from about 0.1
 _MAX_UPDATES = 200  # spins that hear of one draw
 _MAX_DEGREE = 64  # of a spin that passes news on, at a cost of its degree squared
 
 
 @kernel
 def _decimate(
-    part: FreePart, reverse: np.ndarray, cluster: int, x: float, key: np.uint64, table: np.ndarray, messages: np.ndarray, up: np.ndarray
+    part: FreePart,
+    reverse: np.ndarray,
+    cluster: int,
+    x: float,
+    key: np.uint64,
+    table: np.ndarray,
+    messages: np.ndarray,
+    up: np.ndarray,
 ) -> None:
     offsets, neighbours, need = part.offsets, part.neighbours, part.need
     start, stop = part.starts[cluster], part.starts[cluster + 1]
@@ -65,7 +72,11 @@ def _draw(part: FreePart, reverse: np.ndarray, incoming: np.ndarray, x: float, k
         if loops <= _MAX_LOOPS and draw_exactly(part, reverse, cluster, x, tries, bits(key, 0), table, messages, up):
             continue
         for slot in slots:
-            messages[slot, 0], messages[slot, 1], messages[slot, NOT_IT] = incoming[slot], incoming[slot], 1 - incoming[slot]
+            messages[slot, 0], messages[slot, 1], messages[slot, NOT_IT] = (
+                incoming[slot],
+                incoming[slot],
+                1 - incoming[slot],
+            )
         _decimate(part, reverse, cluster, x, bits(key, 1), table, messages, up)
         decimated += stop - start
         raised += raise_stuck(part, start, stop, up, True)

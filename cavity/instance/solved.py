@@ -78,7 +78,9 @@ class Instance(Result):
         lines = [f"{len(self.labels)} sites, f = {self.model.f}, p = {self.provenance.parameters['p']:.12g}"]
         lines.append(f"messages {how}; the free spins form {self.details['loops']} loops")
         if len(self.samples):
-            law = "exact" if self.details["samples_exact"] else f"by decimation, {self.details['raised']} spins turned up"
+            law = (
+                "exact" if self.details["samples_exact"] else f"by decimation, {self.details['raised']} spins turned up"
+            )
             lines.append(f"{len(self.samples)} samples: {law}")
         sites = self._table(_LISTED)
         lines += ["", str(Table(("per site", "value"), [*self._summary().items()])), ""]
@@ -102,7 +104,12 @@ class Instance(Result):
         }
 
     def _encode(self) -> Json:
-        return {"converged": self.converged, "entropy": self.entropy, "summary": self._summary(), "details": self.details}
+        return {
+            "converged": self.converged,
+            "entropy": self.entropy,
+            "summary": self._summary(),
+            "details": self.details,
+        }
 
     @classmethod
     def _decode(cls, data: Json, provenance: Provenance) -> Self:
@@ -127,7 +134,9 @@ class _Lattice:
     f: int
 
 
-def _sample(request: Request, part: FreePart, passed: passing.Passed, count: int, seed: int, jobs: int | None) -> tuple[np.ndarray, Json]:
+def _sample(
+    request: Request, part: FreePart, passed: passing.Passed, count: int, seed: int, jobs: int | None
+) -> tuple[np.ndarray, Json]:
     samples = np.tile(2 * request.up.astype(np.int8) - 1, (count, 1))
     if not count:
         return samples, {}
@@ -177,16 +186,26 @@ def solve_instance(
     part = free_part(graph, request.f, request.up)
     passed = passing.pass_messages(part, request.x)
     if not (converged := bool(passed.residual <= passing.TOLERANCE)):
-        warnings.warn(f"the messages did not converge (they still move by {passed.residual:.1g}); only the blocked set is reliable", stacklevel=2)
+        warnings.warn(
+            f"the messages did not converge (they still move by {passed.residual:.1g}); only the blocked set is reliable",
+            stacklevel=2,
+        )
 
     initial = 2 * request.up.astype(np.int8) - 1
     kinds, magnetizations = request.up.astype(np.int8), initial.astype(float)
     kinds[part.sites], magnetizations[part.sites] = 2, passed.magnetizations
     a, b, slots = edges_of(part)
     drawn, about_samples = _sample(request, part, passed, samples, seed, jobs)
-    details = {"sweeps": passed.sweeps, "residual": passed.residual, "loops": len(a) - len(part.sites) + len(part.starts) - 1}
+    details = {
+        "sweeps": passed.sweeps,
+        "residual": passed.residual,
+        "loops": len(a) - len(part.sites) + len(part.starts) - 1,
+    }
     parameters = {"p": request.p, "x": request.x, "samples": samples}
-    parameters |= {"graph": fingerprint(graph.offsets, graph.neighbours), "spins": "drawn" if spins is None else "given"}
+    parameters |= {
+        "graph": fingerprint(graph.offsets, graph.neighbours),
+        "spins": "drawn" if spins is None else "given",
+    }
     return Instance(
         *(_Lattice(request.z, request.f), Provenance(parameters, int(seed)), graph.labels),
         *(initial, _STATES[kinds], magnetizations),

@@ -84,7 +84,9 @@ class Trajectory(Dynamics):
 
     def _attempt(self, first: int) -> None:
         start, sign = self.start, 1 if self.start.eager_up else -1
-        _flip(self._state, start.rows, self._flip_times, start.threshold, sign, self._key, first, self.picks, self._since)
+        _flip(
+            self._state, start.rows, self._flip_times, start.threshold, sign, self._key, first, self.picks, self._since
+        )
 
     def words(self) -> np.ndarray:
         return (self._state[:-2] & _EAGER == self.start.eager_up).view(np.uint8)

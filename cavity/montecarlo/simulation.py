@@ -155,7 +155,9 @@ def simulate(
     ]
     parameters |= {"sites": sites, "time": plan.time, "samples": samples, "replicas": replicas}
     parameters |= {"graph": fingerprint(graph.offsets, graph.neighbours)} if graph else {}
-    with Run({"command": "simulate", "model": str(model), "seed": seed} | parameters, jobs, executor, checkpoint) as run:
+    with Run(
+        {"command": "simulate", "model": str(model), "seed": seed} | parameters, jobs, executor, checkpoint
+    ) as run:
         found = run.map("samples", measurements.sample, tasks)
     points = [_to_point(*request, plan, found[k * samples :][:samples]) for k, request in enumerate(requests)]
     return Simulation(model, Provenance(parameters, seed), tuple(points))

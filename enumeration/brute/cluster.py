@@ -64,7 +64,9 @@ def _most_legs(size: int, f: int, order: int) -> int:
 def require_room(model: Model, order: int, listing: bool) -> None:
     """A chain is the largest tree. The number of clusters grows about fivefold with each f − 1 orders."""
     f = model.f
-    size = min(200, max(1, min((f * order - 1) // (f - 1) - 2 * (f - 1), (order - 2) // (f - 2) if f > 2 else 2 * order)))
+    size = min(
+        200, max(1, min((f * order - 1) // (f - 1) - 2 * (f - 1), (order - 2) // (f - 2) if f > 2 else 2 * order))
+    )
     clusters = 0.1 * 5.0 ** min(200, order / (f - 1))
     need = 2.0**size * (10 + 2 * size) + clusters * (2000 + 2.0 ** (0.8 * size) if listing else 5)
     require_memory(f"enumerating the clusters of {model} to order {order}", need, "lower the order")

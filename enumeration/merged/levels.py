@@ -97,7 +97,9 @@ def expand(model: Model, order: int, run: Run) -> dict[str, Series]:
             for weak in (0, 1):
                 stage = f"{'weak' if weak else 'strong'} atoms of level {level}"
                 found = atoms.pop((level, weak), {})
-                for result in map(from_arrays, run.map(stage, sums.grow, _grow_tasks(model, order, atoms, level, weak))):
+                for result in map(
+                    from_arrays, run.map(stage, sums.grow, _grow_tasks(model, order, atoms, level, weak))
+                ):
                     for lead, cell in result["cells"].items():
                         absorb(found, lead, Cell(*cell))
                     add_parts(entropy, result["s"])

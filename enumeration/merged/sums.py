@@ -30,7 +30,6 @@ from famsym.symbolic.counting import add_to_exact, add_to_tail
 from famsym.tasks import tick
 
 
-
 @cache
 def _formulas() -> tuple[Any, Any]:
     """The numerator and denominator of S_iter, and E."""

@@ -138,7 +138,9 @@ end module famsym_{z}_{f}
     ),
     "julia": Language(
         # All operands are scalars, so the printer's broadcasting dots are only noise.
-        expression=lambda value: sp.julia_code(value).replace(" .* ", " * ").replace(" ./ ", " / ").replace(" .^ ", "^"),
+        expression=lambda value: (
+            sp.julia_code(value).replace(" .* ", " * ").replace(" ./ ", " / ").replace(" .^ ", "^")
+        ),
         comment="# ",
         file="""{header}
 # To run the test vectors: include this file, and call Famsym_{z}_{f}.self_test()

@@ -89,8 +89,7 @@ def local() -> Local:
     weights = {spins: pair_weight(*spins) for spins in product((UP, DOWN), repeat=2)}
     total = sum(weights.values())
     mean_a, mean_b, mean_ab = (
-        sum(a**i * b**j * weight for (a, b), weight in weights.items()) / total
-        for i, j in ((1, 0), (0, 1), (1, 1))
+        sum(a**i * b**j * weight for (a, b), weight in weights.items()) / total for i, j in ((1, 0), (0, 1), (1, 1))
     )
     side_a, side_b = {e: e_a, t: t_a}, {e: e_b, t: t_b}
     edge = {

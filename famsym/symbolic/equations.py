@@ -123,7 +123,9 @@ def derive(z: int | None = None, f: int | None = None) -> Equations:
 
 def _t(j: sp.Expr, side: str) -> sp.Symbol:
     above = {"iter": "", "site": "site"}.get(side, side)
-    return typeset.Name(f"t{above and '_'}{above}[{j}]", rf"t^{{\mathrm{{{above}}}}}_{{{j}}}" if above else f"t_{{{j}}}")
+    return typeset.Name(
+        f"t{above and '_'}{above}[{j}]", rf"t^{{\mathrm{{{above}}}}}_{{{j}}}" if above else f"t_{{{j}}}"
+    )
 
 
 def _sections(eq: Equations) -> list[typeset.Section]:

@@ -1,0 +1,176 @@
+"""The data figures of the paper, in its order. Each function's docstring is its caption."""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from cavity.figures.panels import Panel, Trace, exact, in_time, level
+from cavity.figures.published import EXPONENT, PAPER_MODEL
+from cavity.figures.simulated import TIME, law_traces
+from cavity.figures.study import Study
+from cavity.points import Point
+from famsym import units
+from famsym.estimate import Estimate
+from famsym.plotting import LABELS
+
+_LOG_LOG = {"xscale": "log", "yscale": "log"}
+
+
+def _by_p(label: str, points: Sequence[Point], name: str, style: str = "C0-") -> Trace:
+    return Trace(label, [point.p for point in points], [point[name] for point in points], style)
+
+
+def _simulated(point: Point) -> str:
+    return f"simulation, $N$ = {point.details['sites']:,}"
+
+
+def _with_plateaus(study: Study, name: str) -> Panel:
+    measured = _by_p(_simulated(study.plateaus[0]), study.plateaus, name, "C1o")
+    return Panel("$p$", LABELS[name], [_by_p("cavity", study.glass, name), measured])
+
+
+def _with_series(study: Study, name: str) -> Panel:
+    series, deltas = 1 - study.series.q if name == "one_minus_q" else study.series[name], [1 - p.p for p in study.cold]
+    traces = [Trace("cavity", deltas, [point[name] for point in study.cold], "C0o")]
+    for order, style in ((study.model.f + 2, "k--"), (series.order, "C1:")):
+        values = [(delta, series.truncated(order).evaluate(delta)) for delta in np.geomspace(deltas[-1], deltas[0], 60)]
+        # A sum is drawn for as long as it stays of the right size.
+        kept = [(delta, value) for delta, value in values if 0 < value.value < 2 * study.cold[0][name].value]
+        traces.append(Trace(f"series to $\\delta^{{{order}}}$", [d for d, _ in kept], [v for _, v in kept], style))
+    return Panel(r"$\delta = 1 - p$", LABELS[name], traces, _LOG_LOG)
+
+
+def _temperature_label(study: Study) -> str:
+    return "$T$" if study.in_temperature else "$x = e^{-2/T}$"
+
+
+def _tangent(study: Study, label: str, x: float, value: float, by_log_x: float) -> Trace:
+    """The line through `value` at `x`, given the derivative by log x."""
+    slope = by_log_x * (math.log(x) ** 2 / 2 if study.in_temperature else 1 / x)
+    ends = [study.axis(end) for end in study.around(x, 2)]
+    return exact(label, ends, [value + slope * (end - study.axis(x)) for end in ends], "k--")
+
+
+def overlap(study: Study) -> list[Panel]:
+    """The overlap in the glass, and across the transition."""
+    liquid = study.solve(p=np.linspace(min(0.5, study.p_c / 2), study.p_c - 1e-9, 30))
+    whole = [_by_p("glass", study.glass, "q"), _by_p("liquid", liquid, "q", "k--")]
+    return [_with_plateaus(study, "q"), Panel("$p$", "$q$", whole)]
+
+
+def relaxation(study: Study) -> list[Panel]:
+    """The persistence and the overlap in time, with the cavity plateaus."""
+    x = study.x_at(0.96)
+    (run,), (theory,) = study.simulate("relaxation", x=x), study.solve(x=x)
+    q, phi = run.curves["q"], run.curves["persistence"]
+    traces = [in_time("$q(t)$", q, "C0o"), in_time(r"$\phi(t)$", phi, "C1s")]
+    traces += [level("cavity", q, theory["q"]), level("", phi, theory["blocked_down"])]
+    return [Panel(TIME, r"$q(t)$, $\phi(t)$", traces, {"xscale": "log", "title": f"$x$ = {x:g}, {_simulated(run)}"})]
+
+
+def overlap_series(study: Study) -> list[Panel]:
+    """The overlap at low temperature, against its series."""
+    return [_with_series(study, "one_minus_q")]
+
+
+def magnetizations(study: Study) -> list[Panel]:
+    """The cumulative law of the free spins' magnetization."""
+    x = study.x_at(0.784)
+    (run,), (theory,) = study.simulate("magnetizations", x=x), study.solve(x=x, method="population", sweeps=50)
+    return [Panel("$m$", "$C(m)$", law_traces(_simulated(run), run, theory), {"title": f"$x$ = {x:g}"})]
+
+
+def critical_decay(study: Study) -> list[Panel]:
+    """The decay of the overlap at p_c. For (4,2) the line has the cited exponent, and its height is fitted."""
+    (run,), q_c = study.simulate("critical", p="pc"), study.glass[0]["q"].value
+    kept = [
+        (t, Estimate(q.value - q_c, q.error))
+        for t, q in zip(*vars(run.curves["q"]).values(), strict=True)
+        if t and q.value > q_c
+    ]
+    traces = [Trace(_simulated(run), [t for t, _ in kept], [excess for _, excess in kept], "C0o")]
+    if study.model == PAPER_MODEL:
+        late = kept[-len(kept) // 3 :]
+        height = math.exp(np.mean([math.log(excess.value * t**EXPONENT) for t, excess in late]))
+        times = [kept[len(kept) // 3][0], 2 * kept[-1][0]]
+        traces.append(
+            exact(rf"$\propto t^{{-{EXPONENT}}}$ (cited)", times, [height * t**-EXPONENT for t in times], "k--")
+        )
+    return [Panel(TIME, "$q(t) - q_c$", traces, _LOG_LOG)]
+
+
+def edge_correlation(study: Study) -> list[Panel]:
+    """The connected correlation of neighbours, averaged over all edges."""
+    return [_with_plateaus(study, "edge_correlation")]
+
+
+def entropy(study: Study) -> list[Panel]:
+    """The entropy of a state, and its series."""
+    return [Panel("$p$", "$s$", [_by_p("cavity", study.glass, "s")]), _with_series(study, "s")]
+
+
+def complexity(study: Study) -> list[Panel]:
+    """The configurational entropy, between its bounds."""
+    glass = study.glass
+    total = exact(r"$s_\mathrm{tot}$", [p.p for p in glass], [p["s"].value + p["Sigma"].value for p in glass], "k--")
+    traces = [total, _by_p(LABELS["Sigma"], glass, "Sigma"), _by_p(LABELS["Sigma_low"], glass, "Sigma_low", "C1-.")]
+    return [Panel("$p$", "entropy per spin", traces)]
+
+
+def free_entropy(study: Study) -> list[Panel]:
+    """The free entropy of the free spins at fixed initial temperature, with the tangent that their energy implies."""
+    x = study.x_at(0.92)
+    (start,), xs = study.solve(x=x), study.around(x, 9)
+    u_free = start["u"].value - start["blocked_up"].value + start["blocked_down"].value
+    points = Trace("cavity", list(map(study.axis, xs)), [p["phi_free"] for p in study.solve(x=x, x_dynamics=xs)], "C0o")
+    tangent = _tangent(study, "tangent from $u_f$", x, start["phi_free"].value, u_free / 2)
+    title = f"$T_0$ = {units.temperature_of(x):.6g}"
+    return [Panel(_temperature_label(study), r"$\phi_f(T; T_0)$", [points, tangent], {"title": title})]
+
+
+def energy(study: Study) -> list[Panel]:
+    """The energy after a quench from T_0, with the tangent that the specific heat implies."""
+    x = study.x_at(0.92)
+    (start,), few, many = study.solve(x=x), study.around(x, 5), study.around(x, 15)
+    runs = study.simulate("quenches", x=x, x_dynamics=few, replicas=1)
+    traces = [
+        Trace("cavity", list(map(study.axis, many)), [point["u"] for point in study.solve(x=x, x_dynamics=many)]),
+        _tangent(study, "tangent from $c_V$", x, start["u"].value, start["c_v"].value * 2 / math.log(x) ** 2),
+        Trace(_simulated(runs[0]), list(map(study.axis, few)), [run["u"] for run in runs], "C1o"),
+    ]
+    return [
+        Panel(_temperature_label(study), "$u(T; T_0)$", traces, {"title": f"$T_0$ = {units.temperature_of(x):.6g}"})
+    ]
+
+
+def threshold_energy(study: Study) -> list[Panel]:
+    """The energy of a state of T_c, cooled to T. The coldest points come from population dynamics."""
+    if study.model.transition != "discontinuous":
+        return []
+    shares = np.linspace(0, 1, 5 if study.sizes == "quick" else 17)
+    xs = [share and study.x_c ** (1 / share) if study.in_temperature else share * study.x_c for share in shares]
+    points = study.solve(p="pc", x_dynamics=[x for x in xs if x < 1e-4], method="population", sweeps=50)
+    points += study.solve(p="pc", x_dynamics=[x for x in xs if x >= 1e-4])
+    axis, energies = list(map(study.axis, xs)), [point["u"] for point in points]
+    traces = [Trace("", axis, energies), Trace("cavity", axis, energies, "C0o")]
+    return [Panel(_temperature_label(study), r"$E_\mathrm{th}$", traces)]
+
+
+def susceptibility(study: Study) -> list[Panel]:
+    """The spin-glass susceptibility in time, from 64 replicas, and its plateau down from the critical point."""
+    x = study.x_at(0.92)
+    (run,), (theory,) = study.simulate("susceptibility", x=x, replicas=64), study.solve(x=x)
+    curve = run.curves["chi_sg"]
+    traces = [in_time(_simulated(run), curve, "C1o"), level("cavity", curve, theory["chi_sg"])]
+    glass = Trace("cavity", [study.axis(p.x) for p in study.glass], [p["chi_sg"] for p in study.glass])
+    return [
+        Panel(TIME, r"$\chi_\mathrm{SG}(t)$", traces, {"xscale": "log", "title": f"$x$ = {x:g}"}),
+        Panel(_temperature_label(study), LABELS["chi_sg"], [glass]),
+    ]
+
+
+FIGURES: tuple[Callable[[Study], list[Panel]], ...] = (
+    *(overlap, relaxation, overlap_series, magnetizations, critical_decay, edge_correlation),
+    *(entropy, complexity, free_entropy, energy, threshold_energy, susceptibility),
+)

@@ -1,0 +1,72 @@
+"""`reproduce`: every data figure of the paper, its numbers as CSV, and a page that compares."""
+
+import os
+from concurrent.futures import Executor
+from pathlib import Path
+
+from cavity.figures import panels, paper, published
+from cavity.figures.study import SIZES, Study
+from famsym.codegen.program import require_compilable
+from famsym.errors import InputError, require_choice, require_int
+from famsym.files import PathLike, require_writable, write_text
+from famsym.model import Model
+from famsym.progress import progress
+from famsym.table import Table
+from famsym.tasks import count_jobs
+
+
+def _runs(study: Study) -> Table:
+    sizes = ("sites", "sweeps", "samples", "replicas")
+    rows = [
+        (name, f"{run.x:.4g}", run.x_dynamics and f"{run.x_dynamics:.4g}", *(run.details[size] for size in sizes),
+         "yes" if run.details["plateau"] else "no")
+        for name, runs in study.runs.items()
+        for run in runs
+    ]  # fmt: skip
+    return Table(("run", "x", "x of the dynamics", *sizes, "reached its plateau"), rows)
+
+
+def reproduce(
+    folder: PathLike = "reproduction",
+    *,
+    z: int = 4,
+    f: int = 2,
+    sizes: str = "default",
+    seed: int = 0,
+    jobs: int | None = None,
+    executor: Executor | None = None,
+    checkpoint: PathLike | None = None,
+) -> Path:
+    """Write each figure to `folder` as PDF, PNG and CSV. Returns the path of the page that shows them.
+
+    `sizes` is `default` (minutes), `quick` (a rough look) or `paper` (days on one machine). Each
+    simulation keeps its own checkpoint, at `checkpoint` with the name of the run added.
+    """
+    model, folder = Model(z, f), Path(folder)
+    require_choice("sizes", sizes, SIZES)
+    require_compilable(model)
+    if not 1 < model.f < model.z:
+        raise InputError(f"{model} has no transition to draw; choose 1 < f < z")
+    options = {"seed": require_int("seed", seed, 0), "jobs": count_jobs(jobs), "executor": executor}
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot make the folder {folder}: {error.strerror}") from None
+    page = require_writable(folder / "reproduction.md")
+
+    study, figures = Study(model, sizes, options, os.fspath(checkpoint) if checkpoint else None), []
+    with progress("figures", len(paper.FIGURES)) as show:
+        for done, figure in enumerate(paper.FIGURES, 1):
+            name = figure.__name__
+            if drawn := figure(study):
+                panels.draw(drawn, folder / f"{name}.pdf", folder / f"{name}.png")
+                write_text(folder / f"{name}.csv", panels.table(drawn).csv())
+                figures.append(f"![{name}]({name}.png)\n\n{figure.__doc__} [PDF]({name}.pdf), [data]({name}.csv)")
+            show(done)
+
+    parts = [f"# The figures of Perrupato and Rizzo, arXiv:2312.01430, for (z, f) = {model}"]
+    if model == published.PAPER_MODEL:
+        parts += ["## The paper's numbers beside ours", published.comparison(study).markdown()]
+    parts += ["## Figures", *figures, "## Simulations", f"Sizes: {sizes}. Seed: {seed}.", _runs(study).markdown()]
+    write_text(page, "\n\n".join(parts) + "\n")
+    return page
