@@ -9,6 +9,7 @@ import os
 import signal
 import threading
 import time
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
@@ -102,6 +103,9 @@ class Run:
         elif self._kills:
             # loky neither forks nor imports the user's script, which so needs no __main__ guard.
             import loky
+
+            # It renews a worker whose memory has grown, which loses nothing and needs no warning.
+            warnings.filterwarnings("ignore", "A worker (stopped|was restarted) while some jobs")
 
             self._executor = pool = loky.ProcessPoolExecutor(self.jobs, initializer=_follow, initargs=(os.getpid(),))
             self._stop = partial(pool.shutdown, kill_workers=True)

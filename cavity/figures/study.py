@@ -18,11 +18,11 @@ from famsym.model import Model
 # gives no times, and sample counts for two runs only. Its 7.5e6 samples of χ_SG are out of reach.
 _RUNS = {
     "plateaus": (1e5, (40_000, 8), (9_000_000, 2)),
-    "relaxation": (2e5, (100_000, 4), (450_000, 8)),
-    "magnetizations": (2e5, (30_000, 6), (900_000, 2)),
-    "critical": (5e3, (400_000, 8), (9_000_000, 4)),
+    "relaxation": (1e5, (100_000, 4), (450_000, 8)),
+    "magnetizations": (1e5, (30_000, 8), (900_000, 2)),
+    "critical": (2e4, (400_000, 6), (9_000_000, 4)),
     "quenches": (1e4, (150_000, 6), (45_000_000, 10)),
-    "susceptibility": (3e4, (40_000, 4), (450_000, 100)),
+    "susceptibility": (1e4, (40_000, 6), (450_000, 100)),
 }
 SIZES = ("quick", "default", "paper")
 

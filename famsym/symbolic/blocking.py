@@ -5,7 +5,7 @@ is blocked down while the spin is down, and μ = 1 one that is so while the spin
 P = Pr[η = 1] and D = Pr[μ = 1].
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import sympy as sp
 
@@ -20,36 +20,41 @@ def fewest_to_block(f: Any, branches: Any, parent_up: bool) -> Any:
     return branches + int(parent_up) - f + 1
 
 
-def _rule(spin: int, marks: sp.IndexedBase, f: Any, branches: Any, parent_up: bool) -> sp.Expr:
-    blocked = sp.Sum(marks[_i], (_i, 1, branches)) >= fewest_to_block(f, branches, parent_up)
-    return sp.Piecewise((1, sp.Eq(s, spin) & blocked), (0, True))
+class Rule(NamedTuple):
+    """1 if the initial spin s is `spin`, and at least `fewest` of the `branches` carry the mark."""
+
+    spin: int
+    marks: sp.IndexedBase
+    branches: Any
+    fewest: Any
+
+    def expression(self) -> sp.Expr:
+        blocked = written_out(sp.Sum(self.marks[_i], (_i, 1, self.branches))) >= self.fewest
+        return sp.Piecewise((1, sp.Eq(s, self.spin) & blocked), (0, True))
+
+    def chance(self) -> sp.Expr:
+        of_spin, of_mark, n = p if self.spin < 0 else 1 - p, P if self.marks == eta else D, self.branches
+        term = of_spin * sp.binomial(n, _k) * of_mark**_k * (1 - of_mark) ** (n - _k)
+        return written_out(sp.Sum(term, (_k, self.fewest, n)))
 
 
-def _chance(of_spin: sp.Expr, of_mark: sp.Expr, f: Any, branches: Any, parent_up: bool) -> sp.Expr:
-    term = of_spin * sp.binomial(branches, _k) * of_mark**_k * (1 - of_mark) ** (branches - _k)
-    return sp.Sum(term, (_k, fewest_to_block(f, branches, parent_up), branches))
+def rules(z: Any, f: Any) -> dict[str, Rule]:
+    """By the name of their chances: η, μ, being blocked up under an up parent, and being blocked at a site."""
 
+    def rule(spin: int, marks: sp.IndexedBase, branches: Any, parent_up: bool) -> Rule:
+        return Rule(spin, marks, branches, fewest_to_block(f, branches, parent_up))
 
-def rules(z: Any, f: Any) -> dict[str, sp.Expr]:
-    """The marks that a spin with initial value s sends on, and whether it is blocked itself."""
     return {
-        "eta": _rule(-1, eta, f, z - 1, parent_up=False),
-        "mu": _rule(-1, eta, f, z - 1, parent_up=True),
-        "is_blocked_down": _rule(-1, eta, f, z, parent_up=False),
-        "is_blocked_up": _rule(1, mu, f, z, parent_up=False),
+        "P": rule(-1, eta, z - 1, parent_up=False),
+        "D": rule(-1, eta, z - 1, parent_up=True),
+        "up_leg": rule(1, mu, z - 1, parent_up=True),
+        "blocked_down": rule(-1, eta, z, parent_up=False),
+        "blocked_up": rule(1, mu, z, parent_up=False),
     }
 
 
 def chances(z: Any, f: Any) -> dict[str, sp.Expr]:
-    """The averages of those rules, and the chance `up_leg` that a spin is blocked up under an up parent."""
-    sums = {
-        "P": _chance(p, P, f, z - 1, parent_up=False),
-        "D": _chance(p, P, f, z - 1, parent_up=True),
-        "up_leg": _chance(1 - p, D, f, z - 1, parent_up=True),
-        "blocked_down": _chance(p, P, f, z, parent_up=False),
-        "blocked_up": _chance(1 - p, D, f, z, parent_up=False),
-    }
-    return {name: written_out(value) for name, value in sums.items()}
+    return {name: rule.chance() for name, rule in rules(z, f).items()}
 
 
 def written_out(expression: sp.Expr) -> sp.Expr:

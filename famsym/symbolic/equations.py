@@ -9,9 +9,11 @@ from famsym.errors import InputError, require_choice
 from famsym.model import Model
 from famsym.symbolic import blocking, counting, typeset
 from famsym.symbolic.thresholds import AtLeast, branches, in_symmetric_polynomials
+from famsym.symbolic.typeset import Name, Section
 
 EXPANDED_UP_TO = 8
 PRINTED_UP_TO = 6
+_RULES = {"eta": "P", "mu": "D", "is_blocked_down": "blocked_down", "is_blocked_up": "blocked_up"}
 
 
 @dataclass(frozen=True, repr=False)
@@ -59,14 +61,15 @@ class Equations:
     def render(self, format: str = "text") -> str:
         """The equations as `text`, as a whole `latex` document, or as `markdown` for GitHub."""
         require_choice("format", format, typeset.FORMATS)
-        title = f"Fredrickson-Andersen model on the Bethe lattice, (z, f) = ({self.z}, {self.f})"
-        return typeset.FORMATS[format](title, _sections(self))
+        which = f"(z, f) = ({self.z}, {self.f})" if self.z.is_Integer else "any (z, f)"
+        title = f"Fredrickson-Andersen model on the Bethe lattice, {which}"
+        return typeset.FORMATS[format](title, list(sections(self).values()))
 
     def __repr__(self) -> str:
         return self.render()
 
     def _repr_latex_(self) -> str:
-        return f"$${typeset.aligned([line for section in _sections(self) for line in section.lines])}$$"
+        return f"$${typeset.aligned([line for section in sections(self).values() for line in section.lines])}$$"
 
 
 def _counted(f: Any, thresholds: Any) -> dict[str, sp.Expr]:
@@ -113,7 +116,7 @@ def derive(z: int | None = None, f: int | None = None) -> Equations:
     return Equations(
         *(Z, F, counting.x, blocking.p, blocking.P, blocking.D, inputs["site"], inputs["a"], inputs["b"]),
         **_counted(F, thresholds),
-        **{name: blocking.written_out(rule) for name, rule in blocking.rules(Z, F).items()},
+        **{name: blocking.rules(Z, F)[chance].expression() for name, chance in _RULES.items()},
         P_equation=sp.Eq(blocking.P, chances["P"], evaluate=False),
         D_equation=sp.Eq(blocking.D, chances["D"], evaluate=False),
         blocked_down=chances["blocked_down"],
@@ -122,57 +125,55 @@ def derive(z: int | None = None, f: int | None = None) -> Equations:
 
 
 def _t(j: sp.Expr, side: str) -> sp.Symbol:
-    above = {"iter": "", "site": "site"}.get(side, side)
-    return typeset.Name(
-        f"t{above and '_'}{above}[{j}]", rf"t^{{\mathrm{{{above}}}}}_{{{j}}}" if above else f"t_{{{j}}}"
+    if side == "iter":
+        return Name(f"t[{j}]", f"t_{{{j}}}")
+    return Name(f"t_{side}[{j}]", rf"t^{{\mathrm{{{side}}}}}_{{{j}}}")
+
+
+def _indicator(rule: blocking.Rule) -> sp.Symbol:
+    spin, marks, n, fewest = rule
+    return Name(
+        f"[s = {spin:+d} and {marks}_1 + ... + {marks}_{n if n.is_Integer else f'({n})'} >= {fewest}]",
+        rf"\bigl[s = {spin:+d} \text{{ and }} \textstyle\sum_{{i=1}}^{{{n}}} \{marks}_i \ge {fewest}\bigr]",
     )
 
 
-def _sections(eq: Equations) -> list[typeset.Section]:
-    Name, Section = typeset.Name, typeset.Section
-    names = {
-        "R_iter": Name("R_iter", r"R_{\mathrm{iter}}"),
-        "R_site": Name("R_site", r"R_{\mathrm{site}}"),
-        "magnetization": Name("m", "m"),
-        "G_e": Name("G_e", "G_e"),
-        "eta": Name("eta", r"\eta"),
-        "mu": Name("mu", r"\mu"),
-        "is_blocked_down": Name("blocked down", r"\text{blocked down}"),
-        "is_blocked_up": Name("blocked up", r"\text{blocked up}"),
-    }
-    sections = [
-        Section(
-            "Free spins",
-            "Here $x = e^{-2/T}$, and $t_j$ is the probability that at least $j$ branches help, branch $i$ doing "
-            "so with probability $1 - R_i$. It runs over $z - 1$ branches; when marked site, over all $z$; when "
-            "marked a or b, over the $z - 1$ on that side of an edge.",
-            [(names[name], value) for name, value in _counted(eq.f, _t).items()],
-        )
-    ]
+def sections(eq: Equations) -> dict[str, Section]:
+    """The equations in their compact form, with t_j as a symbol, by heading."""
+    lines: dict[str, list] = {"Free spins": [(_NAMES[name], value) for name, value in _counted(eq.f, _t).items()]}
     if eq.z.is_Integer:
         needed = ((eq.f - 1, "iter", eq.z - 1), (eq.f, "iter", eq.z - 1), (eq.f, "site", eq.z))
-        note = "Here $sigma_k$ is the sum of all products of $k$ different $R_i$."
-        sections.append(Section("Thresholds", note, [(_t(j, s), in_symmetric_polynomials(j, n)) for j, s, n in needed]))
+        lines["Thresholds"] = [(_t(j, side), in_symmetric_polynomials(j, n)) for j, side, n in needed]
         if eq.z <= PRINTED_UP_TO:
-            lines = [(names["R_iter"], eq.R_iter), (names["R_site"], eq.R_site)]
-            sections.append(Section("Written out", "These lose digits as $x$ goes to 0: compute with $t_j$.", lines))
-    return [
-        *sections,
-        Section(
-            "Blocking rules",
-            "The initial spin is $s$. A message has $eta = 1$ if its spin is blocked down under a down parent, and "
-            "$mu = 1$ if it is so under an up parent. Then $R = 1$; otherwise $R$ follows the iteration.",
-            [(names[name], rule) for name, rule in blocking.rules(eq.z, eq.f).items()],
-        ),
-        Section(
-            "Bootstrap percolation",
-            "A spin is down with probability $p$. The largest root $P$ is the probability of $eta = 1$, and $D$ is "
-            "that of $mu = 1$. The last two lines are the fractions of spins blocked down and up.",
-            [
-                eq.P_equation.args,
-                eq.D_equation.args,
-                (Name("P_site_down", r"P^-_{\mathrm{site}}"), eq.blocked_down),
-                (Name("P_site_up", r"P^+_{\mathrm{site}}"), eq.blocked_up),
-            ],
-        ),
-    ]
+            lines["Written out"] = [(_NAMES["R_iter"], eq.R_iter), (_NAMES["R_site"], eq.R_site)]
+    rules = blocking.rules(eq.z, eq.f)
+    lines["Blocking rules"] = [(_NAMES[name], _indicator(rules[chance])) for name, chance in _RULES.items()]
+    fractions = [(_NAMES["blocked_down"], eq.blocked_down), (_NAMES["blocked_up"], eq.blocked_up)]
+    lines["Bootstrap percolation"] = [eq.P_equation.args, eq.D_equation.args, *fractions]
+    return {heading: Section(heading, _NOTES[heading], rows) for heading, rows in lines.items()}
+
+
+_NAMES = {
+    "R_iter": Name("R_iter", r"R_{\mathrm{iter}}"),
+    "R_site": Name("R_site", r"R_{\mathrm{site}}"),
+    "magnetization": Name("m", "m"),
+    "G_e": Name("G_e", "G_e"),
+    "eta": Name("eta", r"\eta"),
+    "mu": Name("mu", r"\mu"),
+    "is_blocked_down": Name("blocked down", r"\text{blocked down}"),
+    "is_blocked_up": Name("blocked up", r"\text{blocked up}"),
+    "blocked_down": Name("P_site_down", r"P^-_{\mathrm{site}}"),
+    "blocked_up": Name("P_site_up", r"P^+_{\mathrm{site}}"),
+}
+_NOTES = {
+    "Free spins": "Here $x = e^{-2/T}$, and $t_j$ is the probability that at least $j$ branches help, branch $i$ "
+    "doing so with probability $1 - R_i$. It runs over $z - 1$ branches; when marked site, over all $z$; when "
+    "marked a or b, over those on that side of an edge.",
+    "Thresholds": "Here $sigma_k$ is the sum of all products of $k$ different $R_i$.",
+    "Written out": "These lose digits as $x$ goes to 0: compute with $t_j$.",
+    "Blocking rules": "The initial spin is $s$, and a bracket is 1 if true. A message has $eta = 1$ if its spin is "
+    "blocked down under a down parent, and $mu = 1$ if it is so even under an up parent. In that last case "
+    "$R = 1$; otherwise $R$ follows the iteration.",
+    "Bootstrap percolation": "A spin is down with probability $p$. The largest root $P$ is the probability of "
+    "$eta = 1$, and $D$ is that of $mu = 1$. The last two lines are the fractions of spins blocked down and up.",
+}

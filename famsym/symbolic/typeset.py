@@ -71,15 +71,17 @@ def aligned(lines: Sequence[Line], environment: str = "aligned") -> str:
 
 
 def _greek(note: str) -> str:
-    return re.sub(r"\$(sigma|eta|mu)", r"$\\\1", note)
+    return re.sub(r"\$(sigma|eta|mu|delta|beta)", r"$\\\1", note)
 
 
 def text(title: str, sections: Sequence[Section]) -> str:
     parts = [title]
     for section in sections:
-        note = re.sub(r"\^\{(.*?)\}", r"^(\1)", section.note.replace("$", ""))
+        # A formula in the note is held together, by a space that textwrap does not break at.
+        note = re.sub(r"\$(.*?)\$", lambda match: match[1].replace(" ", "\0"), section.note)
+        note = textwrap.fill(note.replace("{", "(").replace("}", ")"), 110, break_on_hyphens=False).replace("\0", " ")
         lines = [textwrap.fill(f"  {a} = {b}", 110, subsequent_indent=" " * 6) for a, b in section.lines]
-        parts += [f"{section.heading}\n{textwrap.fill(note, 110)}", "\n".join(lines)]
+        parts += [f"{section.heading}\n{note}", "\n".join(lines)]
     return "\n\n".join(parts) + "\n"
 
 

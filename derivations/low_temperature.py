@@ -1,0 +1,66 @@
+"""The expansion in δ = 1 − p, from the smallest clusters of free spins."""
+
+from collections.abc import Iterator
+
+import sympy as sp
+
+import enumeration
+import famsym
+from derivations.steps import same
+from famsym.symbolic import blocking
+from famsym.symbolic.typeset import Section
+
+delta = sp.Symbol("delta", positive=True)
+
+
+def _cut(expression: sp.Expr, order: int) -> sp.Expr:
+    return sp.poly(expression, delta).rem(sp.Poly(delta ** (order + 1))).as_expr()
+
+
+def _legs(z: int, f: int, order: int) -> tuple[sp.Expr, sp.Expr]:
+    chances = {name: value.subs(blocking.p, 1 - delta) for name, value in blocking.chances(z, f).items()}
+    P = sp.S.One
+    for _ in range(order):
+        P = _cut(chances["P"].subs(blocking.P, P), order)
+    same(_cut(chances["P"].subs(blocking.P, P), order), P)
+    D = _cut(chances["D"].subs(blocking.P, P), order)
+    return D, _cut(chances["up_leg"].subs(blocking.D, D), order)
+
+
+def _single_spins(z: int, f: int, order: int) -> sp.Expr:
+    D, U = _legs(z, f, order)
+    return _cut(sum(sp.binomial(z, u) * U**u * D ** (z - u) for u in range(f, z + 1)), order)
+
+
+def _shown(expression: sp.Expr, order: int) -> str:
+    coefficients = sp.Poly(expression, delta).all_coeffs()[::-1]
+    return enumeration.Series({"1": [int(c) for c in coefficients]}, order).to_latex()
+
+
+def chapter(eq: famsym.Equations) -> Iterator[Section]:
+    if not eq.z.is_Integer:
+        for z, f in ((4, 3), (5, 3), (6, 4), (7, 5)):
+            same(1 - enumeration.series(z, f, f + 1).q.to_sympy(), 4 * sp.binomial(z, f) * delta ** (f + 1))
+            same(_single_spins(z, f, f + 1), enumeration.series(z, f, f + 1, "clusters")["n_1"].to_sympy())
+    yield Section(
+        "Clusters at low temperature",
+        "Near $p = 1$ the free spins form small trees. A leg blocked down weighs $D$, and one blocked up weighs $U$, "
+        "which starts at $delta = 1 - p$. A state weighs the sum over its reachable configurations. A single spin is "
+        "free with $f$ or more up legs; for $f > 2$ that gives the leading term of the overlap, as the last line has it.",
+        [
+            ("U", r"\delta \Pr\bigl[\mathrm{Bin}(z - 1, D) > z - f\bigr]"),
+            ("n_1", r"\sum_{u \ge f} \binom{z}{u} U^u D^{z - u}"),
+            ("1 - q", r"4 \binom{z}{f} \delta^{f + 1} + O(\delta^{f + 2}) \qquad (f > 2)"),
+        ],
+    )
+    if eq.z.is_Integer:
+        z, f, order = int(eq.z), int(eq.f), int(eq.f) + 3
+        clusters, merged = (enumeration.series(z, f, order, method) for method in ("clusters", "merged"))
+        same(_single_spins(z, f, order), clusters["n_1"].to_sympy())
+        assert all(merged[name] == clusters[name] for name in merged)
+        lines = [(name, _shown(value, order)) for name, value in zip("DU", _legs(z, f, order), strict=True)]
+        lines += [(name, clusters[name].to_latex()) for name in ("n_1", "n_2", "q")]
+        lines += [("s", clusters.s.truncated(f + 2).to_latex()), (r"\chi_{\mathrm{SG}}", clusters["chi_sg"].to_latex())]
+        yield Section(
+            "The first terms", "Enumerating clusters and expanding the cavity recursion give the same series.", lines
+        )

@@ -1,0 +1,59 @@
+"""Responses to a field: the spin-glass susceptibility and the specific heat."""
+
+from collections.abc import Iterator
+
+import sympy as sp
+
+from derivations.edge_and_entropy import R_b
+from derivations.steps import same, x
+from famsym import Equations
+from famsym.symbolic import counting
+from famsym.symbolic.counting import e, e_a, t, t_a
+from famsym.symbolic.thresholds import AtLeast
+from famsym.symbolic.typeset import Section
+
+
+def chapter(eq: Equations) -> Iterator[Section]:
+    local = counting.local()
+    m, S = local.site["magnetization"], local.message["S_iter"]
+    same(2 * x * m.diff(x), 1 - m**2)
+    source = same(x * S.diff(x), x * e / (x + e + t) ** 2)
+    # The response of m_a to a field on b is the correlation that G_e gave.
+    same(2 * m.diff(t).subs(t, t_a + e_a * (1 - R_b)) * e_a * x * (1 - R_b).diff(x), local.edge["correlation"])
+
+    # One input moves t_f by the chance of exactly f − 1 other helpers, and t_{f−1} by that of f − 2.
+    upper, lower, S_1 = sp.symbols("w_{f-1} w_{f-2} S_1")
+    moved = S.subs({t: t + upper * S_1, e: e + (lower - upper) * S_1}, simultaneous=True)
+    slope = same(moved.diff(S_1).subs(S_1, 0), (upper - S * lower) / (x + e + t))
+    if eq.z.is_Integer:
+        others, f = eq.R[1:-1], eq.f
+        values = {w: AtLeast(j, *others) - AtLeast(j + 1, *others) for w, j in ((upper, f - 1), (lower, f - 2))}
+        values |= {t: AtLeast(f, *eq.R[:-1]), e: AtLeast(f - 1, *eq.R[:-1]) - AtLeast(f, *eq.R[:-1])}
+        same(eq.R_iter.diff(eq.R[0]), slope.xreplace(values).doit())
+    yield Section(
+        "Response to a field",
+        "A field on spin $j$ changes its own $x$; write $y_j$ for the logarithm of that. The response is a "
+        "correlation, and it travels along the messages by the chain rule. Here $w_j$ is the chance of exactly $j$ "
+        "helpers among the other inputs.",
+        [
+            (r"\langle s_i s_j \rangle_c", r"2 \partial m_i / \partial y_j"),
+            (r"\partial m / \partial y", "(1 - m^2) / 2"),
+            (r"\partial S / \partial y", source),
+            (r"\partial S / \partial S_1", "(w_{f-1} - S w_{f-2}) / (x + e + t)"),
+        ],
+    )
+
+    T = sp.Symbol("T", positive=True)
+    same((-2 / T).diff(T), 2 / T**2)
+    yield Section(
+        "Susceptibility and specific heat",
+        "Each message carries the sum $S'$ of its responses to all spins behind it, and the sum $V$ of their squares. "
+        "The second recursion is the paper's linear operator $F$, and the susceptibility is finite while the "
+        "spectral radius of $F$ is below 1. Averages are over free sites.",
+        [
+            ("S'", r"\partial_y S + \sum_k (\partial_k S) S'_k"),
+            ("V", r"(\partial_y S)^2 + \sum_k (\partial_k S)^2 V_k"),
+            ("c_V", r"\frac{2}{T^2} \Bigl[\partial_y m + \sum_k (\partial_k m) S'_k\Bigr]"),
+            (r"\chi_{\mathrm{SG}}", r"4 \Bigl[(\partial_y m)^2 + \sum_k (\partial_k m)^2 V_k\Bigr]"),
+        ],
+    )

@@ -1,0 +1,56 @@
+import json
+import re
+import shutil
+import subprocess
+from pathlib import Path
+from types import SimpleNamespace
+
+import pytest
+from hypothesis import settings
+
+from famsym.cli.main import run
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def reference():
+    """Series and values from programs that share no code with famsym."""
+    return json.loads((Path(__file__).parent / "data" / "reference.json").read_text())
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    """Run a command line in this process, in an empty folder."""
+    monkeypatch.chdir(tmp_path)
+
+    def invoke(line):
+        status = run(line.split())
+        out, err = capsys.readouterr()
+        return SimpleNamespace(status=status, out=out, err=err, json=lambda: json.loads(out))
+
+    return invoke
+
+
+@pytest.fixture
+def tool():
+    def find(name):
+        return shutil.which(name) or pytest.skip(f"{name} is not installed")
+
+    return find
+
+
+@pytest.fixture
+def overfull_boxes(tool, tmp_path):
+    """Compile a LaTeX document, and list what sticks out of the page."""
+
+    def compile_(source):
+        (tmp_path / "page.tex").write_text(source)
+        done = subprocess.run(
+            [tool("pdflatex"), "-halt-on-error", "page.tex"], cwd=tmp_path, capture_output=True, text=True
+        )
+        assert done.returncode == 0, done.stdout[-1000:]
+        return re.findall("Overfull.*", done.stdout)
+
+    return compile_

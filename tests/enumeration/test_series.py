@@ -1,0 +1,75 @@
+import pickle
+from dataclasses import replace
+from fractions import Fraction
+
+import pytest
+import sympy as sp
+
+import cavity
+import enumeration
+import famsym
+from enumeration import Series
+
+
+@pytest.mark.parametrize("method", ["merged", "clusters"])
+def test_the_reference_series(reference, method):
+    for expected in reference["series"]:
+        found = enumeration.series(expected["z"], expected["f"], expected["order"], method).to_dict()
+        assert (found["q"], found["s"]) == (expected["q"], expected["s"])
+
+
+@pytest.mark.parametrize(("z", "f"), [(z, f) for z in range(3, 8) for f in range(2, z + 1)])
+def test_the_two_methods_agree_exactly(z, f):
+    order = 7 if f == 2 else 4 * f
+    merged, clusters = (enumeration.series(z, f, order, method, jobs=1) for method in ("merged", "clusters"))
+    assert all(merged[name] == clusters[name] for name in ("q", "s", "Sigma"))
+    for low in range(f + 3):
+        assert enumeration.series(z, f, low).s == enumeration.series(z, f, low, "clusters").s == merged.s.truncated(low)
+
+
+@pytest.mark.parametrize(
+    ("z", "f", "order", "deltas"), [(4, 2, 8, (0.001, 0.01, 0.03, 0.08)), (5, 3, 12, (0.01, 0.05, 0.1, 0.2))]
+)
+def test_truncation_errors_cover_the_solver(z, f, order, deltas):
+    found = enumeration.series(z, f, order, "clusters")
+    series = {"one_minus_q": 1 - found.q} | {
+        name: found[name] for name in ("s", "Sigma", "chi_sg", "c_v", "edge_correlation")
+    }
+    for delta in deltas:
+        solved = cavity.solve(z, f, 1 - Fraction(str(delta)))
+        for name, one in series.items():
+            value = one.evaluate(delta)
+            assert abs(value.value - solved[name].value) <= value.error + solved[name].error
+            assert delta > deltas[0] or value.error < 1e-3 * abs(value.value)
+
+
+def test_pade_beats_the_sum_where_the_sum_is_poor():
+    series, exact = 1 - enumeration.series(4, 2, 12, jobs=1).q, cavity.solve(4, 2, 0.94)["one_minus_q"].value
+    plain, pade = series.evaluate(0.06), series.evaluate(0.06, "pade")
+    assert abs(pade.value - exact) < min(pade.error, abs(plain.value - exact) / 10)
+
+
+def test_a_series_with_no_terms_yet_claims_nothing():
+    assert (1 - enumeration.series(7, 6, 5).q).evaluate(0.1).error == float("inf")
+
+
+def test_sympy_and_latex():
+    s, delta = enumeration.series(4, 2, 4).s, sp.Symbol("delta", positive=True)
+    printed = 6 * (1 + 6 * sp.log(2) - sp.log(delta)) * delta**3
+    printed += (61 - 1242 * sp.log(2) + 810 * sp.log(3) - 64 * sp.log(delta)) * delta**4
+    assert sp.expand(s.to_sympy() - printed) == 0
+    assert (s / 4).truncated(
+        3
+    ).to_latex() == r"(\frac{3}{2} - \frac{3}{2} \log \delta + 9 \log 2) \delta^{3} + O(\delta^{4})"
+
+
+def test_coefficients_of_over_4300_digits(tmp_path):
+    huge = Series({"1": [1, Fraction(10**5000 + 1, 3 * 10**5000)], "log_2": [0, 1]}, 1)
+    result = replace(enumeration.series(4, 2, 1), series={"s": huge})
+    result.save(tmp_path / "huge.json")
+    result.save(tmp_path / "huge.csv")
+    assert famsym.load(tmp_path / "huge.json").s == pickle.loads(pickle.dumps(huge)) == huge
+    assert min(len(str(result)), len(huge.to_latex())) > 10_000
+    assert huge.evaluate(0.5).value == pytest.approx(
+        float(huge.to_sympy().subs(sp.Symbol("delta", positive=True), 0.5))
+    )

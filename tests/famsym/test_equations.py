@@ -1,0 +1,74 @@
+from dataclasses import fields
+from itertools import product
+
+import pytest
+import sympy as sp
+
+import famsym
+from famsym.symbolic.thresholds import AtLeast, branches, in_symmetric_polynomials
+
+SMALL = [(z, f) for z in (3, 4, 5) for f in range(1, z + 1)]
+
+
+def test_the_papers_formulas():
+    eq = famsym.derive(4, 2)
+    (R1, R2, R3, R4), x, p, P, D = eq.R, eq.x, eq.p, eq.P, eq.D
+    assert sp.cancel(eq.R_iter - (R1 * R2 + R1 * R3 + R2 * R3 - 3 * R1 * R2 * R3) / (x + 1 - R1 * R2 * R3)) == 0
+    R = R1 * R2 * R3 + R1 * R2 * R4 + R1 * R3 * R4 + R2 * R3 * R4 - 3 * R1 * R2 * R3 * R4
+    assert sp.expand(eq.R_site - R) == 0
+    assert sp.cancel(eq.magnetization - (x - 1 + R) / (x + 1 - R)) == 0
+    assert sp.expand(eq.P_equation.rhs) == 3 * p * P**2 - 2 * p * P**3
+    assert eq.D_equation.rhs == p * P**3
+    assert sp.expand(eq.blocked_down) == 4 * p * P**3 - 3 * p * P**4
+    assert sp.expand(eq.blocked_up - (1 - p) * (4 * D**3 - 3 * D**4)) == 0
+
+    def at_most_one(a, b, c):
+        return (1 - a) * (1 - b) * (1 - c) + (1 - a) * (1 - b) * c + (1 - a) * b * (1 - c) + a * (1 - b) * (1 - c)
+
+    def two_or_more(a, b, c):
+        return a * b + a * c + b * c - 2 * a * b * c
+
+    a, b = eq.R_a, eq.R_b
+    printed = 1 - sp.prod(a) * at_most_one(*b) - sp.prod(b) * at_most_one(*a) - two_or_more(*a) * two_or_more(*b)
+    assert sp.expand(eq.G_e - printed) == 0
+
+
+@pytest.mark.parametrize(("z", "f"), SMALL)
+def test_numbers_in_the_general_forms_give_the_concrete_ones(z, f):
+    general, concrete = famsym.derive(), famsym.derive(z, f)
+    for name in [field.name for field in fields(general)][9:]:
+        found, expected = getattr(general, name).subs({general.z: z, general.f: f}), getattr(concrete, name)
+        if expected.has(sp.Piecewise):
+            marks = sorted(expected.atoms(sp.Indexed), key=str)
+            for spin, *values in product((-1, 1), *[(0, 1)] * len(marks)):
+                at = {sp.Symbol("s"): spin, **dict(zip(marks, values, strict=True))}
+                assert found.doit().subs(at) == expected.subs(at)
+        else:
+            found, expected = (getattr(side, "rhs", side) for side in (found, expected))
+            assert sp.cancel(found.doit() - expected) == 0, name
+
+
+@pytest.mark.parametrize(("j", "n"), [(0, 3), (1, 4), (2, 4), (3, 5), (4, 3)])
+def test_thresholds_against_all_subsets(j, n):
+    R = branches("R", n)
+    subsets = (s for s in product((0, 1), repeat=n) if sum(s) >= j)
+    expected = sp.expand(sum(sp.prod(1 - r if h else r for r, h in zip(R, s, strict=True)) for s in subsets))
+    sigmas = {sp.Symbol(f"sigma_{k}"): sp.symmetric_poly(k, *R) for k in range(1, n + 1)}
+    assert AtLeast(j, *R).doit() == expected == sp.expand(in_symmetric_polynomials(j, n).subs(sigmas))
+    assert sp.expand(AtLeast(j, *R).diff(R[1]).doit()) == expected.diff(R[1])
+
+
+def test_a_large_model_takes_numbers_without_expanding():
+    eq, half = famsym.derive(20, 10), sp.Rational(1, 2)
+    assert eq.R_site.subs(dict.fromkeys(eq.R, half)) == sum(sp.binomial(20, k) for k in range(10)) / 2**20
+
+
+@pytest.mark.parametrize("model", [(), (3, 1), (4, 2), (5, 5), (6, 3), (6, 5), (20, 10), (40, 25)])
+def test_latex_compiles_and_fits_the_page(model, overfull_boxes):
+    assert overfull_boxes(famsym.derive(*model).render("latex")) == []
+
+
+def test_objects_render_as_mathematics():
+    assert r"R_{\mathrm{iter}} &=" in famsym.derive(4, 2)._repr_latex_()
+    assert "```math" in famsym.derive(4, 2).render("markdown")
+    assert r"p_c = \frac{8}{9}" in famsym.bootstrap(4, 2)._repr_markdown_()
