@@ -22,7 +22,8 @@ class Usage:
 
 
 def run(command: list[str]) -> Usage:
-    peak, used = 0, {}
+    peak = 0
+    used: dict[int, float] = {}
     with tempfile.TemporaryFile("w+") as output:
         start = time.perf_counter()
         process = psutil.Popen(command, stdout=output)
@@ -32,7 +33,7 @@ def run(command: list[str]) -> Usage:
                 peak = max(peak, sum(member.memory_info().rss for member in family))
                 used |= {member.pid: sum(member.cpu_times()[:2]) for member in family}
             with suppress(psutil.TimeoutExpired):
-                process.wait(0.2)
+                process.wait(0.05)
         seconds = time.perf_counter() - start
         if process.returncode:
             raise subprocess.CalledProcessError(process.returncode, command)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from famsym.errors import InputError
 from famsym.files import PathLike, read_text
 
-_SPECIAL = re.compile(r"""[,;|\t"#%!/]""")
+_SPECIAL = re.compile(r"""[,;|\t"#%!/{]""")
 _COMMENT_LINE = re.compile(r"""\s*"?(#|%|!(?=\s)|//)+""")
 _COMMENT_AFTER = re.compile(r"""("[^"]*")|(?<=[\s,;])#.*|(?<=\s)(?:%|!|//)\s.*""")
 _NUMERIC = re.compile(

@@ -64,9 +64,9 @@ class PointsResult(Result):
 
     def _controls(self, point: Point) -> dict[str, Cell]:
         unit = self.provenance.parameters["unit"]
-        shown: dict[str, Cell] = {"p": point.p} | {"temperature": {"T": point.temperature}, "x": {"x": point.x}}.get(
-            unit, {}
-        )
+        shown: dict[str, Cell] = {"p": point.p}
+        if unit != "p":
+            shown["x" if unit == "x" else "T"] = getattr(point, unit)
         return shown if point.x_dynamics is None else shown | {"x_dynamics": point.x_dynamics}
 
     def _table(self, only: Sequence[str] | None = None) -> Table:
@@ -83,7 +83,8 @@ class PointsResult(Result):
             if not isinstance(value, dict)
         )
         where = ", ".join(f"{name} = {value:.12g}" for name, value in head.items() if isinstance(value, float))
-        return f"{self.model} at {where}\nmethod: {point.method}{how}\n\n{Table(('observable', 'value'), [*point.observables.items()])}"
+        values = Table(("observable", "value"), list(point.observables.items()))
+        return f"{self.model} at {where}\nmethod: {point.method}{how}\n\n{values}"
 
     def _encode(self) -> Json:
         return {
@@ -96,19 +97,16 @@ class PointsResult(Result):
 
     @classmethod
     def _decode(cls, data: Json, provenance: Provenance) -> Self:
-        points = (
-            Point(
-                *(p["p"], math.inf if p["x"] is None else p["x"], p["x_dynamics"], p["method"]),
-                {name: decode_estimate(value) for name, value in p["observables"].items()},
-                {
-                    n: Curve(tuple(c["grid"]), tuple(map(decode_estimate, c["estimates"])))
-                    for n, c in p["curves"].items()
-                },
-                p["details"],
-            )
-            for p in data["points"]
-        )
-        return cls(Model(**data["model"]), provenance, tuple(points))
+        return cls(Model(**data["model"]), provenance, tuple(map(_decode_point, data["points"])))
+
+
+def _decode_point(data: Json) -> Point:
+    curves = {
+        n: Curve(tuple(c["grid"]), tuple(map(decode_estimate, c["estimates"]))) for n, c in data["curves"].items()
+    }
+    observables = {name: decode_estimate(value) for name, value in data["observables"].items()}
+    x = math.inf if data["x"] is None else data["x"]
+    return Point(data["p"], x, data["x_dynamics"], data["method"], observables, curves, data["details"])
 
 
 def scan(

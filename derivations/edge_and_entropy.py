@@ -53,7 +53,8 @@ def chapter(eq: Equations) -> Iterator[Section]:
         [
             (
                 r"\phi_f",
-                r"\bigl[\beta + \log(x + t)\bigr]_{\text{free}} - \frac{z}{2} \bigl[\log(1 - R_a R_b)\bigr]_{\text{both free}}",
+                r"\bigl[\beta + \log(x + t)\bigr]_{\text{free}}"
+                r" - \frac{z}{2} \bigl[\log(1 - R_a R_b)\bigr]_{\text{both free}}",
             ),
             ("s", r"\phi_f + \beta \bigl[m\bigr]_{\text{free}}"),
             (r"\Sigma", r"-p \log p - (1 - p) \log(1 - p) - s"),

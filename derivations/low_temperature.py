@@ -46,7 +46,7 @@ def chapter(eq: famsym.Equations) -> Iterator[Section]:
         "Clusters at low temperature",
         "Near $p = 1$ the free spins form small trees. A leg blocked down weighs $D$, and one blocked up weighs $U$, "
         "which starts at $delta = 1 - p$. A state weighs the sum over its reachable configurations. A single spin is "
-        "free with $f$ or more up legs; for $f > 2$ that gives the leading term of the overlap, as the last line has it.",
+        "free with $f$ or more up legs; for $f > 2$ that gives the leading term of the overlap.",
         [
             ("U", r"\delta \Pr\bigl[\mathrm{Bin}(z - 1, D) > z - f\bigr]"),
             ("n_1", r"\sum_{u \ge f} \binom{z}{u} U^u D^{z - u}"),

@@ -33,9 +33,11 @@ def _pade(ctx: Any, terms: list[Any]) -> tuple[Any, Any]:
             values.append(terms[0] + ctx.fsum(top) / ctx.fsum(bottom))
         except ZeroDivisionError:
             continue
-        if len(values) > WINDOW:
-            return values[0], 2 * max(abs(value - values[0]) for value in values)
-    return _sum(ctx, terms)
+        if len(values) > 2 * WINDOW:  # Neighbours in the table can be nearly one function, so look further back.
+            break
+    if len(values) <= WINDOW:
+        return _sum(ctx, terms)
+    return values[0], 2 * max(abs(value - values[0]) for value in values)
 
 
 METHODS: dict[str, Callable[[Any, list[Any]], tuple[Any, Any]]] = {"sum": _sum, "pade": _pade}
@@ -44,7 +46,7 @@ METHODS: dict[str, Callable[[Any, list[Any]], tuple[Any, Any]]] = {"sum": _sum, 
 def evaluate(coefficients: list[dict[str, Fraction]], delta: float, method: str) -> Estimate:
     """log δ is held at its value, which leaves an ordinary series to sum."""
     if delta == 0:
-        return Estimate(coefficients[0].get("1", 0), 0)
+        return Estimate(float(coefficients[0].get("1", 0)), 0)
     ctx = mpmath.mp.clone()
     # The logarithms of primes cancel to many digits, and the terms span many orders of δ.
     largest = max(

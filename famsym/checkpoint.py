@@ -50,6 +50,9 @@ class Checkpoint:
         return InputError(f"the checkpoint {self.path} {cause}; it is left untouched, so name another file")
 
     def put(self, key: str, arrays: Arrays) -> None:
+        """The piece of a whole stage takes the place of those of its tasks, which are named `stage#number`."""
+        if "#" not in key:
+            self.pieces = {name: piece for name, piece in self.pieces.items() if not name.startswith(f"{key}#")}
         self.pieces[key] = arrays
         self._changed = True
         if time.monotonic() >= self._due:

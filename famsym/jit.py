@@ -12,7 +12,6 @@ import pickle
 import sys
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -26,6 +25,8 @@ from numba.extending import is_jitted
 from famsym.errors import InputError
 from famsym.files import replacing
 
+_generated: dict[str, str] = {}
+
 
 def cache_folder() -> Path:
     return platformdirs.user_cache_path("famsym")
@@ -35,28 +36,28 @@ def kernel(function: Callable | None = None, **options: Any) -> Any:
     """Compile a function to serial code that releases the GIL. `options` go to `numba.njit`."""
     if function is None:
         return lambda function: kernel(function, **options)
-    compiled = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    compiled: Any = numba.njit(nogil=True, error_model="numpy", **options)(function)
     if is_jitted(compiled):
         compiled._cache = _DiskCache(function)
     return compiled
 
 
-@cache
-def module_from(source: str) -> Any:
-    """Import generated source, as a module named by its hash."""
-    name = f"famsym_generated_{hashlib.sha256(source.encode()).hexdigest()[:24]}"
-    module = ModuleType(name)
-    module.__file__ = f"{name}.py"
-    linecache.cache[module.__file__] = (len(source), None, source.splitlines(True), module.__file__)
+def kernel_from(name: str, arguments: list[str], body: list[str]) -> Any:
+    """A kernel from generated lines, which may use `math`. Its module is named by the hash of the source."""
+    head = f"import math\nfrom famsym.jit import kernel\n@kernel\ndef {name}({', '.join(arguments)}):\n"
+    source = head + "".join(f"    {line}\n" for line in body)
+    module = ModuleType(f"famsym_generated_{hashlib.sha256(source.encode()).hexdigest()[:24]}")
+    module.__file__ = f"{module.__name__}.py"
     exec(compile(source, module.__file__, "exec"), module.__dict__)
-    return sys.modules.setdefault(name, module)
+    _generated[module.__name__] = source
+    return getattr(sys.modules.setdefault(module.__name__, module), name)
 
 
 def _sources(module_name: str, found: dict[str, str]) -> dict[str, str]:
     """The source of a module, and of each module from which it takes a kernel, transitively."""
     if module_name not in found:
         module = sys.modules[module_name]
-        found[module_name] = "".join(linecache.getlines(inspect.getfile(module)))
+        found[module_name] = _generated.get(module_name) or "".join(linecache.getlines(inspect.getfile(module)))
         for value in list(vars(module).values()):
             if is_jitted(value):
                 _sources(value.py_func.__module__, found)

@@ -63,15 +63,12 @@ class Bootstrap(Result):
         return {name: _tidy(values[name]) for name in _AT_A_POINT}
 
     def _summary(self) -> Table:
-        rows = [("transition", self.transition, None)]
-        for name in _CRITICAL:
-            if self.decimals[name] is not None:
-                exact = self._exact[name]
-                rows.append((name, self.decimals[name], "algebraic" if exact.has(sp.CRootOf) else str(exact)))
+        forms = {name: str(value) for name, value in self._exact.items() if value is not None}
         if self.P_c.has(sp.CRootOf):
-            rows[2] = (*rows[2][:2], f"root of {fixedpoint.critical_polynomial(self.model)[0].as_expr()}")
-            rows[4] = (*rows[4][:2], "-2/log(x_c)")
-        return Table(("quantity", "value", "exact"), rows)
+            polynomial = fixedpoint.critical_polynomial(self.model)[0].as_expr()
+            forms = dict.fromkeys(forms, "algebraic") | {"P_c": f"root of {polynomial}", "T_c": "-2/log(x_c)"}
+        rows = [(name, self.decimals[name], form) for name, form in forms.items()]
+        return Table(("quantity", "value", "exact"), [("transition", self.transition, None), *rows])
 
     def _table(self) -> Table:
         if not self.points:
@@ -98,8 +95,11 @@ class Bootstrap(Result):
 
 
 def _tidy(value: sp.Expr) -> sp.Expr:
-    if value.has(sp.CRootOf):
-        return value
+    for root in value.atoms(sp.CRootOf):
+        # Written out, because SymPy takes exponential time to evaluate Horner's nested form.
+        symbol = sp.Dummy()
+        flat = value.xreplace({root: symbol}).replace(lambda e: e.is_Add and e.is_polynomial(), sp.expand)
+        return flat.xreplace({symbol: root})
     return value.replace(lambda e: e.is_Add or e.is_Mul, lambda e: sp.expand(sp.radsimp(e)))
 
 

@@ -123,6 +123,15 @@ class Run:
         finally:
             self._stop()
 
+    def once(self, stage: str, compute: Callable[[], Arrays]) -> Arrays:
+        """For a stage whose results are added up: the checkpoint then keeps only the sum that `compute` returns."""
+        if self.checkpoint and stage in self.checkpoint.pieces:
+            return self.checkpoint.pieces[stage]
+        total = compute()
+        if self.checkpoint:
+            self.checkpoint.put(stage, total)
+        return total
+
     def map(self, stage: str, function: Callable[..., Arrays], tasks: Sequence[tuple]) -> list[Arrays]:
         """`function(*task)` for each task that the checkpoint lacks. `stage` is unique within the run."""
         keys = [f"{stage}#{number}" for number in range(len(tasks))]

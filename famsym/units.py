@@ -54,7 +54,7 @@ def points(model: Model | None, p: Values, temperature: Values, x: Values, digit
     critical = from_p(unit, p_c, digits) if model else None
     found = []
     for value in _expand(unit, values, critical):
-        if value == critical or (0 < p_c < 1 and value == _shortest(critical)):
+        if value == critical or (0 < p_c < 1 and _prints_the_float(value, critical)):
             found.append(Point(p_c, critical=True))
         else:
             found.append(Point(_to_p(unit, value, ctx)))
@@ -108,8 +108,12 @@ def _to_p(unit: str, value: Any, ctx: Any) -> Fraction:
     return Fraction(0) if value == math.inf else 1 / (1 + value)
 
 
-def _shortest(value: Any) -> Any:
-    return value if value == math.inf else Fraction(repr(float(value)))
+def _prints_the_float(value: Any, critical: Any) -> bool:
+    """Whether `value` is the float nearest to `critical`, printed in its shortest form or to 17 digits or more."""
+    if math.inf in (abs(value), abs(critical)):
+        return False
+    nearest = float(critical)
+    return value == Fraction(repr(nearest)) or value in (Fraction(f"{nearest:.{n}e}") for n in range(16, 21))
 
 
 def _expand(unit: str, values: Any, critical: Any) -> list[Any]:

@@ -4,7 +4,7 @@ A member is (S, drift, square): the message, and the two responses of log S from
 follow. The work is cut into blocks that each have their own random numbers, so threads change no bit.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -39,7 +39,7 @@ class Protected:
         self._fresh = np.empty((min(size, _SLAB), len(FIELDS)))
         self._shuffle = rng.permutation(min(size, WIDTH))
 
-    def _in_batches(self, work: Callable[[int, int], object], start: int, stop: int) -> Iterable:
+    def _in_batches(self, work: Callable[[int, int], object], start: int, stop: int) -> list:
         starts = range(start, stop, _BATCH)
         tick()
         return list((self._map if len(starts) > 1 else map)(work, starts, [*starts[1:], stop]))

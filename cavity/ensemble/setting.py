@@ -43,10 +43,14 @@ class Setting:
     def at(cls, model: Model, point: units.Point, x_dynamics: float | None) -> "Setting":
         v = fixedpoint.solve(model, point.p, point.critical, 20)
         masses = (1 - v["P"] - v["up_leg"], v["P"] - v["D"], v["up_leg"], v["D"])
+        free, held, up, down = map(float, masses)
         return cls(
-            *(model, float(point.p), float(1 - point.p), point.x if x_dynamics is None else x_dynamics),
+            model,
+            p=float(point.p),
+            delta=float(1 - point.p),
+            x=point.x if x_dynamics is None else x_dynamics,
             quench=x_dynamics not in (None, point.x),
-            masses=(float(masses[0]), float(masses[1]), float(masses[2]), float(masses[3])),
+            masses=(free, held, up, down),
             blocked_down=float(v["blocked_down"]),
             blocked_up=float(v["blocked_up"]),
             free=float(1 - v["blocked_down"] - v["blocked_up"]),

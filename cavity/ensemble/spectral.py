@@ -60,10 +60,14 @@ def _plan(setting: Setting) -> tuple[float, list[int]]:
     return length, list(takewhile(partial(_affordable, setting), sizes))
 
 
+def resolves(setting: Setting) -> bool:
+    """An error estimate takes three refinements."""
+    return len(_plan(setting)[1]) >= 3
+
+
 def feasible(setting: Setting) -> bool:
-    """An error estimate takes three refinements, unless so little is free that any answer will do."""
-    sizes = _plan(setting)[1]
-    return len(sizes) >= 3 or (setting.free < _NEXT_TO_NOTHING and _affordable(setting, _TOKEN_SIZES[-1]))
+    """Where next to nothing is free, a token grid gives the absolute accuracy as well."""
+    return resolves(setting) or (setting.free < _NEXT_TO_NOTHING and _affordable(setting, _TOKEN_SIZES[-1]))
 
 
 def solve(setting: Setting) -> Arrays | None:

@@ -85,7 +85,7 @@ def read_edges(path: PathLike) -> Graph:
     body = [row for row in lines[start:] if not (start and row.fields == lines[start - 1].fields)]
     if not body:
         raise InputError(f"{path} has no edges; it needs two labels on each line")
-    ends = []
+    ends: list[str] = []
     for row in body:
         fields = row.fields
         if len(fields) <= max(first, second) or not (fields[first] and fields[second]):
@@ -103,7 +103,7 @@ def read_edges(path: PathLike) -> Graph:
     if all(label.isascii() and label.isdigit() and len(label) < 19 for label in labels):
         labels.sort(key=int)
         counts_itself = ends[1] == str(len(body) - 1) and int(ends[0]) in (len(labels) - 1, len(labels) - 2)
-        if len(body) > 3 and counts_itself and ends.count(ends[1]) == 1 and int(ends[1]) > len(labels):
+        if len(body) > 3 and counts_itself and ends.count(ends[1]) == 1 and int(ends[1]) > int(ends[0]) + 1:
             raise refusal(path, body[0], "this looks like the numbers of nodes and edges; if so, start it with #")
     index = {label: k for k, label in enumerate(labels)}
     return from_edges(np.fromiter(map(index.__getitem__, ends), np.int64, len(ends)), labels)
@@ -122,7 +122,8 @@ def read_spins(path: PathLike, graph: Any) -> np.ndarray:
     """Read a label and +1 or −1 a line, for every node of `graph`. Returns the spins in the order of its sites."""
     graph = as_graph(graph)
     index = {str(label): k for k, label in enumerate(graph.labels)}
-    spins, seen_at, header = np.zeros(len(graph), np.int8), {}, None
+    spins, header = np.zeros(len(graph), np.int8), None
+    seen_at: dict[str, int] = {}
     for row in rows(path):
         if row.comment or row.fields == header:
             continue

@@ -85,7 +85,7 @@ def _draw(part: FreePart, reverse: np.ndarray, incoming: np.ndarray, x: float, k
 
 def draw_samples(part: FreePart, passed: Passed, x: float, seed: int, numbers: range) -> Arrays:
     """Whether each free spin is up, in each sample; and how many spins were decimated, and turned up."""
-    draws = []
+    draws: list[tuple] = []
     for number in numbers:
         tick(len(draws) / len(numbers))
         draws.append(_draw(part, passed.reverse, passed.incoming, x, new_key(generator(seed, 1, number))))

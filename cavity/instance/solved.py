@@ -116,13 +116,19 @@ class Instance(Result):
         sites, edges = data["sites"], data["edges"]
         index = {site["label"]: k for k, site in enumerate(sites)}
         return cls(
-            *(_Lattice(**data["model"]), provenance, [site["label"] for site in sites]),
-            *(np.array([site[key] for site in sites]) for key in ("spin", "state", "magnetization")),
-            np.array([[index[end] for end in edge["ends"]] for edge in edges], int).reshape(-1, 2),
-            np.array([edge["correlation"] for edge in edges]),
-            np.array([edge["R"] for edge in edges]).reshape(-1, 2),
-            *(data["entropy"], data["converged"], data["details"]),
-            np.array(data["samples"], np.int8).reshape(-1, len(sites)),
+            _Lattice(**data["model"]),
+            provenance,
+            labels=[site["label"] for site in sites],
+            spins=np.array([site["spin"] for site in sites], np.int8),
+            states=np.array([site["state"] for site in sites]),
+            magnetizations=np.array([site["magnetization"] for site in sites]),
+            edges=np.array([[index[end] for end in edge["ends"]] for edge in edges], int).reshape(-1, 2),
+            correlations=np.array([edge["correlation"] for edge in edges]),
+            R=np.array([edge["R"] for edge in edges]).reshape(-1, 2),
+            entropy=data["entropy"],
+            converged=data["converged"],
+            details=data["details"],
+            samples=np.array(data["samples"], np.int8).reshape(-1, len(sites)),
         )
 
 
@@ -187,7 +193,7 @@ def solve_instance(
     passed = passing.pass_messages(part, request.x)
     if not (converged := bool(passed.residual <= passing.TOLERANCE)):
         warnings.warn(
-            f"the messages did not converge (they still move by {passed.residual:.1g}); only the blocked set is reliable",
+            f"the messages did not converge (they move by {passed.residual:.1g}); trust only the blocked set",
             stacklevel=2,
         )
 
@@ -201,15 +207,23 @@ def solve_instance(
         "residual": passed.residual,
         "loops": len(a) - len(part.sites) + len(part.starts) - 1,
     }
-    parameters = {"p": request.p, "x": request.x, "samples": samples}
+    parameters: Json = {"p": request.p, "x": request.x, "samples": samples}
     parameters |= {
         "graph": fingerprint(graph.offsets, graph.neighbours),
         "spins": "drawn" if spins is None else "given",
     }
     return Instance(
-        *(_Lattice(request.z, request.f), Provenance(parameters, int(seed)), graph.labels),
-        *(initial, _STATES[kinds], magnetizations),
-        *(np.column_stack([part.sites[a], part.sites[b]]), passed.correlations),
-        1 - np.column_stack([passed.incoming[passed.reverse[slots]], passed.incoming[slots]]),
-        *(passed.entropy, converged, details | about_samples, drawn),
+        _Lattice(request.z, request.f),
+        Provenance(parameters, int(seed)),
+        labels=graph.labels,
+        spins=initial,
+        states=_STATES[kinds],
+        magnetizations=magnetizations,
+        edges=np.column_stack([part.sites[a], part.sites[b]]),
+        correlations=passed.correlations,
+        R=1 - np.column_stack([passed.incoming[passed.reverse[slots]], passed.incoming[slots]]),
+        entropy=passed.entropy,
+        converged=converged,
+        details=details | about_samples,
+        samples=drawn,
     )

@@ -92,7 +92,7 @@ class Trajectory(Dynamics):
         return (self._state[:-2] & _EAGER == self.start.eager_up).view(np.uint8)
 
     def persistent(self) -> float:
-        return np.count_nonzero(self._state[:-2] & (_MOVED | _EAGER) == (not self.start.eager_up))
+        return int(np.count_nonzero(self._state[:-2] & (_MOVED | _EAGER) == (not self.start.eager_up)))
 
     def magnetizations(self) -> np.ndarray:
         # By parts, ∫s dt = s·t at the end, less Σ Δs·t over the flips; and Δs is half the change in state.

@@ -20,7 +20,7 @@ from famsym.errors import InputError, require_int, require_memory
 from famsym.estimate import mean_of
 from famsym.files import PathLike
 from famsym.model import Model
-from famsym.results import Provenance
+from famsym.results import Json, Provenance
 from famsym.table import Table
 from famsym.tasks import Run, count_jobs
 
@@ -61,7 +61,7 @@ def _to_point(at: units.Point, x_dynamics: float | None, plan: measurements.Plan
     names, grid = samples[0]["names"].tolist(), tuple(measurements.time_grid(plan.time).tolist())
     early, late = np.transpose([found["plateaus"] for found in samples], (1, 2, 0))
     observables, drifts = (dict(zip(names, map(mean_of, rows), strict=True)) for rows in (late, late - early))
-    in_time = zip(samples[0]["curve_names"].tolist(), np.moveaxis([s["curves"] for s in samples], 0, -1), strict=True)
+    in_time = zip(samples[0]["curve_names"].tolist(), np.stack([s["curves"] for s in samples], axis=-1), strict=True)
     curves = {name: Curve(grid, tuple(map(mean_of, rows))) for name, rows in in_time}
     curves["C"] = cumulative([mean_of(row) for row in np.transpose([found["cdf"] for found in samples])])
 
@@ -77,7 +77,7 @@ def _to_point(at: units.Point, x_dynamics: float | None, plan: measurements.Plan
             PlateauWarning,
             stacklevel=3,
         )
-    details = {"sites": plan.sites, "sweeps": plan.time, "samples": len(samples), "replicas": plan.replicas}
+    details: Json = {"sites": plan.sites, "sweeps": plan.time, "samples": len(samples), "replicas": plan.replicas}
     details |= {"plateau": bool(settled), "drift": {name: drift.value for name, drift in drifts.items()}}
     return Point(float(at.p), at.x, x_dynamics, "metropolis", observables, curves, details)
 
@@ -126,7 +126,7 @@ def simulate(
 
     Examples
     --------
-    >>> run = simulate(4, 2, 0.92, sites=10_000, time=3000)
+    >>> run = simulate(4, 2, 0.92, sites=10_000, time=20_000)
     >>> abs(run["u"].value - (1 - 2 * 0.92)) < 4 * run["u"].error
     True
     """

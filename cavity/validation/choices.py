@@ -50,7 +50,7 @@ def glass_point(model: Model) -> Fraction:
 def quench_from(p: Fraction) -> float:
     """An x of the dynamics that is well apart from that of p, and no slower."""
     x = float((1 - p) / p)
-    return float(f"{3 * x if x < 0.6 else x / 2:.2g}")
+    return float(f"{max(3 * x, 0.3) if x < 0.6 else x / 2:.2g}")
 
 
 class Simulator:
@@ -60,7 +60,7 @@ class Simulator:
         self._model, self._p, self._x_dynamics, self._options = model, p, x_dynamics, options
         self.free = Setting.at(model, units.Point(p), None).free
         # A small graph's own fraction of down spins could bring it close to p_c.
-        self._fewest_sites = max(5000, 150 * p * (1 - p) / (p - critical_p(model)) ** 2)
+        self._fewest_sites = max(5000, float(150 * p * (1 - p) / (p - critical_p(model)) ** 2))
         self.time = 250
         while self.time < _LONGEST and self.unmoved(self._run(4000, 2, 1)) > _UNMOVED:
             self.time *= 2
@@ -78,7 +78,8 @@ class Simulator:
         return found.points[0]
 
     def run(self, picks: float, samples: int, replicas: int) -> Point:
-        return self._run(min(30_000, picks / (self.time * samples * replicas)), samples, replicas)
+        """A slow model overruns the budget, sooner than lose its power."""
+        return self._run(min(30_000, max(picks / self.time, 120_000) / (samples * replicas)), samples, replicas)
 
     def replicas_within(self, picks: float, samples: int) -> int:
-        return max(6, min(24, int(picks / (self.time * samples * self._fewest_sites * self.free))))
+        return max(8, min(24, int(picks / (self.time * samples * self._fewest_sites * self.free))))

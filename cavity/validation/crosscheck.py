@@ -42,7 +42,7 @@ class Crosscheck:
         return solve(z, f, p, x_dynamics=x_dynamics, method=method, **sizes, **self.options).points[0]
 
     def _has_spectral(self, p: Any) -> bool:
-        return spectral.feasible(Setting.at(self.model, units.one_point(self.model, p), None))
+        return spectral.resolves(Setting.at(self.model, units.one_point(self.model, p), None))
 
     def with_series(self) -> Iterator[Comparison]:
         z, f = self.model.z, self.model.f

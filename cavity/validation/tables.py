@@ -81,7 +81,7 @@ def parse_entry(text: str) -> Entry | None:
 
 def _find_header(path: PathLike, lines: list[Row]) -> int:
     """The last line above the numbers that names a column p, T or x; best, one as wide as the numbers."""
-    candidates = []
+    candidates: list[int] = []
     for number, row in enumerate(lines):
         if candidates and not row.comment and sum(map(is_numeric, row.fields)) * 2 >= len(row.fields):
             return max(candidates, key=lambda k: (len(lines[k].fields) == len(row.fields), not lines[k].comment, k))

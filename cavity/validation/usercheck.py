@@ -78,7 +78,7 @@ class _Judge:
             return found
         at, half = Fraction(repr(written.value)), Fraction(written.rounding)
         digits = len(Decimal(repr(written.value)).normalize().as_tuple().digits)
-        if abs(at - units.from_p(record.unit, critical_p(self.model))) <= half:
+        if abs(at - units.from_p(record.unit, critical_p(self.model))) <= 2 * half + 1e-14:
             # Do not stretch the allowance across the jump.
             critical = [
                 replace(c, note=c.note or "taken to mean p_c")

@@ -123,8 +123,12 @@ class Verdict(Result):
     def _decode(cls, data: Json, provenance: Provenance) -> Self:
         comparisons = (
             Comparison(
-                *(row[key] for key in ("what", "observable", "status", "p")),
-                *(row[key] and decode_estimate(row[key]) for key in ("value", "reference")),
+                row["what"],
+                row["observable"],
+                row["status"],
+                row["p"],
+                row["value"] and decode_estimate(row["value"]),
+                row["reference"] and decode_estimate(row["reference"]),
                 {source: math.inf if size is None else size for source, size in row["budget"].items()},
                 row["note"],
             )

@@ -17,7 +17,8 @@ _LEG = 0.45
 def _layout(cluster: Cluster) -> tuple[dict[int, complex], list[tuple[int, complex]]]:
     """The places of the spins, and the direction of each leg. The largest branch goes straight on."""
     z, neighbours = cluster.model.z, cluster.tree.neighbours
-    places, legs = {0: 0j}, []
+    places = {0: 0j}
+    legs: list[tuple[int, complex]] = []
 
     def place(spin: int, heading: complex, length: float) -> None:
         around = [-heading * np.exp(2j * np.pi * k / z) for k in range(1, z + (spin == 0))]

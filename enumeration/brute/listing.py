@@ -61,11 +61,11 @@ class Clusters(Result):
                 row = found[cluster.tree.edges, _digits(cluster.reachability(labelling))]
                 for n, count in zip(range(up_legs, self.order + 1), by_ups, strict=False):
                     row[n] += count * choices
-        return tuple(Reachability(*key, tuple(row)) for key, row in found.items())
+        return tuple(Reachability(edges, vector, tuple(row)) for (edges, vector), row in found.items())
 
     def _table(self, longest: int = 64) -> Table:
         orders = range(self.model.f, self.order + 1)
-        rows = [
+        rows: list = [
             (len(r.edges) + 1, _edges(r.edges), *(r.multiplicities[n] for n in orders), _vector(r.vector, longest))
             for r in self.reachabilities
         ]

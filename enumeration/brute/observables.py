@@ -51,8 +51,8 @@ def sum_on_tree(model: Model, edges: Edges, order: int) -> Arrays:
     numerators: dict[tuple, Any] = defaultdict(int)
     for cluster in clusters_on(model, tree, order):
         tick()
-        Z, sums = _numerators(cluster, order)
-        key, times = (sum(cluster.up_legs), cluster.order, Z), len(cluster.labellings) * cluster.leg_choices
+        partition, sums = _numerators(cluster, order)
+        key, times = (sum(cluster.up_legs), cluster.order, partition), len(cluster.labellings) * cluster.leg_choices
         count[key] += times
         numerators[key] += times * sums
 

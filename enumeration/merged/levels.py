@@ -7,16 +7,19 @@ level up.
 
 import math
 from collections import Counter
-from collections.abc import Iterator
-from itertools import combinations_with_replacement
+from collections.abc import Callable, Iterator
+from functools import partial
+from itertools import combinations_with_replacement, product
+from typing import Any
 
 from flint import fmpq_poly as Poly
 
 from enumeration.legs import blocking_series
 from enumeration.merged import sums
 from enumeration.merged.atoms import Atom, Cell, Group, absorb, atoms_of
-from enumeration.polynomials import ONE, X, add_parts, from_arrays, inverse, new_parts, to_text
+from enumeration.polynomials import ONE, X, add_parts, from_arrays, inverse, new_parts, to_arrays, to_text
 from enumeration.powerseries import Series, in_delta
+from famsym.checkpoint import Arrays
 from famsym.model import Model
 from famsym.progress import progress
 from famsym.tasks import Run
@@ -83,6 +86,26 @@ def _pair_tasks(atoms: dict[Key, Group], level: int, terms: int) -> list[tuple]:
     return tasks
 
 
+def _summed(run: Run, stage: str, function: Callable, tasks: Callable[[], list[tuple]]) -> dict[str, Any]:
+    """The `cells` and the shares of `overlap` and `s` from all the tasks of a stage."""
+
+    def compute() -> Arrays:
+        group: Group = {}
+        overlap, entropy = Poly(), new_parts()
+        results = run.map(stage, function, tasks())
+        while results:
+            result = from_arrays(results.pop(0))
+            for lead, cell in result.get("cells", {}).items():
+                absorb(group, lead, Cell(*cell))
+            overlap += result.get("overlap", 0)
+            add_parts(entropy, result["s"])
+        return to_arrays(
+            {"cells": {k: [c.moments, c.atoms] for k, c in group.items()}, "overlap": overlap, "s": entropy}
+        )
+
+    return from_arrays(run.once(stage, compute))
+
+
 def expand(model: Model, order: int, run: Run) -> dict[str, Series]:
     """The series of q and s."""
     legs = blocking_series(model, order)
@@ -93,23 +116,18 @@ def expand(model: Model, order: int, run: Run) -> dict[str, Series]:
     overlap, entropy = Poly(), new_parts()
     entropy["log_delta"] -= free_up
     with progress("levels", 2 * order) as show:
-        for level in range(1, order):
-            for weak in (0, 1):
-                stage = f"{'weak' if weak else 'strong'} atoms of level {level}"
-                found = atoms.pop((level, weak), {})
-                for result in map(
-                    from_arrays, run.map(stage, sums.grow, _grow_tasks(model, order, atoms, level, weak))
-                ):
-                    for lead, cell in result["cells"].items():
-                        absorb(found, lead, Cell(*cell))
-                    add_parts(entropy, result["s"])
-                if found:
-                    atoms[level, weak] = found
+        for level, weak in product(range(1, order), (0, 1)):
+            stage = f"{'weak' if weak else 'strong'} atoms of level {level}"
+            total = _summed(run, stage, sums.grow, partial(_grow_tasks, model, order, atoms, level, weak))
+            for lead, cell in total["cells"].items():
+                absorb(atoms.setdefault((level, weak), {}), lead, Cell(*cell))
+            add_parts(entropy, total["s"])
             show(level)
         for level in range(2, order + 1):
-            tasks = _pair_tasks(atoms, level, order - level + 1)
-            for result in map(from_arrays, run.map(f"pairs of level {level}", sums.pair_up, tasks)):
-                overlap += result["overlap"]
-                add_parts(entropy, result["s"])
+            total = _summed(
+                run, f"pairs of level {level}", sums.pair_up, partial(_pair_tasks, atoms, level, order - level + 1)
+            )
+            overlap += total["overlap"]
+            add_parts(entropy, total["s"])
             show(order + level)
     return {"q": in_delta({"1": 1 - 4 * (free_up - overlap)}, order), "s": in_delta(entropy, order)}

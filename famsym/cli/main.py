@@ -35,6 +35,9 @@ def run(arguments: list[str]) -> int:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: click.echo(f"warning: {message}", err=True)
             return famsym.main(arguments or ["--help"], "famsym", standalone_mode=False) or 0
+    except click.NoSuchOption as error:
+        negative = error.option_name[1:].isdigit()
+        cause = "z and f must be at least 1, not negative" if negative else f"{error.format_message()} See --help"
     except click.ClickException as error:
         cause = f"{error.format_message().rstrip('.')}; see --help"
     except InputError as error:

@@ -12,7 +12,7 @@ import numpy as np
 import sympy as sp
 
 from famsym.codegen.program import Program
-from famsym.jit import module_from
+from famsym.jit import kernel_from
 
 WIDTH = 8200  # not a power of two, which would map all rows onto the same cache sets
 Batch = Callable[[np.ndarray, float, int], np.ndarray]
@@ -23,8 +23,8 @@ def new_block(rows: int) -> np.ndarray:
     return np.empty((rows, WIDTH))
 
 
-def _source(program: Program, names: tuple[str, ...]) -> tuple[str, int]:
-    """The code, and how many rows of a block it reads."""
+def _loop(program: Program, names: tuple[str, ...]) -> tuple[Callable, int]:
+    """The kernel, and how many rows of a block it reads."""
     steps = program.needed(names)
     shared, results = sp.cse([program.outputs[name] for name in names], sp.numbered_symbols("c"))
     used = set().union(*(value.free_symbols for value in [*dict(steps + shared).values(), *results]))
@@ -32,16 +32,15 @@ def _source(program: Program, names: tuple[str, ...]) -> tuple[str, int]:
     body = [f"{program.inputs[row]} = block[{row * WIDTH} + i]" for row in rows]
     body += [f"{symbol} = {sp.pycode(value)}" for symbol, value in steps + shared]
     body += [f"out[{row * WIDTH} + i] = {sp.pycode(value)}" for row, value in enumerate(results)]
-    head = "import math\nfrom famsym.jit import kernel\n@kernel\ndef batch(block, x, count, out):\n    for i in range(count):\n"
-    return head + "".join(f"        {line}\n" for line in body), max(rows, default=-1) + 1
+    loop = ["for i in range(count):", *(f"    {line}" for line in body)]
+    return kernel_from("batch", ["block", "x", "count", "out"], loop), max(rows, default=-1) + 1
 
 
 @cache
 def compiled(program: Program, *names: str) -> Batch:
     """(block, x, count) ↦ an array with a row for each of the outputs `names`, and `count` columns."""
     with _generating:
-        source, rows = _source(program, names)
-        loop = module_from(source).batch
+        loop, rows = _loop(program, names)
 
     def run(block: np.ndarray, x: float, count: int) -> np.ndarray:
         assert block.shape[0] >= rows and block.shape[1] == WIDTH >= count

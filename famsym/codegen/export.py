@@ -52,7 +52,7 @@ def _functions(model: Model) -> list[_Function]:
         _Function("magnetization_ds", "The derivative of m by the first S.", site, "slope_1", full),
         _Function("magnetization_dx", "The derivative of m by x.", site, "slope_x", full),
         _Function("g_e", "G_e, from z - 1 branches on either side.", edge, "G_e", sides),
-        _Function("edge_correlation", "The connected correlation of two free spins.", edge, "correlation", sides | {"x": x}),
+        _Function("edge_correlation", "<s_a s_b>_c of two free spins.", edge, "correlation", sides | {"x": x}),
         _Function("bootstrap_p", "The map whose largest fixed point is P.", chances, "P", in_P),
         _Function("bootstrap_d", "D, from P.", chances, "D", in_P),
         _Function("blocked_down", "The fraction of spins blocked down, from P.", chances, "blocked_down", in_P),
@@ -61,7 +61,8 @@ def _functions(model: Model) -> list[_Function]:
 
 
 def _definition(function: _Function, language: Language) -> str:
-    renamed, declared = {}, []
+    renamed: dict[sp.Symbol, sp.Symbol] = {}
+    declared = []
     for name, symbols in function.arguments.items():
         if isinstance(symbols, list):
             renamed |= {symbol: sp.Symbol(language.element(name, k)) for k, symbol in enumerate(symbols)}
@@ -95,7 +96,8 @@ def _test(function: _Function, language: Language, cold: bool) -> str:
         return (repr(number) if "e" in repr(number) else f"{number!r}e0").replace("e", language.exponent)
 
     low = 1e-8 if cold else 0.125
-    values, written = {}, []
+    values: dict[sp.Symbol, float] = {}
+    written = []
     for position, symbols in enumerate(function.arguments.values()):
         if isinstance(symbols, list):
             numbers = [low] + [(23 + (37 * k + 11 * position) % 70) / 100 for k in range(len(symbols) - 1)]

@@ -11,14 +11,12 @@ from typing import Any
 
 import sympy as sp
 
-from famsym.jit import module_from
+from famsym.jit import kernel_from
 from famsym.symbolic import counting as c
 
 
 def _compiled(name: str, formula: sp.Expr, *arguments: sp.Symbol) -> Any:
-    signature = f"def {name}({', '.join(map(str, arguments))}):"
-    source = f"import math\nfrom famsym.jit import kernel\n@kernel\n{signature}\n    return {sp.pycode(formula)}\n"
-    return getattr(module_from(source), name)
+    return kernel_from(name, list(map(str, arguments)), [f"return {sp.pycode(formula)}"])
 
 
 _local = c.local()

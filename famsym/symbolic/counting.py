@@ -101,7 +101,7 @@ def local() -> Local:
         "edge_ratio": total / (held.xreplace(side_a) * held.xreplace(side_b)),
     }
 
-    in_messages = {}
+    in_messages: dict[sp.Symbol, sp.Expr] = {}
     for side, S_side, r_side in ((side_a, S_a, r_a), (side_b, S_b, r_b)):
         in_messages |= {side[t]: x / r_side - x, side[e]: x * (1 - S_side) / (S_side * r_side)}
     pair = {name: sp.factor(value.xreplace(in_messages)) for name, value in edge.items() if name != "G_e"}

@@ -75,7 +75,7 @@ class Equations:
 def _counted(f: Any, thresholds: Any) -> dict[str, sp.Expr]:
     """The counting formulas, with `thresholds(j, side)` put in for t_j."""
     c, local = counting, counting.local()
-    values = {}
+    values: dict[sp.Symbol, sp.Expr] = {}
     for side, exact, tail in (("iter", c.e, c.t), ("a", c.e_a, c.t_a), ("b", c.e_b, c.t_b)):
         values |= {exact: thresholds(f - 1, side) - thresholds(f, side), tail: thresholds(f, side)}
     at_site = {c.t: thresholds(f, "site")}
@@ -114,7 +114,15 @@ def derive(z: int | None = None, f: int | None = None) -> Equations:
 
     chances = blocking.chances(Z, F)
     return Equations(
-        *(Z, F, counting.x, blocking.p, blocking.P, blocking.D, inputs["site"], inputs["a"], inputs["b"]),
+        z=Z,
+        f=F,
+        x=counting.x,
+        p=blocking.p,
+        P=blocking.P,
+        D=blocking.D,
+        R=inputs["site"],
+        R_a=inputs["a"],
+        R_b=inputs["b"],
         **_counted(F, thresholds),
         **{name: blocking.rules(Z, F)[chance].expression() for name, chance in _RULES.items()},
         P_equation=sp.Eq(blocking.P, chances["P"], evaluate=False),

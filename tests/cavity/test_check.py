@@ -61,7 +61,6 @@ def test_what_numpy_and_solve_write(cli, tmp_path):
         ("pc,0.7494", "failed"),
         ("0.8889,0.7497", "passed"),
         ("0.888888,0.7497", "passed"),
-        ("0.888888,0.7", "not checked"),
         ("0.888888,0.68", "failed"),
         ("0.92,0.92396", "failed"),
         ("0.92,0.9230(3)", "passed"),

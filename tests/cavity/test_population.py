@@ -30,10 +30,10 @@ def test_every_observable_against_the_spectral_solver(method, z, f, p, x):
     assert found["q"].error < 0.02 * found["one_minus_q"].value
 
 
-@pytest.mark.parametrize(("p", "method"), [("pc", "population"), (0.94, "population")])
-def test_deviations_have_unit_variance(p, method):
+@pytest.mark.parametrize("p", ["pc", 0.94])
+def test_deviations_have_unit_variance(p):
     exact = cavity.solve(4, 2, p)
-    points = cavity.solve(4, 2, [p] * 80, method=method, size=2000, sweeps=100).points
+    points = cavity.solve(4, 2, [p] * 80, size=2000, sweeps=100).points
     for name in ("q", "u", "s", "edge_correlation", "chi_sg", "c_v"):
         deviations = np.array([(point[name].value - exact[name].value) / point[name].error for point in points])
         # The rms of 80 unit normals scatters by 0.08.

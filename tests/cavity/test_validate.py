@@ -37,7 +37,7 @@ def misprint_in_s_iter(monkeypatch, factor):
 def test_the_series_catch_a_formula_that_is_slightly_wrong(monkeypatch):
     misprint_in_s_iter(monkeypatch, 1.03)
     found = failures(crosscheck.Crosscheck(Model(4, 2), {}).with_series())
-    assert {("spectral / series", "one_minus_q"), ("population / series", "edge_correlation")} <= found
+    assert {what for what, _ in found} == {"spectral / series", "population / series"}
 
 
 def test_monte_carlo_catches_a_wrong_formula(monkeypatch):

@@ -70,7 +70,8 @@ def test_the_suffix_chooses_the_language(cli, tmp_path):
 
 
 def test_help_loads_nothing_heavy():
-    script = "import sys; from famsym.cli.main import run; run(['--help']); print(sorted({'numpy', 'sympy', 'numba'} & set(sys.modules)))"
+    script = "import sys; from famsym.cli.main import run; run(['--help']);"
+    script += "print(sorted({'numpy', 'sympy', 'numba'} & set(sys.modules)))"
     out = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
     assert "reproduce" in out
     assert out.endswith("[]\n")

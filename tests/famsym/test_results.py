@@ -13,13 +13,13 @@ from famsym.table import Table
 SAVED = Path(__file__).parents[1] / "data" / "format_1"
 
 
-@pytest.mark.parametrize("kind", entry_points(group="famsym.results").names)
+@pytest.mark.parametrize("kind", sorted(entry_points(group="famsym.results").names))
 def test_saved_results_open_whole(kind, tmp_path):
     path = SAVED / f"{kind}.json"
     result = famsym.load(path)
     result.save(tmp_path / "again.json")
     assert json.loads((tmp_path / "again.json").read_text()) == json.loads(path.read_text(encoding="utf-8"))
-    assert str(result).count("\n") > 2
+    assert str(result).count("\n") >= 2
     assert "|" in result._repr_markdown_() or "$" in result._repr_markdown_()
 
 

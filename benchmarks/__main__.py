@@ -1,0 +1,22 @@
+"""Run the benchmarks that are named, or all of them, and print a Markdown table for each."""
+
+import argparse
+
+from benchmarks import series, speed
+
+BENCHMARKS = {
+    function.__name__: function
+    for function in (
+        *(speed.population, speed.metropolis, speed.graphs, speed.latency, speed.scale, speed.accelerated),
+        *(series.orders, series.resummation),
+    )
+}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(BENCHMARKS))
+    names = parser.parse_args().names or list(BENCHMARKS)
+    if unknown := set(names) - set(BENCHMARKS):
+        parser.error(f"no benchmark is named {', '.join(unknown)}")
+    for name in names:
+        print(f"## {name}\n\n{BENCHMARKS[name].__doc__}\n\n{BENCHMARKS[name]().markdown()}\n", flush=True)
