@@ -44,7 +44,9 @@ def population() -> Table:
         for threads in (1, 2):
             with inner_map(threads) as spread:
                 members = Protected(setting, size, np.random.default_rng(0), spread)
-                rows.append(_rates(f"size {size:.0e}, {threads} cores", 2 * size / best_time(members.sweep, 6), theirs))
+                rows.append(
+                    _rates(f"size {size:.0e}, {threads} of 2 cores", 2 * size / best_time(members.sweep, 6), theirs)
+                )
     return Table(_COLUMNS, rows)
 
 

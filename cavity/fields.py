@@ -8,9 +8,12 @@ from typing import NamedTuple
 from famsym.errors import InputError
 from famsym.files import PathLike, read_text
 
-_SPECIAL = re.compile(r"""[,;|\t"#%!/{]""")
-_COMMENT_LINE = re.compile(r"""\s*"?(#|%|!(?=\s)|//)+""")
-_COMMENT_AFTER = re.compile(r"""("[^"]*")|(?<=[\s,;])#.*|(?<=\s)(?:%|!|//)\s.*""")
+_SPECIAL = re.compile(r"""[,;|\t"#%!/{`]""")
+_CELL_ERROR = r"(?:N/A|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!)"  # what a spreadsheet writes after a #
+MISSING = re.compile(rf"[-+]?(nan.*|inf(inity)?)|n/?a|null|none|\*+|#{_CELL_ERROR}", re.I)
+"""A number that is not there."""
+_COMMENT_LINE = re.compile(rf"""\s*"?(#(?!{_CELL_ERROR})|%|!(?=\s)|//)+""")
+_COMMENT_AFTER = re.compile(rf"""("[^"]*")|(?<=[\s,;])#(?!{_CELL_ERROR}).*|(?<=\s)(?:%|!|//)\s.*""")
 _NUMERIC = re.compile(
     r"[-+−±]?(\d+([.,]\d*)?|[.,]\d+)(\([\d.,]+\))?([eEdD]?[-+−]?\d+)?(\(\d+\))?|[-+]?(nan|inf\w*)|\{\}", re.I
 )
@@ -45,6 +48,7 @@ def _split(line: str) -> tuple[list[str], bool]:
     elif "," in bare:
         # In "0,92 0,9239" the commas are decimal.
         decimal = len(words) > 1 and all(is_numeric(w) and "," not in (w[0], w[-1]) for w in words if "," in w)
+        decimal &= all(map(is_numeric, words)) or "," not in "".join(words[:2])
         separator = " " if decimal else ","
     else:
         separator = " "
@@ -66,7 +70,7 @@ def rows(path: PathLike) -> Iterator[Row]:
         comment = None
         if not _SPECIAL.search(line):
             fields, spaced = line.split(), True
-        elif re.fullmatch(r'"?sep=.?"?', line):  # a hint that spreadsheets write
+        elif re.fullmatch(r'"?sep=.?"?|```\w*', line):  # a spreadsheet's hint, or a Markdown fence
             continue
         else:
             if comment := _COMMENT_LINE.match(line):

@@ -18,9 +18,10 @@ from typing import Any
 
 import numba
 import platformdirs
-from numba.core import caching, compiler, serialize
+from llvmlite import ir
+from numba.core import caching, cgutils, compiler, serialize
 from numba.core.runtime import rtsys
-from numba.extending import is_jitted
+from numba.extending import intrinsic, is_jitted
 
 from famsym.errors import InputError
 from famsym.files import replacing
@@ -37,9 +38,25 @@ def kernel(function: Callable | None = None, **options: Any) -> Any:
     if function is None:
         return lambda function: kernel(function, **options)
     compiled: Any = numba.njit(nogil=True, error_model="numpy", **options)(function)
-    if is_jitted(compiled):
-        compiled._cache = _DiskCache(function)
+    compiled._cache = _DiskCache(function)
     return compiled
+
+
+@intrinsic
+def prefetch(typing_context: Any, array: Any, index: Any) -> Any:
+    """In a kernel: start fetching `array[index]` of a contiguous vector, without waiting for it."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        data = context.make_array(array)(context, builder, arguments[0]).data
+        address, word = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t), ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [address.type, word, word, word])
+        # For reading, into the second-level cache, as data.
+        builder.call(
+            cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0"),
+            [address, word(0), word(2), word(1)],
+        )
+
+    return numba.void(array, index), emit
 
 
 def kernel_from(name: str, arguments: list[str], body: list[str]) -> Any:

@@ -12,8 +12,10 @@ from functools import cache
 import numpy as np
 
 from cavity.ensemble.setting import Setting
-from famsym.jit import kernel
+from famsym.jit import kernel, prefetch
 from famsym.rng import below, bits, uniform
+
+_AHEAD = 64  # members that are on their way from memory
 
 
 @dataclass(frozen=True)
@@ -102,7 +104,9 @@ def _draw(
                     for i in range(stop - start):
                         picks[i] = np.uint64(3) * below(bits(key, number + i), size)
                     for i in range(stop - start):
-                        at = picks[i]
+                        at, ahead = picks[i], picks[min(i + _AHEAD, stop - start - 1)]
+                        prefetch(source, ahead)
+                        prefetch(source, ahead + np.uint64(2))
                         S[i], drift[i], square[i] = source[at], source[at + np.uint64(1)], source[at + np.uint64(2)]
                 else:
                     for i in range(stop - start):

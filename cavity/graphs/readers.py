@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from cavity.fields import Row, is_numeric, refusal, rows
+from cavity.fields import MISSING, Row, is_numeric, refusal, rows
 from cavity.graphs.graph import Graph, as_graph, from_edges
 from famsym.errors import InputError
 from famsym.files import PathLike
@@ -17,7 +17,7 @@ _END = r"(node|vertex|site|id|label|end|spin|n|v)"
 _FIRST = re.compile(rf"(source|src|from|head|start|origin){_END}?(id)?|{_END}(1|a|i|from)?", re.I)
 _SECOND = re.compile(rf"(target|tgt|dst|dest|destination|to|tail|end|neighbou?r){_END}?(id)?|{_END}(2|b|j|to)", re.I)
 _LETTERS = ({"u", "v"}, {"i", "j"}, {"a", "b"}, {"x", "y"}, {"n1", "n2"}, {"v1", "v2"}, {"node1", "node2"})
-_WHOLE_FLOAT = re.compile(r"\d+\.\d+(e\+\d{1,2})?", re.I)
+_WHOLE_FLOAT = re.compile(r"\d{1,15}(\.\d+|(\.\d+)?e\+\d\d)|[０-９]+", re.I)
 _SPINS = {"up": 1, "down": -1, "+": 1, "-": -1}
 _PREAMBLE = 8  # lines that can be a title or a header
 
@@ -92,14 +92,20 @@ def read_edges(path: PathLike) -> Graph:
             raise refusal(path, row, "an edge needs two labels")
         if len(fields) > 2 and not named and (len(fields) > 3 or not is_numeric(fields[2])):
             raise refusal(path, row, f"expected two labels and at most a weight, but found {len(fields)} fields")
-        if fields[first] == fields[second]:
-            raise refusal(path, row, f"{fields[first]!r} has a self-loop; a spin cannot help itself, so remove it")
         ends += (fields[first], fields[second])
 
     labels = sorted(set(ends))
-    if all(map(_WHOLE_FLOAT.fullmatch, labels)) and len(set(map(_whole, labels))) == len(labels):
+    words = [label for label in labels if not label.isascii() or not label.isdigit()]
+    absent = set(filter(MISSING.fullmatch, words))
+    if words and all(_whole(word).isdigit() for word in set(words) - absent):
+        if absent and len(labels) - len(absent) > 2:
+            row = body[next(k for k, end in enumerate(ends) if end in absent) // 2]
+            raise refusal(path, row, f"{min(absent)!r} among numbered nodes looks like a missing label")
         ends = list(map(_whole, ends))
         labels = sorted(set(ends))
+    for row, a, b in zip(body, ends[::2], ends[1::2], strict=True):
+        if a == b:
+            raise refusal(path, row, f"{a!r} has a self-loop; a spin cannot help itself, so remove it")
     if all(label.isascii() and label.isdigit() and len(label) < 19 for label in labels):
         labels.sort(key=int)
         counts_itself = ends[1] == str(len(body) - 1) and int(ends[0]) in (len(labels) - 1, len(labels) - 2)
@@ -117,6 +123,17 @@ def _spin(field: str) -> int | None:
         return None
 
 
+def _label_and_spin(header: list[str] | None, fields: list[str]) -> list[str]:
+    """If the header names a column of spins, that one, after the first other column with a name."""
+    names = [name.lower() for name in header or []]
+    for spin in (k for k, name in enumerate(names) if name in ("spin", "s", "value") and len(fields) == len(names)):
+        return [
+            *[fields[k] for k in sorted(range(len(names)), key=lambda k: not names[k]) if k != spin][:1],
+            fields[spin],
+        ]
+    return fields
+
+
 @_without_collector()
 def read_spins(path: PathLike, graph: Any) -> np.ndarray:
     """Read a label and +1 or −1 a line, for every node of `graph`. Returns the spins in the order of its sites."""
@@ -127,7 +144,7 @@ def read_spins(path: PathLike, graph: Any) -> np.ndarray:
     for row in rows(path):
         if row.comment or row.fields == header:
             continue
-        fields = row.fields[bool(header and header[0] == "") :]
+        fields = _label_and_spin(header, row.fields)
         label = fields[0] if fields[0] in index else _whole(fields[0])
         if (
             not seen_at
@@ -145,7 +162,9 @@ def read_spins(path: PathLike, graph: Any) -> np.ndarray:
             raise refusal(path, row, f"the node {label!r} already has a spin, on line {seen_at[label]}")
         spins[index[label]], seen_at[label] = spin, row.line
     if missing := [label for label in index if label not in seen_at]:
-        last = max(seen_at.values(), default=0)
+        if not seen_at:
+            raise InputError(f"{path} has no spins; it needs a label and +1 or -1 on each line")
+        last = max(seen_at.values())
         raise InputError(
             f"{path} ends at line {last} with no spin for {len(missing)} of the nodes, such as {missing[0]!r}"
         )

@@ -5,7 +5,7 @@ import re
 from dataclasses import dataclass, field
 from decimal import Decimal
 
-from cavity.fields import Row, is_numeric, refusal, rows
+from cavity.fields import MISSING, Row, is_numeric, refusal, rows
 from famsym.errors import InputError
 from famsym.files import PathLike
 
@@ -62,7 +62,7 @@ def _plain(text: str) -> str:
 def parse_entry(text: str) -> Entry | None:
     """From 0.7497, 0,7497, 7.497D-1, 0.7497(2) or 0.7497±0.0002. None if it is none of these."""
     value, *error = re.split(r"±|(?<=\d)\+/?-", _plain(text), maxsplit=1)
-    if re.fullmatch(r"[-+]?(nan.*|inf(inity)?)|n/?a|null|none|\*+", value):
+    if MISSING.fullmatch(value):
         return Entry(math.nan)
     match, given = _NUMBER.fullmatch(value), error and parse_entry(error[0])
     if not match or given is None:
@@ -120,6 +120,8 @@ def read_table(path: PathLike) -> tuple[list[Record], list[str]]:
     header, (columns, unknown) = lines[top], _columns(path, lines[top])
     unit = next(name for name in UNITS if name in columns)
     body = [row for row in lines[top + 1 :] if not row.comment and row.fields != header.fields]
+    if body and not any(parse_entry(text) or text.lower() == "pc" for text in body[0].fields):
+        del body[0]  # a row of units, or a rule under the header
     if not body:
         raise InputError(f"{path} has a header on line {header.line}, but no rows")
     return [_record(path, row, len(header.fields), columns, unit) for row in body], unknown

@@ -115,6 +115,7 @@ def test_a_plain_mistake_is_not_blamed_on_a_slip(check):
         ("p,q\n0,92,0,92395\n", "line 2: it has 4 fields"),
         ("p q s\n0.92 0.03815\n", "line 2: it has 2 fields"),
         ("p q\n0.92 0.9\n0.93 abc\n", "line 3: q is 'abc'"),
+        ("p,q\n0.92,0.92395\n#DIV/0!,0.5\n", "line 3: p must be a number"),
         ("p q\n92 0.9\n", "line 2: p must lie in [0, 1]"),
     ],
 )

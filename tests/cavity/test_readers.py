@@ -65,6 +65,8 @@ def test_no_node_is_invented_or_dropped(saved, content, labels):
         ("1 2\n1 3 4 5\n", "line 2: expected two labels"),
         ("u v\nann bob\nbob cat\n", "line 1: this could be a header or an edge"),
         ("4 6\n0 1\n0 2\n0 3\n1 2\n1 3\n2 3\n", "line 1: this looks like the numbers of nodes and edges"),
+        ("1,2\n#N/A,3\n3,4\n", "line 2: '#N/A' among numbered nodes"),
+        ("1 2\n2.0 2\n", "line 2: '2' has a self-loop"),
         ("# nothing\n", "no edges"),
         ("source,target\n", "no edges"),
         (b"PK\x03\x04\x00\x00", "not a text file"),
@@ -79,6 +81,7 @@ def test_edge_lists_that_are_refused(saved, content, cause):
     ("content", "outcome"),
     [
         ("node,spin\r\n3,+1\r\n1,-1\r\n2,1.0\r\n", [-1, 1, 1]),
+        ("spin,node,remark\n-1,1,a\n1,2,b\n1,3,c\n", [-1, 1, 1]),
         ("1 1\n2 0\n3 1\n", "line 2: expected a label and"),
         ("1 1\n2 1\n4 1\n", "line 3: the graph has no node '4'"),
         ("0 1\n1 1\n2 1\n3 1\n", "line 1: the graph has no node '0'"),
