@@ -126,11 +126,13 @@ def accelerated() -> Table:
     sweeps = crossing(curve.grid, list(map(float, curve.estimates)), point["blocked_down"].value)
     seconds = best_time(partial(plain, time=sweeps)) / 4
     rows.append(("Metropolis", f"{sweeps:.3g}", "1", f"{seconds:.2g}", "1"))
-    for radius, longest in ((1, 300), (2, 60), (3, 20), (4, 6)):
+    for radius, longest in ((1, 100), (2, 12), (3, 3), (4, 1)):
         moves, needed = partial(cavity.accelerated_dynamics, graph, 2, 0.9, radius=radius), []
         for seed in range(4):
-            history, state = moves(time=longest, seed=seed), cavity.solve_instance(graph, 2, 0.9, seed=seed)
-            needed.append(crossing(history.times, history.persistence, float(np.mean(state.states == "blocked_down"))))
+            times = [0, *np.geomspace(longest / 30, longest, 9)]
+            persistence = [1, *(moves(time=time, seed=seed).persistence[-1] for time in times[1:])]
+            blocked = np.mean(cavity.solve_instance(graph, 2, 0.9, seed=seed).states == "blocked_down")
+            needed.append(crossing(times, persistence, float(blocked)))
         fewer = float(np.mean(needed))
         cost = best_time(partial(moves, time=fewer), 2)
         rows.append((f"L = {radius}", f"{fewer:.3g}", f"{sweeps / fewer:.0f}", f"{cost:.2g}", f"{seconds / cost:.2g}"))

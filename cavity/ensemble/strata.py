@@ -3,6 +3,8 @@
 A stratum says how many inputs are free, held and up; the rest are down. The samples of a block
 cover the table systematically, from one random offset: each has exactly the law of the table,
 and those of one stratum lie together, so that the loop that fetches them has no branch.
+Each input is taken from a window of the population, at a random place of its own. It is still
+uniform over the whole, and independent of the other inputs, but a block touches few memory pages.
 """
 
 import math
@@ -12,9 +14,11 @@ from functools import cache
 import numpy as np
 
 from cavity.ensemble.setting import Setting
+from famsym.codegen.batch import WIDTH
 from famsym.jit import kernel, prefetch
 from famsym.rng import below, bits, uniform
 
+_WINDOW = 32 * WIDTH
 _AHEAD = 64  # members that are on their way from memory
 
 
@@ -83,7 +87,8 @@ def _draw(
     block: np.ndarray,
 ) -> np.ndarray:
     size, weights, picks = population.shape[1], np.empty(count), np.empty(count, np.uint64)
-    start, reached = 0, uniform(bits(key, -1 - first))
+    own = bits(key, -1 - first)
+    start, reached = 0, uniform(own)
     for stratum in range(len(shares)):
         reached += shares[stratum] * count
         stop = count if stratum == len(shares) - 1 else min(count, int(reached))
@@ -100,9 +105,11 @@ def _draw(
                 )
                 if kind < 2:
                     source, number = population[kind].reshape(-1), (first * inputs + row * count) + start
+                    origin = below(bits(own, stratum * inputs + row), size)
                     # Apart, the first loop vectorizes and the second keeps many loads in flight.
                     for i in range(stop - start):
-                        picks[i] = np.uint64(3) * below(bits(key, number + i), size)
+                        member = origin + below(bits(key, number + i), min(size, _WINDOW))
+                        picks[i] = np.uint64(3) * (member if member < size else member - np.uint64(size))
                     for i in range(stop - start):
                         at, ahead = picks[i], picks[min(i + _AHEAD, stop - start - 1)]
                         prefetch(source, ahead)

@@ -7,13 +7,14 @@ import numpy as np
 
 from cavity.graphs.graph import Graph, as_graph, from_edges
 from famsym.errors import InputError, require_int, require_memory
-from famsym.jit import kernel
+from famsym.jit import kernel, prefetch
 from famsym.rng import below, bits, generator, new_key
 from famsym.tasks import tick
 
 MAX_STUBS = 2**31 - 1
 _REJECTION_WORK = 1e7  # stubs paired, on average, until a pairing is simple
 _MIXED_UP_TO = 200_000  # stubs
+_AHEAD = 48  # stubs that are on their way from memory
 _MIXING = 20  # switches for each stub
 
 
@@ -70,10 +71,12 @@ def _rows(z: int, sites: int, rng: np.random.Generator) -> np.ndarray:
 def _pair(rows: np.ndarray, stubs: np.ndarray, key: np.uint64) -> None:
     z, flat = np.uint32(rows.shape[1]), rows.reshape(-1)
     for i in range(len(stubs)):
+        prefetch(stubs, below(bits(key, i + _AHEAD), i + _AHEAD + 1))
         j = below(bits(key, i), i + 1)
         stubs[i] = stubs[j]
         stubs[j] = i
     for i in range(len(stubs)):
+        prefetch(flat, np.int64(stubs[min(i + _AHEAD, len(stubs) - 1)]))
         flat[np.uint32(stubs[i])] = np.uint32(stubs[i ^ 1]) // z
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cavity.graphs.graph import Graph
-from famsym.jit import kernel
+from famsym.jit import kernel, prefetch
 
 
 class FreePart(NamedTuple):
@@ -23,6 +23,18 @@ class FreePart(NamedTuple):
     """f, less the neighbours that are blocked up."""
     starts: np.ndarray
     """Cluster c is made of the spins starts[c], …, starts[c + 1] − 1."""
+
+
+@kernel(inline="always")
+def _fetch_ahead(
+    offsets: np.ndarray, neighbours: np.ndarray, marks: np.ndarray, queue: np.ndarray, done: int, end: int
+) -> None:
+    """Start loading, in three stages, what a walk through `queue` is about to need."""
+    if done + 24 < end:
+        prefetch(offsets, np.int64(queue[done + 24]))
+        prefetch(neighbours, offsets[queue[done + 16]])
+        for slot in range(offsets[queue[done + 8]], offsets[queue[done + 8] + 1]):
+            prefetch(marks, np.int64(neighbours[slot]))
 
 
 @kernel
@@ -40,6 +52,7 @@ def close(offsets: np.ndarray, neighbours: np.ndarray, region: np.ndarray, up: n
         count += (left <= 0) & (not up[i])
     done = 0
     while done < count:
+        _fetch_ahead(offsets, neighbours, lack, ready, done, count)
         done += 1
         for slot in range(offsets[ready[done - 1]], offsets[ready[done - 1] + 1]):
             j = np.uint32(neighbours[np.uint64(slot)])
@@ -77,6 +90,7 @@ def free_within(
         starts[clusters], sites[found], marks[root] = found, root, found
         clusters, found = clusters + 1, found + 1
         while done < found:
+            _fetch_ahead(offsets, neighbours, marks, sites, done, found)
             for slot in range(offsets[sites[done]], offsets[sites[done] + 1]):
                 j = neighbours[slot]
                 if marks[j] == FROZEN:

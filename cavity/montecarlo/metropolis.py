@@ -10,13 +10,14 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from cavity.graphs.free import FreePart, edges_of
-from famsym.jit import kernel
+from famsym.jit import kernel, prefetch
 from famsym.rng import below, bits, new_key
 from famsym.tasks import tick
 
 MAX_DEGREE = 8000
 STRIP = 512  # picks that are drawn at a time, in a loop that vectorizes
 _EAGER, _MOVED, _HELPER = 1, 2, 4
+_IN_CACHE = 300_000  # free spins
 _BETWEEN_TICKS = 20_000_000
 
 
@@ -126,6 +127,30 @@ def _states(rows: np.ndarray, need: int, up: np.ndarray, eager_up: bool) -> np.n
 
 
 @kernel
+def _flips(state: int, lucky: int) -> bool:
+    return (state | lucky) & (-0x8000 | _EAGER) == _EAGER
+
+
+@kernel
+def _fetch_ahead(
+    state: np.ndarray, rows: np.ndarray, flip_times: np.ndarray, picks: np.ndarray, lucky: np.ndarray
+) -> None:
+    """Load what the likely flips will touch, so that their cache misses overlap. It changes nothing."""
+    likely, count, flat = np.empty(STRIP, np.uint32), 0, rows.reshape(-1)
+    for i in picks:
+        prefetch(state, np.int64(i))
+    for k in range(len(picks)):
+        likely[count] = picks[k]
+        count += _flips(state[picks[k]], lucky[k])
+    for i in likely[:count]:
+        prefetch(flat, i * rows.shape[1])
+        prefetch(flip_times, np.int64(i))
+    for i in likely[:count]:
+        for slot in range(rows.shape[1]):
+            prefetch(state, np.int64(rows[i, slot]))
+
+
+@kernel
 def _flip(
     state: np.ndarray,
     rows: np.ndarray,
@@ -145,10 +170,12 @@ def _flip(
             # The whole part of size·word/2⁶⁴ is the site, and the fraction decides a costly flip.
             word = bits(key, base + k)
             picks[k], lucky[k] = below(word, size), word * size < threshold
+        if size > _IN_CACHE:
+            _fetch_ahead(state, rows, flip_times, picks[:count], lucky)
         for k in range(count):
             i = picks[k]
             now = state[i]
-            if (now | lucky[k]) & (-0x8000 | _EAGER) == _EAGER:
+            if _flips(now, lucky[k]):
                 change = sign * (_HELPER - 2 * _HELPER * (now & _EAGER))
                 state[i] = (now ^ _EAGER) | _MOVED
                 flip_times[i] += change * (base + k - since)
