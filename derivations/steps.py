@@ -5,7 +5,7 @@ from typing import Any
 import sympy as sp
 
 from famsym import Equations
-from famsym.symbolic.equations import sections
+from famsym.symbolic.presentation import sections
 from famsym.symbolic.typeset import Section
 
 x = sp.Symbol("x", positive=True)

@@ -36,6 +36,8 @@ class Series:
     96*delta**3 + 700*delta**4 + 8858*delta**5 + 270219/5*delta**6 + O(delta**7)
     """
 
+    __array_ufunc__ = None  # so that a NumPy integer times a series is a series
+
     def __init__(self, parts: Mapping[str, Any], order: int) -> None:
         """`parts` gives, for each name, the coefficients from order 0 up: integers, Fractions or "a/b"."""
         self.order = order

@@ -11,10 +11,12 @@ import threading
 import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, ThreadPoolExecutor, wait
-from contextlib import contextmanager
+from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
+from itertools import islice
+from queue import Empty, SimpleQueue
 from typing import Self
 
 from famsym.checkpoint import Arrays, Checkpoint
@@ -138,19 +140,24 @@ class Run:
         saved = self.checkpoint.pieces if self.checkpoint else {}
         results = {key: saved[key] for key in keys if key in saved}
         pending: dict[Future, tuple[str, _Status]] = {}
+        finished: SimpleQueue[Future] = SimpleQueue()
         try:
             for key, task in zip(keys, tasks, strict=True):
                 if key not in results:
                     status = _Status()
-                    pending[self._executor.submit(_watched, status, function, task)] = key, status
+                    future = self._executor.submit(_watched, status, function, task)
+                    pending[future] = key, status
+                    future.add_done_callback(finished.put)
             with progress(stage, len(tasks)) as show:
                 while pending:
-                    for future in wait(pending, timeout=0.25, return_when=FIRST_COMPLETED).done:
+                    with suppress(Empty):
+                        future = finished.get(timeout=0.25)
                         key, _ = pending.pop(future)
                         results[key] = future.result()
                         if self.checkpoint:
                             self.checkpoint.put(key, results[key])
-                    show(len(results) + sum(status.done for _, status in pending.values()))
+                    # Tasks start in order, so those that are running come first.
+                    show(len(results) + sum(status.done for _, status in islice(pending.values(), self.jobs)))
         finally:
             for future, (_, status) in pending.items():
                 status.cancelled = True

@@ -2,19 +2,14 @@
 
 import math
 import os
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import replace
-from decimal import Decimal
+from collections.abc import Callable, Mapping
 from fractions import Fraction
-from functools import cache
-from statistics import NormalDist
 from typing import Any
 
-from cavity.ensemble.solution import solve
-from cavity.points import Point
 from cavity.validation.choices import critical_p
-from cavity.validation.tables import OBSERVABLES, Entry, Record, name_of, parse_entry, read_table
-from cavity.validation.verdict import FAILED, NOT_CHECKED, PASSED, Comparison, Verdict, compare
+from cavity.validation.judge import Judge
+from cavity.validation.tables import OBSERVABLES, Entry, Record, name_of, read_table
+from cavity.validation.verdict import FAILED, NOT_CHECKED, Comparison, Verdict
 from famsym import units
 from famsym.errors import InputError, require_int
 from famsym.estimate import Estimate
@@ -24,118 +19,6 @@ from famsym.progress import progress
 from famsym.results import Provenance
 
 CALLABLE_TOLERANCE = 1e-8
-_COARSE = 0.04  # With more rounding than this, as in "1" or "0.9", only an exact value is evidence.
-_ENTROPIES = ("s", "Sigma", "Sigma_low", "phi_free")
-
-
-class _Judge:
-    def __init__(self, model: Model, tolerance: float | None, cells: int, options: dict[str, Any]) -> None:
-        self.model, self.tolerance, self.options = model, tolerance, options
-        # Four errors; more in a large table, so that an honest one fails by chance under 1 time in 200.
-        self.sigmas = max(4, -NormalDist().inv_cdf(0.0025 / max(1, cells)))
-        self._solve = cache(self._solve_anew)
-
-    def _solve_anew(self, *arguments: tuple[str, Any]) -> Point:
-        named: dict[str, Any] = dict(arguments)
-        return solve(self.model.z, self.model.f, **named, **self.options).points[0]
-
-    def reference(self, record: Record, at: Any) -> Point:
-        return self._solve((record.unit, at), *record.dynamics.items())
-
-    def _cells(self, record: Record, point: Point, ends: tuple[Point, ...] = ()) -> Iterator[Comparison]:
-        for name, entry in record.entries.items():
-            if entry is None or name not in point.observables:
-                why = "the cell is empty" if entry is None else "it is not defined here"
-                yield Comparison(record.label, name, NOT_CHECKED, point.p, note=why)
-                continue
-            value, reference = Estimate(entry.value, entry.error or 0), point[name]
-            if not (math.isfinite(value.value) and 0 <= value.error < math.inf):
-                why = (
-                    "it is not a finite number"
-                    if not math.isfinite(value.value)
-                    else "its error is negative or not finite"
-                )
-                yield Comparison(record.label, name, FAILED, point.p, value, reference, note=why)
-                continue
-            noisy = point.method == "population"
-            budget = {
-                "statistical": self.sigmas * math.hypot(value.error, reference.error * noisy),
-                "tolerance": self.tolerance or 0,
-                "digits": entry.rounding * (self.tolerance is None or bool(entry.error)),
-                f"digits of {record.unit}": max(
-                    (abs(end[name].value - reference.value) for end in ends if name in end.observables), default=0
-                ),
-                "reference": reference.error * (not noisy),
-            }
-            coarse = budget["digits"] > _COARSE and not entry.error and abs(value.value - reference.value) > 1e-9
-            yield compare(record.label, name, point.p, value, reference, budget, _COARSE if coarse else math.inf)
-
-    def row(self, record: Record) -> list[Comparison]:
-        """If the row fails as written, allow that its p, T or x was rounded for printing."""
-        found = list(self._cells(record, self.reference(record, record.at)))
-        written = parse_entry(record.at)
-        if not _fails(found) or written is None or not math.isfinite(written.value):
-            return found
-        at, half = Fraction(repr(written.value)), Fraction(written.rounding)
-        digits = len(Decimal(repr(written.value)).normalize().as_tuple().digits)
-        if abs(at - units.from_p(record.unit, critical_p(self.model))) <= 2 * half + 1e-14:
-            # Do not stretch the allowance across the jump.
-            critical = [
-                replace(c, note=c.note or "taken to mean p_c")
-                for c in self._cells(record, self.reference(record, "pc"))
-            ]
-            return critical if digits >= 3 and not _fails(critical) else found
-        if digits >= 5:
-            ends = tuple(self.reference(record, at + side * half) for side in (-1, 1))
-            return list(self._cells(record, self.reference(record, record.at), ends))
-        return found
-
-    def slips(self, records: list[Record], rows: list[list[Comparison]]) -> Iterator[str]:
-        """The known slips that would explain all the failures of a column, in its first rows that fail."""
-        failing = [(record, row) for record, row in zip(records, rows, strict=True) if _fails(row)][:4]
-        for slip, (unit, mend) in _SLIPS.items():
-            explained: dict[str, bool] = {}
-            for record, row in failing if unit in (None, records[0].unit) else []:
-                try:
-                    mended = self.row(mend(record))
-                except (ArithmeticError, ValueError):
-                    mended = row
-                for before, after in zip(row, mended, strict=True):
-                    if before.status == FAILED:
-                        explained[before.observable] = explained.get(before.observable, True) and after.status == PASSED
-            if names := [name for name, fits in explained.items() if fits]:
-                yield f"the mismatch in {', '.join(names)} fits a known slip: {slip}"
-
-
-def _fails(comparisons: list[Comparison]) -> bool:
-    return any(comparison.status == FAILED for comparison in comparisons)
-
-
-def _moved(change: Callable[[Decimal], Decimal]) -> Callable[[Record], Record]:
-    return lambda record: replace(record, at=f"{change(Decimal(record.at)):.15g}")
-
-
-def _scaled(names: tuple[str, ...], by: float) -> Callable[[Record], Record]:
-    def scale(entry: Entry) -> Entry:
-        return Entry(entry.value * by, entry.error and entry.error * abs(by), entry.rounding * abs(by))
-
-    return lambda record: replace(
-        record, entries={n: scale(e) if e and n in names else e for n, e in record.entries.items()}
-    )
-
-
-_FACTOR_TWO = "T is off by a factor 2, as between the conventions H = Σs and H = Σn; here x = exp(-2/T), so"
-_SWAPPED = "p is swapped with 1 - p; here p is the probability of a down spin, and x = (1 - p)/p"
-_SLIPS = {
-    f"{_FACTOR_TWO} double your T": ("temperature", _moved(lambda T: 2 * T)),
-    f"{_FACTOR_TWO} halve your T": ("temperature", _moved(lambda T: T / 2)),
-    f"{_FACTOR_TWO} square your x": ("x", _moved(lambda x: x * x)),
-    _SWAPPED: ("p", _moved(lambda p: 1 - p)),
-    f"{_SWAPPED}, so invert your x": ("x", _moved(lambda x: 1 / x)),
-    f"{_SWAPPED}, so change the sign of your T": ("temperature", _moved(lambda T: -T)),
-    "entropy in bits; here it is in nats, so multiply by log 2": (None, _scaled(_ENTROPIES, math.log(2))),
-    "the sign of u; here the facilitating spins are +1": (None, _scaled(("u",), -1)),
-}
 
 
 def _from_callable(model: Model, solver: Callable[[float], Any], p: units.Values) -> tuple[list[Record], list[str]]:
@@ -208,7 +91,7 @@ def check(
         except InputError as error:
             raise InputError(f"{origin}, {record.label}: {error}") from None
 
-    judge, rows = _Judge(model, tolerance, sum(len(record.entries) for record in records), {"seed": seed}), []
+    judge, rows = Judge(model, tolerance, sum(len(record.entries) for record in records), {"seed": seed}), []
     with progress("rows", len(records)) as show:
         for record in records:
             rows.append(judge.row(record))

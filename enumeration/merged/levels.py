@@ -30,8 +30,8 @@ Key = tuple[int, int]
 
 def cost(model: Model, order: int) -> tuple[float, float]:
     """Rough bytes of memory and seconds on one core, fitted to the runs in the series benchmark."""
-    steps = min(order / (model.f - 1), 400)
-    return 2.5e8 + 2000 * 1.8**steps, 1.2e-3 * (model.f - 1) ** 3 * 1.9**steps
+    steps = min(order / (model.f - 1) ** 0.8, 400)
+    return 2.5e8 + 2600 * (model.f - 1) * 1.8**steps, 1.2e-3 * (model.f - 1) ** 3 * 1.9**steps
 
 
 def _multisets(groups: list[Key], total: int, most: int) -> Iterator[tuple[Key, ...]]:

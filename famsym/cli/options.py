@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable, Iterator
-from concurrent.futures import Executor
+from concurrent.futures import CancelledError, Executor
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -102,6 +102,8 @@ def _dask(address: str) -> Iterator[Executor]:
             yield client.get_executor(pure=False)
         except KilledWorker:
             raise InputError("a task killed every Dask worker that ran it; give them more memory") from None
+        except CancelledError:
+            raise InputError(f"lost the Dask scheduler at {address}; with --checkpoint a run can resume") from None
 
 
 def protect(inputs: list[str | None], outputs: list[Path | None]) -> None:

@@ -13,6 +13,8 @@ p, P, D = sp.symbols("p P D")
 s = sp.Symbol("s")
 eta, mu = sp.IndexedBase("eta"), sp.IndexedBase("mu")
 _i, _k = sp.symbols("i k", integer=True)
+RULE_NAMES = {"eta": "P", "mu": "D", "is_blocked_down": "blocked_down", "is_blocked_up": "blocked_up"}
+"""The rules that users see, and the chance by which `rules` knows each."""
 
 
 def fewest_to_block(f: Any, branches: Any, parent_up: bool) -> Any:

@@ -11,6 +11,7 @@ Nothing here depends on z or f. These formulas are written once; equations, kern
 and documents all come from them.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 from itertools import product
@@ -106,3 +107,15 @@ def local() -> Local:
         in_messages |= {side[t]: x / r_side - x, side[e]: x * (1 - S_side) / (S_side * r_side)}
     pair = {name: sp.factor(value.xreplace(in_messages)) for name, value in edge.items() if name != "G_e"}
     return Local(message, site, edge, pair)
+
+
+def in_thresholds(f: sp.Expr, threshold: Callable[[sp.Expr, str], sp.Expr]) -> dict[str, sp.Expr]:
+    """The paper's formulas, with `threshold(j, side)` for t_j. The sides are iter, site, a and b."""
+    values: dict[sp.Symbol, sp.Expr] = {}
+    for side, exact, tail in (("iter", e, t), ("a", e_a, t_a), ("b", e_b, t_b)):
+        values |= {exact: threshold(f - 1, side) - threshold(f, side), tail: threshold(f, side)}
+    return {
+        "R_iter": local().message["R_iter"].xreplace(values),
+        **{name: local().site[name].xreplace({t: threshold(f, "site")}) for name in ("R_site", "magnetization")},
+        "G_e": local().edge["G_e"].xreplace(values),
+    }

@@ -1,19 +1,16 @@
 """The cavity equations of one model, or of all of them with z and f left as symbols."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import sympy as sp
 
 from famsym.errors import InputError, require_choice
 from famsym.model import Model
 from famsym.symbolic import blocking, counting, typeset
-from famsym.symbolic.thresholds import AtLeast, branches, in_symmetric_polynomials
-from famsym.symbolic.typeset import Name, Section
+from famsym.symbolic.presentation import sections
+from famsym.symbolic.thresholds import AtLeast, branches
 
 EXPANDED_UP_TO = 8
-PRINTED_UP_TO = 6
-_RULES = {"eta": "P", "mu": "D", "is_blocked_down": "blocked_down", "is_blocked_up": "blocked_up"}
 
 
 @dataclass(frozen=True, repr=False)
@@ -72,21 +69,6 @@ class Equations:
         return f"$${typeset.aligned([line for section in sections(self).values() for line in section.lines])}$$"
 
 
-def _counted(f: Any, thresholds: Any) -> dict[str, sp.Expr]:
-    """The counting formulas, with `thresholds(j, side)` put in for t_j."""
-    c, local = counting, counting.local()
-    values: dict[sp.Symbol, sp.Expr] = {}
-    for side, exact, tail in (("iter", c.e, c.t), ("a", c.e_a, c.t_a), ("b", c.e_b, c.t_b)):
-        values |= {exact: thresholds(f - 1, side) - thresholds(f, side), tail: thresholds(f, side)}
-    at_site = {c.t: thresholds(f, "site")}
-    return {
-        "R_iter": local.message["R_iter"].xreplace(values),
-        "R_site": local.site["R_site"].xreplace(at_site),
-        "magnetization": local.site["magnetization"].xreplace(at_site),
-        "G_e": local.edge["G_e"].xreplace(values),
-    }
-
-
 def derive(z: int | None = None, f: int | None = None) -> Equations:
     """Derive the equations of the model (z, f). Without arguments, z and f stay symbols.
 
@@ -123,65 +105,10 @@ def derive(z: int | None = None, f: int | None = None) -> Equations:
         R=inputs["site"],
         R_a=inputs["a"],
         R_b=inputs["b"],
-        **_counted(F, thresholds),
-        **{name: blocking.rules(Z, F)[chance].expression() for name, chance in _RULES.items()},
+        **counting.in_thresholds(F, thresholds),
+        **{name: blocking.rules(Z, F)[chance].expression() for name, chance in blocking.RULE_NAMES.items()},
         P_equation=sp.Eq(blocking.P, chances["P"], evaluate=False),
         D_equation=sp.Eq(blocking.D, chances["D"], evaluate=False),
         blocked_down=chances["blocked_down"],
         blocked_up=chances["blocked_up"],
     )
-
-
-def _t(j: sp.Expr, side: str) -> sp.Symbol:
-    if side == "iter":
-        return Name(f"t[{j}]", f"t_{{{j}}}")
-    return Name(f"t_{side}[{j}]", rf"t^{{\mathrm{{{side}}}}}_{{{j}}}")
-
-
-def _indicator(rule: blocking.Rule) -> sp.Symbol:
-    spin, marks, n, fewest = rule
-    return Name(
-        f"[s = {spin:+d} and {marks}_1 + ... + {marks}_{n if n.is_Integer else f'({n})'} >= {fewest}]",
-        rf"\bigl[s = {spin:+d} \text{{ and }} \textstyle\sum_{{i=1}}^{{{n}}} \{marks}_i \ge {fewest}\bigr]",
-    )
-
-
-def sections(eq: Equations) -> dict[str, Section]:
-    """The equations in their compact form, with t_j as a symbol, by heading."""
-    lines: dict[str, list] = {"Free spins": [(_NAMES[name], value) for name, value in _counted(eq.f, _t).items()]}
-    if eq.z.is_Integer:
-        needed = ((eq.f - 1, "iter", eq.z - 1), (eq.f, "iter", eq.z - 1), (eq.f, "site", eq.z))
-        lines["Thresholds"] = [(_t(j, side), in_symmetric_polynomials(j, n)) for j, side, n in needed]
-        if eq.z <= PRINTED_UP_TO:
-            lines["Written out"] = [(_NAMES["R_iter"], eq.R_iter), (_NAMES["R_site"], eq.R_site)]
-    rules = blocking.rules(eq.z, eq.f)
-    lines["Blocking rules"] = [(_NAMES[name], _indicator(rules[chance])) for name, chance in _RULES.items()]
-    fractions = [(_NAMES["blocked_down"], eq.blocked_down), (_NAMES["blocked_up"], eq.blocked_up)]
-    lines["Bootstrap percolation"] = [eq.P_equation.args, eq.D_equation.args, *fractions]
-    return {heading: Section(heading, _NOTES[heading], rows) for heading, rows in lines.items()}
-
-
-_NAMES = {
-    "R_iter": Name("R_iter", r"R_{\mathrm{iter}}"),
-    "R_site": Name("R_site", r"R_{\mathrm{site}}"),
-    "magnetization": Name("m", "m"),
-    "G_e": Name("G_e", "G_e"),
-    "eta": Name("eta", r"\eta"),
-    "mu": Name("mu", r"\mu"),
-    "is_blocked_down": Name("blocked down", r"\text{blocked down}"),
-    "is_blocked_up": Name("blocked up", r"\text{blocked up}"),
-    "blocked_down": Name("P_site_down", r"P^-_{\mathrm{site}}"),
-    "blocked_up": Name("P_site_up", r"P^+_{\mathrm{site}}"),
-}
-_NOTES = {
-    "Free spins": "Here $x = e^{-2/T}$, and $t_j$ is the probability that at least $j$ branches help, branch $i$ "
-    "doing so with probability $1 - R_i$. It runs over $z - 1$ branches; when marked site, over all $z$; when "
-    "marked a or b, over those on that side of an edge.",
-    "Thresholds": "Here $sigma_k$ is the sum of all products of $k$ different $R_i$.",
-    "Written out": "These lose digits as $x$ goes to 0: compute with $t_j$.",
-    "Blocking rules": "The initial spin is $s$, and a bracket is 1 if true. A message has $eta = 1$ if its spin is "
-    "blocked down under a down parent, and $mu = 1$ if it is so even under an up parent. In that last case "
-    "$R = 1$; otherwise $R$ follows the iteration.",
-    "Bootstrap percolation": "A spin is down with probability $p$. The largest root $P$ is the probability of "
-    "$eta = 1$, and $D$ is that of $mu = 1$. The last two lines are the fractions of spins blocked down and up.",
-}
