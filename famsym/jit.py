@@ -42,8 +42,7 @@ def kernel(function: Callable | None = None, **options: Any) -> Any:
     return compiled
 
 
-@intrinsic
-def prefetch(typing_context: Any, array: Any, index: Any) -> Any:
+def _prefetch(typing_context: Any, array: Any, index: Any) -> Any:
     """In a kernel: start fetching `array[index]` of a contiguous vector, without waiting for it."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
@@ -57,6 +56,9 @@ def prefetch(typing_context: Any, array: Any, index: Any) -> Any:
         )
 
     return numba.void(array, index), emit
+
+
+prefetch: Any = intrinsic(_prefetch)
 
 
 def kernel_from(name: str, arguments: list[str], body: list[str]) -> Any:

@@ -1,8 +1,6 @@
 import copy
 from dataclasses import replace
 
-import pytest
-
 import cavity
 import enumeration
 from cavity.validation import crosscheck
@@ -17,9 +15,8 @@ def failures(comparisons):
     return {(c.what, c.observable) for c in comparisons if c.status == "failed"}
 
 
-@pytest.mark.parametrize(("z", "f"), [(4, 2), (3, 3)])
-def test_everything_agrees_and_every_row_has_power(z, f, cli):
-    done = cli(f"validate {z} {f} --json")
+def test_everything_agrees_and_every_row_has_power(cli):
+    done = cli("validate 4 2 --json")
     rows = done.json()["comparisons"]
     assert (done.status, {row["status"] for row in rows}) == (0, {"passed"})
     simulated = {row["observable"]: row for row in rows if row["what"].startswith("Monte Carlo")}

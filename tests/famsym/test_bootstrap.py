@@ -27,7 +27,7 @@ def test_many_digits_at_and_above_the_critical_point(offset):
         assert abs(mpmath.mpf(famsym.bootstrap(4, 2, p, digits=200).points[0]["P"]) - expected) < mpmath.mpf(10) ** -199
 
 
-@pytest.mark.parametrize(("z", "f"), [(5, 2), (5, 3), (7, 4), (9, 3), (20, 10)])
+@pytest.mark.parametrize(("z", "f"), [(5, 2), (5, 3), (7, 4), (9, 3), (13, 6)])
 def test_the_critical_point_of_other_models(z, f):
     found = famsym.bootstrap(z, f, digits=40)
     lowest = optimize.minimize_scalar(

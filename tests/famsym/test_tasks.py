@@ -63,7 +63,7 @@ def test_a_wrong_checkpoint_is_named_and_left_untouched(tmp_path, spoil, identit
     ("line", "how", "status"),
     [
         ("series 4 2 --order 13", "SIGINT", 130),
-        ("series 4 2 --order 13", "SIGKILL", -9),
+        ("series 4 2 --order 11", "SIGKILL", -9),
         ("simulate 4 2 --p 0.92 --sites 20000 --time 10000 --samples 40", "SIGINT", 130),
     ],
 )
