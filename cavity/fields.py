@@ -1,8 +1,10 @@
 """Cutting the lines of a user's file into fields, whatever separates them."""
 
 import csv
+import gc
 import re
 from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import NamedTuple
 
 from famsym.errors import InputError
@@ -25,6 +27,18 @@ class Row(NamedTuple):
     comment: bool
     spaced: bool
     """Only spaces separate its fields, so an empty one could not be seen."""
+
+
+@contextmanager
+def without_collector() -> Iterator[None]:
+    """Millions of small lists make the cycle collector take most of the time."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
 
 
 def is_numeric(field: str) -> bool:

@@ -35,6 +35,8 @@ def evaluate(model: Model, p: Any, P: Any) -> dict[str, Any]:
 
 
 def horner(polynomial: sp.Poly, at: Any) -> Any:
+    if isinstance(at, sp.Basic):  # SymPy takes exponential time over a nested form.
+        return polynomial.as_expr(at)
     value = 0 * at
     for coefficient in polynomial.rep.to_list():
         value = value * at + int(coefficient)

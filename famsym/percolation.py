@@ -63,10 +63,14 @@ class Bootstrap(Result):
         return {name: _tidy(values[name]) for name in _AT_A_POINT}
 
     def _summary(self) -> Table:
-        forms = {name: str(value) for name, value in self._exact.items() if value is not None}
-        if self.P_c.has(sp.CRootOf):
-            polynomial = fixedpoint.critical_polynomial(self.model)[0].as_expr()
-            forms = dict.fromkeys(forms, "algebraic") | {"P_c": f"root of {polynomial}", "T_c": "-2/log(x_c)"}
+        polynomial = fixedpoint.critical_polynomial(self.model)[0]
+        if polynomial.degree() > 2:
+            forms = dict.fromkeys(_CRITICAL, "algebraic") | {
+                "P_c": f"root of {polynomial.as_expr()}",
+                "T_c": "-2/log(x_c)",
+            }
+        else:
+            forms = {name: str(value) for name, value in self._exact.items() if value is not None}
         rows = [(name, self.decimals[name], form) for name, form in forms.items()]
         return Table(("quantity", "value", "exact"), [("transition", self.transition, None), *rows])
 
@@ -95,11 +99,8 @@ class Bootstrap(Result):
 
 
 def _tidy(value: sp.Expr) -> sp.Expr:
-    for root in value.atoms(sp.CRootOf):
-        # Written out, because SymPy takes exponential time to evaluate Horner's nested form.
-        symbol = sp.Dummy()
-        flat = value.xreplace({root: symbol}).replace(lambda e: e.is_Add and e.is_polynomial(), sp.expand)
-        return flat.xreplace({symbol: root})
+    if value.has(sp.CRootOf):
+        return value
     return value.replace(lambda e: e.is_Add or e.is_Mul, lambda e: sp.expand(sp.radsimp(e)))
 
 

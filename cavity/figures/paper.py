@@ -86,7 +86,7 @@ def critical_decay(study: Study) -> list[Panel]:
     (run,), q_c = study.simulate("critical", p="pc"), study.glass[0]["q"].value
     kept = [
         (t, Estimate(q.value - q_c, q.error))
-        for t, q in zip(*vars(run.curves["q"]).values(), strict=True)
+        for t, q in zip(run.curves["q"].grid, run.curves["q"].estimates, strict=True)
         if t and q.value > q_c
     ]
     traces = [Trace(_simulated(run), [t for t, _ in kept], [excess for _, excess in kept], "C0o")]

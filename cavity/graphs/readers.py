@@ -1,14 +1,11 @@
 """Edge lists and spin files. A node exists only if a line names it, and no line is dropped unseen."""
 
-import gc
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
-from cavity.fields import MISSING, Row, is_numeric, refusal, rows
+from cavity.fields import MISSING, Row, is_numeric, refusal, rows, without_collector
 from cavity.graphs.graph import Graph, as_graph, from_edges
 from famsym.errors import InputError
 from famsym.files import PathLike
@@ -22,16 +19,8 @@ _SPINS = {"up": 1, "down": -1, "+": 1, "-": -1}
 _PREAMBLE = 8  # lines that can be a title or a header
 
 
-@contextmanager
-def _without_collector() -> Iterator[None]:
-    """Millions of small lists make the cycle collector take most of the time."""
-    enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if enabled:
-            gc.enable()
+def _is_count(label: str) -> bool:
+    return label.isascii() and label.isdigit() and len(label) < 19
 
 
 def _whole(label: str) -> str:
@@ -74,7 +63,7 @@ def _find_body(path: PathLike, lines: list[Row]) -> tuple[int, tuple[int, int], 
     return 0, (0, 1), False
 
 
-@_without_collector()
+@without_collector()
 def read_edges(path: PathLike) -> Graph:
     """Read an edge list: two labels a line, and perhaps a weight, which is ignored.
 
@@ -85,34 +74,38 @@ def read_edges(path: PathLike) -> Graph:
     body = [row for row in lines[start:] if not (start and row.fields == lines[start - 1].fields)]
     if not body:
         raise InputError(f"{path} has no edges; it needs two labels on each line")
-    ends: list[str] = []
+    numbers: dict[str, int] = {}
+    listed: list[int] = []
     for row in body:
         fields = row.fields
         if len(fields) <= max(first, second) or not (fields[first] and fields[second]):
             raise refusal(path, row, "an edge needs two labels")
         if len(fields) > 2 and not named and (len(fields) > 3 or not is_numeric(fields[2])):
             raise refusal(path, row, f"expected two labels and at most a weight, but found {len(fields)} fields")
-        ends += (fields[first], fields[second])
+        listed.append(numbers.setdefault(fields[first], len(numbers)))
+        listed.append(numbers.setdefault(fields[second], len(numbers)))
+    edges, written = np.reshape(listed, (-1, 2)), list(numbers)
 
-    labels = sorted(set(ends))
-    words = [label for label in labels if not label.isascii() or not label.isdigit()]
-    absent = set(filter(MISSING.fullmatch, words))
-    if words and all(_whole(word).isdigit() for word in set(words) - absent):
-        if absent and len(labels) - len(absent) > 2:
-            row = body[next(k for k, end in enumerate(ends) if end in absent) // 2]
-            raise refusal(path, row, f"{min(absent)!r} among numbered nodes looks like a missing label")
-        ends = list(map(_whole, ends))
-        labels = sorted(set(ends))
-    for row, a, b in zip(body, ends[::2], ends[1::2], strict=True):
-        if a == b:
-            raise refusal(path, row, f"{a!r} has a self-loop; a spin cannot help itself, so remove it")
-    if all(label.isascii() and label.isdigit() and len(label) < 19 for label in labels):
-        labels.sort(key=int)
-        counts_itself = ends[1] == str(len(body) - 1) and int(ends[0]) in (len(labels) - 1, len(labels) - 2)
-        if len(body) > 3 and counts_itself and ends.count(ends[1]) == 1 and int(ends[1]) > int(ends[0]) + 1:
-            raise refusal(path, body[0], "this looks like the numbers of nodes and edges; if so, start it with #")
+    words = [label for label in written if not _is_count(label)]
+    absent = list(filter(MISSING.fullmatch, words))
+    if words and all(_is_count(_whole(word)) for word in set(words).difference(absent)):
+        if absent and len(written) - len(absent) > 2:
+            row = body[listed.index(numbers[absent[0]]) // 2]
+            raise refusal(path, row, f"{absent[0]!r} among numbered nodes looks like a missing label")
+        written, words = list(map(_whole, written)), absent
+    labels = sorted(dict.fromkeys(written), key=None if words else lambda label: (int(label), label))
     index = {label: k for k, label in enumerate(labels)}
-    return from_edges(np.fromiter(map(index.__getitem__, ends), np.int64, len(ends)), labels)
+    edges = np.array([index[label] for label in written])[edges]
+
+    for line in np.flatnonzero(edges[:, 0] == edges[:, 1]):
+        cause = f"{labels[edges[line, 0]]!r} has a self-loop; a spin cannot help itself, so remove it"
+        raise refusal(path, body[line], cause)
+    if not words and len(body) > 3:
+        nodes, lines_below = (int(labels[end]) for end in edges[0])
+        counts_itself = lines_below == len(body) - 1 > nodes + 1 and len(labels) - nodes in (1, 2)
+        if counts_itself and np.count_nonzero(edges == edges[0, 1]) == 1:
+            raise refusal(path, body[0], "this looks like the numbers of nodes and edges; if so, start it with #")
+    return from_edges(edges, labels)
 
 
 def _spin(field: str) -> int | None:
@@ -134,7 +127,7 @@ def _label_and_spin(header: list[str] | None, fields: list[str]) -> list[str]:
     return fields
 
 
-@_without_collector()
+@without_collector()
 def read_spins(path: PathLike, graph: Any) -> np.ndarray:
     """Read a label and +1 or −1 a line, for every node of `graph`. Returns the spins in the order of its sites."""
     graph = as_graph(graph)

@@ -6,6 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from cavity.fields import without_collector
 from cavity.graphs.free import FreePart, edges_of, free_part
 from cavity.graphs.graph import fingerprint
 from cavity.instance import passing
@@ -92,6 +93,7 @@ class Instance(Result):
     def _repr_markdown_(self) -> str:
         return Table(("per site", "value"), [*self._summary().items()]).markdown()
 
+    @without_collector()
     def to_dict(self) -> Json:
         labels = list(map(str, self.labels))
         sites = zip(labels, self.spins.tolist(), self.states.tolist(), self.magnetizations.tolist(), strict=True)
