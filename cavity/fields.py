@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from typing import NamedTuple
 
 from famsym.errors import InputError
-from famsym.files import PathLike, read_text
+from famsym.files import PathLike
 
 _SPECIAL = re.compile(r"""[,;|\t"#%!/{`]""")
 _CELL_ERROR = r"(?:N/A|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!)"  # what a spreadsheet writes after a #
@@ -45,8 +45,8 @@ def is_numeric(field: str) -> bool:
     return _NUMERIC.fullmatch(field) is not None
 
 
-def refusal(path: PathLike, row: Row, cause: str) -> InputError:
-    return InputError(f"{path}, line {row.line}: {cause}")
+def refusal(path: PathLike, line: int, cause: str) -> InputError:
+    return InputError(f"{path}, line {line}: {cause}")
 
 
 def _split(line: str) -> tuple[list[str], bool]:
@@ -78,9 +78,9 @@ def _split(line: str) -> tuple[list[str], bool]:
     return fields, separator == " " and not ended
 
 
-def rows(path: PathLike) -> Iterator[Row]:
+def rows(path: PathLike, text: str) -> Iterator[Row]:
     """The lines that are not empty. Separators are commas, semicolons, bars, tabs or spaces."""
-    for number, line in enumerate(read_text(path).split("\n"), 1):
+    for number, line in enumerate(text.split("\n"), 1):
         comment = None
         if not _SPECIAL.search(line):
             fields, spaced = line.split(), True
@@ -94,6 +94,6 @@ def rows(path: PathLike) -> Iterator[Row]:
             try:
                 fields, spaced = _split(line)
             except csv.Error as error:
-                raise InputError(f"{path}, line {number}: {error}") from None
+                raise refusal(path, number, str(error)) from None
         if fields:
             yield Row(number, fields, comment is not None, spaced)

@@ -1,6 +1,7 @@
 """Edge lists and spin files. A node exists only if a line names it, and no line is dropped unseen."""
 
 import re
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -8,13 +9,14 @@ import numpy as np
 from cavity.fields import MISSING, Row, is_numeric, refusal, rows, without_collector
 from cavity.graphs.graph import Graph, as_graph, from_edges
 from famsym.errors import InputError
-from famsym.files import PathLike
+from famsym.files import PathLike, read_text
 
 _END = r"(node|vertex|site|id|label|end|spin|n|v)"
 _FIRST = re.compile(rf"(source|src|from|head|start|origin){_END}?(id)?|{_END}(1|a|i|from)?", re.I)
 _SECOND = re.compile(rf"(target|tgt|dst|dest|destination|to|tail|end|neighbou?r){_END}?(id)?|{_END}(2|b|j|to)", re.I)
 _LETTERS = ({"u", "v"}, {"i", "j"}, {"a", "b"}, {"x", "y"}, {"n1", "n2"}, {"v1", "v2"}, {"node1", "node2"})
 _WHOLE_FLOAT = re.compile(r"\d{1,15}(\.\d+|(\.\d+)?e\+\d\d)|[０-９]+", re.I)
+_PLAIN = re.compile(r"(?:(?:0|[1-9][0-9]{0,17})[ \t,](?:0|[1-9][0-9]{0,17})(?:\n|\Z))++")
 _SPINS = {"up": 1, "down": -1, "+": 1, "-": -1}
 _PREAMBLE = 8  # lines that can be a title or a header
 
@@ -54,22 +56,21 @@ def _find_body(path: PathLike, lines: list[Row]) -> tuple[int, tuple[int, int], 
                 row.fields[0][:-1] or "\0"
             ):
                 break  # The other labels are of the same kind.
-            raise refusal(path, row, "this could be a header or an edge; if it is a header, start it with #")
+            raise refusal(path, row.line, "this could be a header or an edge; if it is a header, start it with #")
         if columns or (all(map(is_numeric, rest[0].fields[2:] or rest[0].fields)) and (numbered or weight_named)):
             if columns is None and len(row.fields) == 2 and any(map(is_numeric, row.fields)):
-                raise refusal(path, row, "this could be a title or an edge; if it is a title, start it with #")
+                raise refusal(path, row.line, "this could be a title or an edge; if it is a title, start it with #")
             indexed = int(row.fields[0] == "" and len(row.fields) > 2)
             return top + 1, columns or (indexed, indexed + 1), columns is not None or bool(indexed)
     return 0, (0, 1), False
 
 
-@without_collector()
-def read_edges(path: PathLike) -> Graph:
-    """Read an edge list: two labels a line, and perhaps a weight, which is ignored.
-
-    Labels are text. Sites are sorted by label, as numbers if all labels are whole numbers.
-    """
-    lines = [row for row in rows(path) if not row.comment]
+def _as_written(path: PathLike) -> tuple[np.ndarray, list[str], Sequence[int]]:
+    """The edges, as indices into the labels; the labels; and the line of each edge."""
+    if _PLAIN.fullmatch(text := read_text(path)):  # as large graphs come, and many times faster
+        values, edges = np.unique(np.fromstring(text.replace(",", " "), np.int64, sep=" "), return_inverse=True)
+        return edges.reshape(-1, 2), list(map(str, values.tolist())), range(1, len(edges) // 2 + 1)
+    lines = [row for row in rows(path, text) if not row.comment]
     start, (first, second), named = _find_body(path, lines)
     body = [row for row in lines[start:] if not (start and row.fields == lines[start - 1].fields)]
     if not body:
@@ -79,32 +80,41 @@ def read_edges(path: PathLike) -> Graph:
     for row in body:
         fields = row.fields
         if len(fields) <= max(first, second) or not (fields[first] and fields[second]):
-            raise refusal(path, row, "an edge needs two labels")
+            raise refusal(path, row.line, "an edge needs two labels")
         if len(fields) > 2 and not named and (len(fields) > 3 or not is_numeric(fields[2])):
-            raise refusal(path, row, f"expected two labels and at most a weight, but found {len(fields)} fields")
+            raise refusal(path, row.line, f"expected two labels and at most a weight, but found {len(fields)} fields")
         listed.append(numbers.setdefault(fields[first], len(numbers)))
         listed.append(numbers.setdefault(fields[second], len(numbers)))
-    edges, written = np.reshape(listed, (-1, 2)), list(numbers)
+    return np.reshape(listed, (-1, 2)), list(numbers), [row.line for row in body]
+
+
+@without_collector()
+def read_edges(path: PathLike) -> Graph:
+    """Read an edge list: two labels a line, and perhaps a weight, which is ignored.
+
+    Labels are text. Sites are sorted by label, as numbers if all labels are whole numbers.
+    """
+    edges, written, lines = _as_written(path)
 
     words = [label for label in written if not _is_count(label)]
     absent = list(filter(MISSING.fullmatch, words))
     if words and all(_is_count(_whole(word)) for word in set(words).difference(absent)):
         if absent and len(written) - len(absent) > 2:
-            row = body[listed.index(numbers[absent[0]]) // 2]
-            raise refusal(path, row, f"{absent[0]!r} among numbered nodes looks like a missing label")
+            line = lines[np.argwhere(edges == written.index(absent[0]))[0, 0]]
+            raise refusal(path, line, f"{absent[0]!r} among numbered nodes looks like a missing label")
         written, words = list(map(_whole, written)), absent
     labels = sorted(dict.fromkeys(written), key=None if words else lambda label: (int(label), label))
     index = {label: k for k, label in enumerate(labels)}
     edges = np.array([index[label] for label in written])[edges]
 
-    for line in np.flatnonzero(edges[:, 0] == edges[:, 1]):
+    for line in np.flatnonzero(edges[:, 0] == edges[:, 1]).tolist():
         cause = f"{labels[edges[line, 0]]!r} has a self-loop; a spin cannot help itself, so remove it"
-        raise refusal(path, body[line], cause)
-    if not words and len(body) > 3:
+        raise refusal(path, lines[line], cause)
+    if not words and len(edges) > 3:
         nodes, lines_below = (int(labels[end]) for end in edges[0])
-        counts_itself = lines_below == len(body) - 1 > nodes + 1 and len(labels) - nodes in (1, 2)
+        counts_itself = lines_below == len(edges) - 1 > nodes + 1 and len(labels) - nodes in (1, 2)
         if counts_itself and np.count_nonzero(edges == edges[0, 1]) == 1:
-            raise refusal(path, body[0], "this looks like the numbers of nodes and edges; if so, start it with #")
+            raise refusal(path, lines[0], "this looks like the numbers of nodes and edges; if so, start it with #")
     return from_edges(edges, labels)
 
 
@@ -134,7 +144,7 @@ def read_spins(path: PathLike, graph: Any) -> np.ndarray:
     index = {str(label): k for k, label in enumerate(graph.labels)}
     spins, header = np.zeros(len(graph), np.int8), None
     seen_at: dict[str, int] = {}
-    for row in rows(path):
+    for row in rows(path, read_text(path)):
         if row.comment or row.fields == header:
             continue
         fields = _label_and_spin(header, row.fields)
@@ -148,11 +158,11 @@ def read_spins(path: PathLike, graph: Any) -> np.ndarray:
             header = row.fields
             continue
         if len(fields) != 2 or (spin := _spin(fields[1])) is None:
-            raise refusal(path, row, f"expected a label and +1 or -1, but found {' '.join(fields)!r:.60}")
+            raise refusal(path, row.line, f"expected a label and +1 or -1, but found {' '.join(fields)!r:.60}")
         if label not in index:
-            raise refusal(path, row, f"the graph has no node {label!r}")
+            raise refusal(path, row.line, f"the graph has no node {label!r}")
         if label in seen_at:
-            raise refusal(path, row, f"the node {label!r} already has a spin, on line {seen_at[label]}")
+            raise refusal(path, row.line, f"the node {label!r} already has a spin, on line {seen_at[label]}")
         spins[index[label]], seen_at[label] = spin, row.line
     if missing := [label for label in index if label not in seen_at]:
         if not seen_at:

@@ -7,7 +7,7 @@ from decimal import Decimal
 
 from cavity.fields import MISSING, Row, is_numeric, refusal, rows
 from famsym.errors import InputError
-from famsym.files import PathLike
+from famsym.files import PathLike, read_text
 
 OBSERVABLES = (
     *("blocked_down", "blocked_up", "q", "one_minus_q", "u", "s", "Sigma", "Sigma_low", "phi_free"),
@@ -105,17 +105,17 @@ def _columns(path: PathLike, header: Row) -> tuple[dict[str, int], list[str]]:
             unknown.append(heading)
         elif columns.setdefault(name, k) != k:
             raise refusal(
-                path, header, f"{header.fields[columns[name]]!r} and {heading!r} both mean {name}; rename one"
+                path, header.line, f"{header.fields[columns[name]]!r} and {heading!r} both mean {name}; rename one"
             )
     unknown += [header.fields[k] for name, k in columns.items() if name.removesuffix("_error") not in columns]
     if not set(columns) & set(OBSERVABLES):
-        raise refusal(path, header, f"no column names an observable; the names are {', '.join(OBSERVABLES)}")
+        raise refusal(path, header.line, f"no column names an observable; the names are {', '.join(OBSERVABLES)}")
     return columns, unknown
 
 
 def read_table(path: PathLike) -> tuple[list[Record], list[str]]:
     """The rows, and the headings of the columns that are not understood."""
-    lines = list(rows(path))
+    lines = list(rows(path, read_text(path)))
     top = _find_header(path, lines)
     header, (columns, unknown) = lines[top], _columns(path, lines[top])
     unit = next(name for name in UNITS if name in columns)
@@ -134,14 +134,14 @@ def _record(path: PathLike, row: Row, width: int, columns: dict[str, int], unit:
         hint = (
             "; with decimal commas, separate the fields by semicolons" if len(fields) > width and not row.spaced else ""
         )
-        raise refusal(path, row, f"it has {len(fields)} fields, but the header has {width}{hint}")
+        raise refusal(path, row.line, f"it has {len(fields)} fields, but the header has {width}{hint}")
     cells = {name: fields[k] if k < len(fields) else "" for name, k in columns.items()}
 
     def entry(name: str) -> Entry | None:
         if not cells.get(name):
             return None
         if (found := parse_entry(cells[name])) is None:
-            raise refusal(path, row, f"{name} is {cells[name]!r:.40}, which is not a number")
+            raise refusal(path, row.line, f"{name} is {cells[name]!r:.40}, which is not a number")
         return found
 
     entries = {}

@@ -3,6 +3,7 @@
 import io
 import os
 import sys
+import threading
 import warnings
 from importlib.metadata import entry_points
 
@@ -56,6 +57,6 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     status = run(sys.argv[1:])
-    if status == 130:
+    if status == 130 and any(not thread.daemon for thread in threading.enumerate()[1:]):
         os._exit(status)  # The checkpoint is saved; do not wait for threads that are still in a kernel.
     sys.exit(status)

@@ -111,7 +111,7 @@ def test_a_plain_mistake_is_not_blamed_on_a_slip(check):
         ("p q\n", "no rows"),
         ("0.92 0.92395\n", "no header"),
         ("p foo\n0.92 1\n", "no column names an observable"),
-        ("p q Q\n0.92 1 1\n", "both mean q"),
+        ("p q Q\n0.92 1 1\n", "line 1: 'q' and 'Q' both mean q"),
         ("p,q\n0,92,0,92395\n", "line 2: it has 4 fields"),
         ("p q s\n0.92 0.03815\n", "line 2: it has 2 fields"),
         ("p q\n0.92 0.9\n0.93 abc\n", "line 3: q is 'abc'"),
