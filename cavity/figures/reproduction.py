@@ -39,7 +39,7 @@ def reproduce(
 ) -> Path:
     """Write each figure to `folder` as PDF, PNG and CSV. Returns the path of the page that shows them.
 
-    `sizes` is `default` (minutes), `quick` (a rough look) or `paper` (days on one machine). Each
+    `sizes` is `default` (minutes), `quick` (a rough look) or `paper` (for a cluster). Each
     simulation keeps its own checkpoint, at `checkpoint` with the name of the run added.
     """
     model, folder = Model(z, f), Path(folder)
