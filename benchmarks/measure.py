@@ -16,14 +16,12 @@ FAMSYM = [sys.executable, "-c", "from famsym.cli.main import main; main()"]
 @dataclass(frozen=True)
 class Usage:
     seconds: float
-    core_seconds: float
     gigabytes: float
     output: str
 
 
 def run(command: list[str]) -> Usage:
     peak = 0
-    used: dict[int, float] = {}
     with tempfile.TemporaryFile("w+") as output:
         start = time.perf_counter()
         process = psutil.Popen(command, stdout=output)
@@ -31,14 +29,13 @@ def run(command: list[str]) -> Usage:
             with suppress(psutil.Error):
                 family = [process, *process.children(recursive=True)]
                 peak = max(peak, sum(member.memory_info().rss for member in family))
-                used |= {member.pid: sum(member.cpu_times()[:2]) for member in family}
             with suppress(psutil.TimeoutExpired):
                 process.wait(0.05)
         seconds = time.perf_counter() - start
         if process.returncode:
             raise subprocess.CalledProcessError(process.returncode, command)
         output.seek(0)
-        return Usage(seconds, sum(used.values()), peak / 1e9, output.read())
+        return Usage(seconds, peak / 1e9, output.read())
 
 
 def famsym(arguments: str) -> Usage:
