@@ -54,9 +54,8 @@ def tables(setting: Setting) -> dict[str, Strata]:
         chance = ways * np.prod(np.array(setting.masses) ** counts, axis=1)
         unmarked, nonzero = counts[:, 0] + counts[:, 2], inputs - counts[:, 3]
         when_up = nonzero + (inputs < z) >= f
-        return chance * (setting.delta * when_up + setting.p * (unmarked >= f)), chance * setting.p * (
-            unmarked == f - 1
-        )
+        free = chance * (setting.delta * when_up + setting.p * (unmarked >= f))
+        return free, chance * setting.p * (unmarked == f - 1)
 
     def table(inputs: int, chance: np.ndarray, flatten: float = 0) -> Strata:
         kept = chance > 0

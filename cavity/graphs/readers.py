@@ -129,12 +129,11 @@ def _spin(field: str) -> int | None:
 def _label_and_spin(header: list[str] | None, fields: list[str]) -> list[str]:
     """If the header names a column of spins, that one, after the first other column with a name."""
     names = [name.lower() for name in header or []]
-    for spin in (k for k, name in enumerate(names) if name in ("spin", "s", "value") and len(fields) == len(names)):
-        return [
-            *[fields[k] for k in sorted(range(len(names)), key=lambda k: not names[k]) if k != spin][:1],
-            fields[spin],
-        ]
-    return fields
+    spin = next((k for k, name in enumerate(names) if name in ("spin", "s", "value")), None)
+    if spin is None or len(fields) != len(names):
+        return fields
+    others = sorted((k for k in range(len(names)) if k != spin), key=lambda k: not names[k])
+    return [fields[k] for k in (*others[:1], spin)]
 
 
 @without_collector()

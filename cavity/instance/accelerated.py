@@ -15,9 +15,9 @@ from cavity.graphs.free import FROZEN, free_within, reverse_slots
 from cavity.instance.exact import draw_exactly
 from cavity.instance.helping import new_table
 from cavity.instance.request import checked
-from cavity.montecarlo.measurements import time_grid
+from cavity.montecarlo.measurements import require_time, time_grid
 from famsym import units
-from famsym.errors import InputError, require_int
+from famsym.errors import require_int
 from famsym.jit import kernel
 from famsym.progress import progress
 from famsym.rng import below, bits, generator, new_key
@@ -104,8 +104,7 @@ def accelerated_dynamics(
     """
     graph, _, f, _, x, up = checked(graph, f, p, temperature, x, spins, seed)
     radius = min(require_int("the radius", radius, 0), len(graph))
-    if not 0 < time * len(graph) < 2**62:
-        raise InputError(f"the time must be a positive number of sweeps, with time·N below 2^62, not {time}")
+    require_time(time, len(graph))
     initial, moved, key = up.copy(), np.zeros(len(graph), bool), new_key(generator(seed, 2))
     times, rows, done = time_grid(time), [], 0
     # So many moves take about a second at most, after which Ctrl-C is heard.

@@ -18,12 +18,18 @@ from cavity.montecarlo.bundle import Bundle
 from cavity.montecarlo.metropolis import Dynamics, Start, Trajectory
 from cavity.points import MAGNETIZATION_BINS
 from famsym.checkpoint import Arrays
+from famsym.errors import InputError
 from famsym.model import Model
 from famsym.rng import generator
 from famsym.tasks import inner_map, tick
 
 WINDOWS = ((1 / 8, 1 / 4), (1 / 2, 1))
 SNAPSHOTS = 8  # in each window
+
+
+def require_time(time: float, sites: int) -> None:
+    if not 0 < time * sites < 2**62:
+        raise InputError(f"the time must be a positive number of sweeps, with time·N below 2^62, not {time}")
 
 
 def time_grid(time: float) -> np.ndarray:

@@ -136,8 +136,7 @@ def simulate(
     graph = None if graph is None else as_graph(graph)
     sites = len(graph) if graph else require_regular(model.z, sites or 0)
     require_int("the degree", int(graph.degrees.max()) if graph else model.z, 0, MAX_DEGREE)
-    if not 0 < time * sites < 2**62:
-        raise InputError(f"the time must be a positive number of sweeps, with time·N below 2^62, not {time}")
+    measurements.require_time(time, sites)
     requests, parameters = scan(model, p, temperature, x, x_dynamics, temperature_dynamics)
     samples, seed, jobs = require_int("samples", samples, 1), require_int("seed", seed, 0), count_jobs(jobs)
     replicas = require_int("replicas", 1 + bool(parameters["x_dynamics"]) if replicas is None else replicas, 1, 4096)
