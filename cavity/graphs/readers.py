@@ -14,7 +14,7 @@ from famsym.files import PathLike, read_text
 _END = r"(node|vertex|site|id|label|end|spin|n|v)"
 _FIRST = re.compile(rf"(source|src|from|head|start|origin){_END}?(id)?|{_END}(1|a|i|from)?", re.I)
 _SECOND = re.compile(rf"(target|tgt|dst|dest|destination|to|tail|end|neighbou?r){_END}?(id)?|{_END}(2|b|j|to)", re.I)
-_LETTERS = ({"u", "v"}, {"i", "j"}, {"a", "b"}, {"x", "y"}, {"n1", "n2"}, {"v1", "v2"}, {"node1", "node2"})
+_LETTERS = ({"u", "v"}, {"i", "j"}, {"a", "b"}, {"x", "y"})
 _WHOLE_FLOAT = re.compile(r"\d{1,15}(\.\d+|(\.\d+)?e\+\d\d)|[０-９]+", re.I)
 _PLAIN = re.compile(r"(?:(?:0|[1-9][0-9]{0,17})[ \t,](?:0|[1-9][0-9]{0,17})(?:\n|\Z))++")
 _SPINS = {"up": 1, "down": -1, "+": 1, "-": -1}
@@ -37,6 +37,11 @@ def _named_columns(fields: list[str]) -> tuple[int, int] | None:
     return min(pairs, key=lambda pair: abs(pair[1] - pair[0] - 0.9)) if pairs else None
 
 
+def _pattern(label: str) -> str:
+    """What labels of one kind share: all single letters are alike, and so are site1, site2, site17."""
+    return "" if len(label) == 1 else re.sub(r"\d+", "0", label)
+
+
 def _find_body(path: PathLike, lines: list[Row]) -> tuple[int, tuple[int, int], bool]:
     """The first line that is an edge, the columns of its two ends, and whether a header named them."""
     for top, row in enumerate(lines[:_PREAMBLE]):
@@ -51,12 +56,11 @@ def _find_body(path: PathLike, lines: list[Row]) -> tuple[int, tuple[int, int], 
             break  # Its labels occur again, so it is an edge.
         numbered = all(is_numeric(field) for other in rest[-100:] for field in other.fields[:2])
         weight_named = len(row.fields) == len(rest[-1].fields) > 2 and not is_numeric(row.fields[-1])
-        if {word.lower() for word in words} in _LETTERS and not numbered and not weight_named:
-            if len(rest[-1].fields[0]) == len(row.fields[0]) or rest[-1].fields[0][:-1].startswith(
-                row.fields[0][:-1] or "\0"
-            ):
+        if not numbered and not weight_named:
+            if {_pattern(word) for word in words} == {_pattern(rest[-1].fields[0])}:
                 break  # The other labels are of the same kind.
-            raise refusal(path, row.line, "this could be a header or an edge; if it is a header, start it with #")
+            if {word.lower() for word in words} in _LETTERS:
+                raise refusal(path, row.line, "this could be a header or an edge; if it is a header, start it with #")
         if columns or (all(map(is_numeric, rest[0].fields[2:] or rest[0].fields)) and (numbered or weight_named)):
             if columns is None and len(row.fields) == 2 and any(map(is_numeric, row.fields)):
                 raise refusal(path, row.line, "this could be a title or an edge; if it is a title, start it with #")

@@ -46,6 +46,8 @@ def test_edge_lists_as_people_save_them(saved, content):
     [
         ("from,to\nNew York,Köln\nKöln,=Oslo\n", ["=Oslo", "Köln", "New York"]),
         ("ann bob\ncat dan\n", ["ann", "bob", "cat", "dan"]),
+        ("node1,node2\nbob,carol\nalice,bob\n", ["alice", "bob", "carol"]),
+        ("site1 site2\nsite3 site14\n", ["site1", "site14", "site2", "site3"]),
         ("a b\nc d\n", ["a", "b", "c", "d"]),
         ("source target\ntarget sink\n", ["sink", "source", "target"]),
         ("hub 1\nhub 2\n", ["1", "2", "hub"]),
