@@ -3,7 +3,7 @@
 import cavity
 import enumeration
 from benchmarks.measure import famsym
-from famsym.table import Table
+from famsym.results.table import Table
 
 _ORDERS = {
     ("4 2", "merged"): (12, 13, 14, 16, 18, 20),

@@ -17,8 +17,8 @@ from cavity.ensemble.protected import Protected
 from cavity.ensemble.setting import Setting
 from cavity.graphs.free import is_free
 from famsym import Model, units
-from famsym.table import Table
-from famsym.tasks import inner_map
+from famsym.results.table import Table
+from famsym.running.tasks import inner_map
 
 _COLUMNS = ("work", "famsym", "baseline", "ratio")
 

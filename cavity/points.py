@@ -7,10 +7,10 @@ from typing import Self
 
 from famsym import units
 from famsym.errors import InputError
-from famsym.estimate import Estimate
 from famsym.model import Model
-from famsym.results import Json, Provenance, Result, decode_estimate
-from famsym.table import Cell, Table
+from famsym.results.estimate import Estimate
+from famsym.results.result import Json, Provenance, Result, decode_estimate
+from famsym.results.table import Cell, Table
 
 MAGNETIZATION_BINS = 200
 

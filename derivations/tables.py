@@ -6,8 +6,8 @@ import mpmath
 
 import famsym
 from enumeration import Expansion, Series
-from famsym.files import write_text
-from famsym.table import Table
+from famsym.files.writing import write_text
+from famsym.results.table import Table
 
 PAGE = Path(__file__).parents[1] / "docs" / "series.md"
 _INTRODUCTION = """\

@@ -5,15 +5,16 @@ from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import Self
 
+from enumeration.algebra.powerseries import Series, log_p
 from enumeration.merged import levels
-from enumeration.powerseries import Series, log_p
 from enumeration.request import checked
-from famsym.errors import InputError, require_choice, require_memory
+from famsym.errors import InputError, require_choice
 from famsym.files import PathLike
 from famsym.model import Model
-from famsym.results import Json, Provenance, Result
-from famsym.table import Table
-from famsym.tasks import Run
+from famsym.results.result import Json, Provenance, Result
+from famsym.results.table import Table
+from famsym.running.limits import require_memory
+from famsym.running.tasks import Run
 
 METHODS = ("merged", "clusters")
 _WITH_LOGS = ("s", "Sigma", "c_v")
@@ -102,7 +103,7 @@ def series(
             raise InputError(f"order {order} of {model} would take about {seconds / 3e7:.2g} core-years; lower it")
         expand, long = levels.expand, seconds > 3
     else:
-        from enumeration.brute import cluster, observables
+        from enumeration.exhaustive import cluster, observables
 
         cluster.require_room(model, order, listing=False)
         expand, long = observables.expand, order > 7 * (model.f - 1)

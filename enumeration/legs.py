@@ -4,8 +4,8 @@ from functools import lru_cache
 
 from flint import fmpq_poly as Poly
 
-from enumeration.polynomials import X, inverse
-from enumeration.powerseries import Series
+from enumeration.algebra.polynomials import X, inverse
+from enumeration.algebra.powerseries import Series
 from famsym import fixedpoint
 from famsym.model import Model
 

@@ -1,9 +1,9 @@
 from .codegen.export import generate as generate
 from .errors import InputError as InputError
-from .estimate import Estimate as Estimate
 from .model import Model as Model
 from .percolation import Bootstrap as Bootstrap
 from .percolation import bootstrap as bootstrap
-from .results import load as load
+from .results.estimate import Estimate as Estimate
+from .results.result import load as load
 from .symbolic.equations import Equations as Equations
 from .symbolic.equations import derive as derive

@@ -1,7 +1,6 @@
 """Refusing a request: the one exception for bad input, and the checks that every package needs."""
 
 import operator
-from pathlib import Path
 from typing import Any
 
 
@@ -25,23 +24,3 @@ def require_int(name: str, value: Any, minimum: int, maximum: int | None = None)
 def require_choice(name: str, value: Any, choices: Any) -> None:
     if value not in choices:
         raise InputError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
-
-
-def available_memory() -> int:
-    """Bytes that this process can still use, within its container's limit if it has one."""
-    import psutil
-
-    free = psutil.virtual_memory().available
-    try:
-        return min(free, int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    except (OSError, ValueError):
-        return free
-
-
-def require_memory(what: str, size: float, remedy: str) -> None:
-    """Refuse work that needs `size` bytes, before any of it is allocated."""
-    free = available_memory()
-    if size > free:
-        raise InputError(
-            f"{what} needs about {size / 1e9:.3g} GB of memory, and {free / 1e9:.3g} GB are free; {remedy}"
-        )

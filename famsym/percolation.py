@@ -11,8 +11,8 @@ import sympy as sp
 from famsym import fixedpoint, units
 from famsym.errors import require_int
 from famsym.model import Model
-from famsym.results import Json, Provenance, Result
-from famsym.table import Table
+from famsym.results.result import Json, Provenance, Result
+from famsym.results.table import Table
 
 MAX_DIGITS = 20_000
 _CRITICAL = ("p_c", "P_c", "x_c", "T_c", "plateau", "amplitude")

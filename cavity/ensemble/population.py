@@ -8,9 +8,9 @@ from cavity.ensemble.protected import Protected
 from cavity.ensemble.setting import Setting
 from cavity.ensemble.unprotected import Unprotected
 from famsym import fixedpoint
-from famsym.checkpoint import Arrays
-from famsym.rng import generator
-from famsym.tasks import inner_map, tick
+from famsym.running.checkpoint import Arrays
+from famsym.running.rng import generator
+from famsym.running.tasks import inner_map, tick
 
 KINDS: dict[str, type[Protected] | type[Unprotected]] = {"population": Protected, "unprotected": Unprotected}
 MAX_BURN_IN = 2000

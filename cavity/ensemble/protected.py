@@ -14,9 +14,9 @@ from cavity.ensemble.setting import EDGE, SITE, Setting
 from cavity.points import MAGNETIZATION_BINS
 from famsym.codegen import program
 from famsym.codegen.batch import WIDTH, compiled, new_block
-from famsym.jit import kernel
-from famsym.rng import new_key
-from famsym.tasks import tick
+from famsym.running.jit import kernel
+from famsym.running.rng import new_key
+from famsym.running.tasks import tick
 
 FIELDS = ("S_iter", "drift", "square")
 _BATCH = 8 * WIDTH  # samples that a thread takes at a time

@@ -9,8 +9,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from famsym.codegen.batch import WIDTH
-from famsym.jit import kernel
-from famsym.tasks import tick
+from famsym.running.jit import kernel
+from famsym.running.tasks import tick
 
 _STRIP = 256  # columns at a time, so that the scratch rows stay in the first cache
 

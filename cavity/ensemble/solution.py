@@ -9,15 +9,17 @@ import numpy as np
 from cavity.ensemble import population, spectral
 from cavity.ensemble.setting import Setting
 from cavity.points import Point, PointsResult, cumulative, scan
-from famsym import plotting, units
-from famsym.checkpoint import Arrays
+from famsym import units
 from famsym.codegen.program import require_compilable
-from famsym.errors import InputError, require_choice, require_int, require_memory
-from famsym.estimate import Estimate
+from famsym.errors import InputError, require_choice, require_int
 from famsym.files import PathLike
 from famsym.model import Model
-from famsym.results import Provenance
-from famsym.tasks import Run, count_jobs
+from famsym.results import plotting
+from famsym.results.estimate import Estimate
+from famsym.results.result import Provenance
+from famsym.running.checkpoint import Arrays
+from famsym.running.limits import count_jobs, require_memory
+from famsym.running.tasks import Run
 
 METHODS = ("spectral", *population.KINDS)
 SIZE, SWEEPS = 100_000, 200

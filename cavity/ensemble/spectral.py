@@ -18,7 +18,7 @@ import threadpoolctl
 from cavity.ensemble.discretized import Discretized, most_nonzero
 from cavity.ensemble.quadrature import Nodes, count_multisets
 from cavity.ensemble.setting import Setting
-from famsym.checkpoint import Arrays
+from famsym.running.checkpoint import Arrays
 
 ABSOLUTE = 5e-11
 RELATIVE = 1e-7

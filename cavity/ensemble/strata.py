@@ -15,8 +15,8 @@ import numpy as np
 
 from cavity.ensemble.setting import Setting
 from famsym.codegen.batch import WIDTH
-from famsym.jit import kernel, prefetch
-from famsym.rng import below, bits, uniform
+from famsym.running.jit import kernel, prefetch
+from famsym.running.rng import below, bits, uniform
 
 _WINDOW = 32 * WIDTH
 _AHEAD = 64  # members that are on their way from memory

@@ -11,8 +11,8 @@ from cavity.ensemble.protected import FIELDS, magnetization_cdf
 from cavity.ensemble.setting import EDGE, SITE, Setting
 from famsym.codegen import program
 from famsym.codegen.batch import WIDTH, compiled, new_block
+from famsym.running.tasks import tick
 from famsym.symbolic.blocking import fewest_to_block
-from famsym.tasks import tick
 
 _R, _ETA, _MU, _BLOCKED = range(len(FIELDS), len(FIELDS) + 4)
 

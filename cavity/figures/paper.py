@@ -5,14 +5,14 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from cavity.figures.panels import Panel, Trace, exact, in_time, level
 from cavity.figures.published import EXPONENT, PAPER_MODEL
-from cavity.figures.simulated import TIME, law_traces
 from cavity.figures.study import Study
+from cavity.montecarlo.plots import TIME, in_time, law_traces, level
 from cavity.points import Point
 from famsym import units
-from famsym.estimate import Estimate
-from famsym.plotting import LABELS
+from famsym.results.estimate import Estimate
+from famsym.results.panels import Panel, Trace, exact
+from famsym.results.plotting import LABELS
 
 _LOG_LOG = {"xscale": "log", "yscale": "log"}
 

@@ -8,10 +8,10 @@ import enumeration
 import famsym
 from cavity.figures.study import Study
 from enumeration import Series
+from enumeration.algebra.powerseries import in_delta
 from enumeration.legs import blocking_series
-from enumeration.powerseries import in_delta
 from famsym import units
-from famsym.table import Table
+from famsym.results.table import Table
 
 PAPER_MODEL = famsym.Model(4, 2)
 EXPONENT = 0.340356

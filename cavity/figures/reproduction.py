@@ -4,15 +4,17 @@ import os
 from concurrent.futures import Executor
 from pathlib import Path
 
-from cavity.figures import panels, paper, published
+from cavity.figures import paper, published
 from cavity.figures.study import SIZES, Study
 from famsym.codegen.program import require_compilable
 from famsym.errors import InputError, require_choice, require_int
-from famsym.files import PathLike, require_writable, write_text
+from famsym.files import PathLike
+from famsym.files.writing import require_writable, write_text
 from famsym.model import Model
-from famsym.progress import progress
-from famsym.table import Table
-from famsym.tasks import count_jobs
+from famsym.results import panels
+from famsym.results.table import Table
+from famsym.running.limits import count_jobs
+from famsym.running.progress import progress
 
 
 def _runs(study: Study) -> Table:

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from cavity.graphs.graph import Graph, as_graph, from_edges
-from famsym.errors import InputError, require_int, require_memory
-from famsym.jit import kernel, prefetch
-from famsym.rng import below, bits, generator, new_key
-from famsym.tasks import tick
+from famsym.errors import InputError, require_int
+from famsym.running.jit import kernel, prefetch
+from famsym.running.limits import require_memory
+from famsym.running.rng import below, bits, generator, new_key
+from famsym.running.tasks import tick
 
 MAX_STUBS = 2**31 - 1
 _REJECTION_WORK = 1e7  # stubs paired, on average, until a pairing is simple

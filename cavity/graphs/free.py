@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cavity.graphs.graph import Graph
-from famsym.jit import kernel, prefetch
+from famsym.running.jit import kernel, prefetch
 
 
 class FreePart(NamedTuple):

@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from cavity.fields import MISSING, Row, is_numeric, refusal, rows, without_collector
 from cavity.graphs.graph import Graph, as_graph, from_edges
 from famsym.errors import InputError
-from famsym.files import PathLike, read_text
+from famsym.files import PathLike
+from famsym.files.decoding import read_text
+from famsym.files.delimited import MISSING, Row, is_numeric, refusal, rows, without_collector
 
 _END = r"(node|vertex|site|id|label|end|spin|n|v)"
 _FIRST = re.compile(rf"(source|src|from|head|start|origin){_END}?(id)?|{_END}(1|a|i|from)?", re.I)

@@ -15,12 +15,12 @@ from cavity.graphs.free import FROZEN, free_within, reverse_slots
 from cavity.instance.exact import draw_exactly
 from cavity.instance.helping import new_table
 from cavity.instance.request import checked
-from cavity.montecarlo.measurements import require_time, time_grid
+from cavity.times import require_time, time_grid
 from famsym import units
 from famsym.errors import require_int
-from famsym.jit import kernel
-from famsym.progress import progress
-from famsym.rng import below, bits, generator, new_key
+from famsym.running.jit import kernel
+from famsym.running.progress import progress
+from famsym.running.rng import below, bits, generator, new_key
 
 _TRIES = 16
 

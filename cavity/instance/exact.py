@@ -9,8 +9,8 @@ import numpy as np
 
 from cavity.graphs.free import FreePart
 from cavity.instance.helping import NOT_IT, draw_spin, fix, outgoing
-from famsym.jit import kernel
-from famsym.rng import bits
+from famsym.running.jit import kernel
+from famsym.running.rng import bits
 
 
 @kernel

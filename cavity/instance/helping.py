@@ -12,8 +12,8 @@ free spin: it can go on helping.
 
 import numpy as np
 
-from famsym.jit import kernel
-from famsym.rng import bits, uniform
+from famsym.running.jit import kernel
+from famsym.running.rng import bits, uniform
 
 BOTH, ONLY_IT, NOT_IT = range(3)
 _SPARE, _TIGHT = BOTH, ONLY_IT  # the weight that a helper has, when there are more than enough, and just enough

@@ -19,8 +19,8 @@ from famsym.codegen.scalar import (
     magnetization,
     node_entropy,
 )
-from famsym.jit import kernel
-from famsym.progress import progress
+from famsym.running.jit import kernel
+from famsym.running.progress import progress
 
 TOLERANCE = 1e-13
 MAX_SWEEPS = 1000

@@ -9,7 +9,7 @@ from cavity.graphs.graph import Graph, as_graph
 from famsym import units
 from famsym.errors import InputError, require_int
 from famsym.model import Model
-from famsym.rng import generator
+from famsym.running.rng import generator
 
 _EXTREME = 1e30  # x is kept within this factor of 1, which gives the limits T → ±0
 

@@ -12,10 +12,10 @@ from cavity.graphs.free import FreePart
 from cavity.instance.exact import draw_exactly, raise_stuck
 from cavity.instance.helping import NOT_IT, draw_spin, fix, new_table, outgoing
 from cavity.instance.passing import Passed
-from famsym.checkpoint import Arrays
-from famsym.jit import kernel
-from famsym.rng import bits, generator, new_key
-from famsym.tasks import tick
+from famsym.running.checkpoint import Arrays
+from famsym.running.jit import kernel
+from famsym.running.rng import bits, generator, new_key
+from famsym.running.tasks import tick
 
 _MAX_LOOPS = 24  # beyond which rejection is hopeless
 _REJECTION_WORK = 100_000  # spins drawn, before giving up on a cluster

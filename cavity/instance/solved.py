@@ -6,17 +6,18 @@ from typing import Any, Self
 
 import numpy as np
 
-from cavity.fields import without_collector
 from cavity.graphs.free import FreePart, edges_of, free_part
 from cavity.graphs.graph import fingerprint
 from cavity.instance import passing
 from cavity.instance.request import Request, checked
 from cavity.instance.sampling import draw_samples
 from famsym import units
-from famsym.errors import require_int, require_memory
-from famsym.results import Json, Provenance, Result
-from famsym.table import Table
-from famsym.tasks import Run
+from famsym.errors import require_int
+from famsym.files.delimited import without_collector
+from famsym.results.result import Json, Provenance, Result
+from famsym.results.table import Table
+from famsym.running.limits import require_memory
+from famsym.running.tasks import Run
 
 _LISTED = 40  # sites that are printed
 _STATES = np.array(["blocked_down", "blocked_up", "free"])

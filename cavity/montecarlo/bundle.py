@@ -8,8 +8,8 @@ must take them from different bundles.
 import numpy as np
 
 from cavity.montecarlo.metropolis import STRIP, Dynamics, Start
-from famsym.jit import kernel
-from famsym.rng import below, bits, new_key
+from famsym.running.jit import kernel
+from famsym.running.rng import below, bits, new_key
 
 _ALL = 0xFFFF
 

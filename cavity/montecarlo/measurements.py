@@ -17,25 +17,14 @@ from cavity.graphs.graph import Graph
 from cavity.montecarlo.bundle import Bundle
 from cavity.montecarlo.metropolis import Dynamics, Start, Trajectory
 from cavity.points import MAGNETIZATION_BINS
-from famsym.checkpoint import Arrays
-from famsym.errors import InputError
+from cavity.times import time_grid
 from famsym.model import Model
-from famsym.rng import generator
-from famsym.tasks import inner_map, tick
+from famsym.running.checkpoint import Arrays
+from famsym.running.rng import generator
+from famsym.running.tasks import inner_map, tick
 
 WINDOWS = ((1 / 8, 1 / 4), (1 / 2, 1))
 SNAPSHOTS = 8  # in each window
-
-
-def require_time(time: float, sites: int) -> None:
-    if not 0 < time * sites < 2**62:
-        raise InputError(f"the time must be a positive number of sweeps, with time·N below 2^62, not {time}")
-
-
-def time_grid(time: float) -> np.ndarray:
-    """Zero, whole sweeps at about eight to a decade, and `time`."""
-    steps = np.round(10 ** (np.arange(8 * math.log10(max(1, time))) / 8))
-    return np.unique([0, *steps[steps < time / 1.1], time])
 
 
 @dataclass(frozen=True)

@@ -10,9 +10,9 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from cavity.graphs.free import FreePart, edges_of
-from famsym.jit import kernel, prefetch
-from famsym.rng import below, bits, new_key
-from famsym.tasks import tick
+from famsym.running.jit import kernel, prefetch
+from famsym.running.rng import below, bits, new_key
+from famsym.running.tasks import tick
 
 MAX_DEGREE = 8000
 STRIP = 512  # picks that are drawn at a time, in a loop that vectorizes

@@ -14,15 +14,17 @@ from cavity.graphs.graph import as_graph, fingerprint
 from cavity.montecarlo import measurements
 from cavity.montecarlo.metropolis import MAX_DEGREE
 from cavity.points import Curve, Point, PointsResult, cumulative, scan
+from cavity.times import require_time, time_grid
 from famsym import units
-from famsym.checkpoint import Arrays
-from famsym.errors import InputError, require_int, require_memory
-from famsym.estimate import mean_of
+from famsym.errors import InputError, require_int
 from famsym.files import PathLike
 from famsym.model import Model
-from famsym.results import Json, Provenance
-from famsym.table import Table
-from famsym.tasks import Run, count_jobs
+from famsym.results.estimate import mean_of
+from famsym.results.result import Json, Provenance
+from famsym.results.table import Table
+from famsym.running.checkpoint import Arrays
+from famsym.running.limits import count_jobs, require_memory
+from famsym.running.tasks import Run
 
 
 class PlateauWarning(UserWarning):
@@ -52,13 +54,13 @@ class Simulation(PointsResult):
 
     def plot(self, path: PathLike) -> None:
         """Draw the curves, with the cavity method's plateaus as dashed lines."""
-        from cavity.figures.simulated import draw_simulation
+        from cavity.montecarlo.plots import draw_simulation
 
         draw_simulation(self, path)
 
 
 def _to_point(at: units.Point, x_dynamics: float | None, plan: measurements.Plan, samples: list[Arrays]) -> Point:
-    names, grid = samples[0]["names"].tolist(), tuple(measurements.time_grid(plan.time).tolist())
+    names, grid = samples[0]["names"].tolist(), tuple(time_grid(plan.time).tolist())
     early, late = np.transpose([found["plateaus"] for found in samples], (1, 2, 0))
     observables, drifts = (dict(zip(names, map(mean_of, rows), strict=True)) for rows in (late, late - early))
     in_time = zip(samples[0]["curve_names"].tolist(), np.stack([s["curves"] for s in samples], axis=-1), strict=True)
@@ -136,7 +138,7 @@ def simulate(
     graph = None if graph is None else as_graph(graph)
     sites = len(graph) if graph else require_regular(model.z, sites or 0)
     require_int("the degree", int(graph.degrees.max()) if graph else model.z, 0, MAX_DEGREE)
-    measurements.require_time(time, sites)
+    require_time(time, sites)
     requests, parameters = scan(model, p, temperature, x, x_dynamics, temperature_dynamics)
     samples, seed, jobs = require_int("samples", samples, 1), require_int("seed", seed, 0), count_jobs(jobs)
     replicas = require_int("replicas", 1 + bool(parameters["x_dynamics"]) if replicas is None else replicas, 1, 4096)

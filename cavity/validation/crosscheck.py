@@ -18,10 +18,10 @@ from cavity.validation.verdict import FAILED, NOT_CHECKED, PASSED, Comparison, V
 from famsym import units
 from famsym.codegen.program import require_compilable
 from famsym.errors import require_int
-from famsym.estimate import Estimate
 from famsym.model import Model
-from famsym.progress import progress
-from famsym.results import Provenance
+from famsym.results.estimate import Estimate
+from famsym.results.result import Provenance
+from famsym.running.progress import progress
 
 SIGMAS = 4.5
 POWER = 0.25

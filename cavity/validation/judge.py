@@ -16,8 +16,8 @@ from cavity.validation.slips import SLIPS
 from cavity.validation.tables import Record, parse_entry
 from cavity.validation.verdict import FAILED, NOT_CHECKED, PASSED, Comparison, compare
 from famsym import units
-from famsym.estimate import Estimate
 from famsym.model import Model
+from famsym.results.estimate import Estimate
 
 _COARSE = 0.04  # With more rounding than this, as in "1" or "0.9", only an exact value is evidence.
 

@@ -5,9 +5,10 @@ import re
 from dataclasses import dataclass, field
 from decimal import Decimal
 
-from cavity.fields import MISSING, Row, is_numeric, refusal, rows
 from famsym.errors import InputError
-from famsym.files import PathLike, read_text
+from famsym.files import PathLike
+from famsym.files.decoding import read_text
+from famsym.files.delimited import MISSING, Row, is_numeric, refusal, rows
 
 OBSERVABLES = (
     *("blocked_down", "blocked_up", "q", "one_minus_q", "u", "s", "Sigma", "Sigma_low", "phi_free"),

@@ -12,11 +12,11 @@ from cavity.validation.tables import OBSERVABLES, Entry, Record, name_of, read_t
 from cavity.validation.verdict import FAILED, NOT_CHECKED, Comparison, Verdict
 from famsym import units
 from famsym.errors import InputError, require_int
-from famsym.estimate import Estimate
 from famsym.files import PathLike
 from famsym.model import Model
-from famsym.progress import progress
-from famsym.results import Provenance
+from famsym.results.estimate import Estimate
+from famsym.results.result import Provenance
+from famsym.running.progress import progress
 
 CALLABLE_TOLERANCE = 1e-8
 

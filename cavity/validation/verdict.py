@@ -6,12 +6,12 @@ from dataclasses import dataclass, field
 from itertools import groupby
 from typing import Self
 
-from famsym import plotting
-from famsym.estimate import Estimate
 from famsym.files import PathLike
 from famsym.model import Model
-from famsym.results import Json, Provenance, Result, decode_estimate
-from famsym.table import Table
+from famsym.results import plotting
+from famsym.results.estimate import Estimate
+from famsym.results.result import Json, Provenance, Result, decode_estimate
+from famsym.results.table import Table
 
 PASSED, FAILED, NOT_CHECKED = "passed", "failed", "not checked"
 

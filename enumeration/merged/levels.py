@@ -14,15 +14,15 @@ from typing import Any
 
 from flint import fmpq_poly as Poly
 
+from enumeration.algebra.polynomials import ONE, X, add_parts, from_arrays, inverse, new_parts, to_arrays, to_text
+from enumeration.algebra.powerseries import Series, in_delta
 from enumeration.legs import blocking_series
 from enumeration.merged import sums
 from enumeration.merged.atoms import Atom, Cell, Group, absorb, atoms_of
-from enumeration.polynomials import ONE, X, add_parts, from_arrays, inverse, new_parts, to_arrays, to_text
-from enumeration.powerseries import Series, in_delta
-from famsym.checkpoint import Arrays
 from famsym.model import Model
-from famsym.progress import progress
-from famsym.tasks import Run
+from famsym.running.checkpoint import Arrays
+from famsym.running.progress import progress
+from famsym.running.tasks import Run
 
 Key = tuple[int, int]
 """The level of a group, and whether it is weak."""

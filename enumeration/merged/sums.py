@@ -20,14 +20,24 @@ import sympy as sp
 from flint import fmpq
 from flint import fmpq_poly as Poly
 
+from enumeration.algebra.polynomials import (
+    ONE,
+    Parts,
+    X,
+    add_log,
+    from_text,
+    inverse,
+    log_of_ratio,
+    new_parts,
+    to_arrays,
+)
 from enumeration.legs import blocking_series
 from enumeration.merged.atoms import Atom, Cell, Group, absorb
-from enumeration.polynomials import ONE, Parts, X, add_log, from_text, inverse, log_of_ratio, new_parts, to_arrays
-from famsym.checkpoint import Arrays
 from famsym.model import Model
+from famsym.running.checkpoint import Arrays
+from famsym.running.tasks import tick
 from famsym.symbolic import counting
 from famsym.symbolic.counting import add_to_exact, add_to_tail
-from famsym.tasks import tick
 
 
 @cache

@@ -9,9 +9,9 @@ from typing import Any
 
 import click
 
-from famsym import plotting
 from famsym.errors import InputError
-from famsym.files import require_writable
+from famsym.files.writing import require_writable
+from famsym.results import plotting
 
 
 class _Count(click.ParamType):

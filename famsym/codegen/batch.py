@@ -12,7 +12,7 @@ import numpy as np
 import sympy as sp
 
 from famsym.codegen.program import Program
-from famsym.jit import kernel_from
+from famsym.running.jit import kernel_from
 
 WIDTH = 8200  # not a power of two, which would map all rows onto the same cache sets
 Batch = Callable[[np.ndarray, float, int], np.ndarray]

@@ -11,7 +11,7 @@ from typing import Any
 
 import sympy as sp
 
-from famsym.jit import kernel_from
+from famsym.running.jit import kernel_from
 from famsym.symbolic import counting as c
 
 

@@ -6,15 +6,13 @@ import sympy as sp
 
 from famsym.errors import InputError, require_choice
 from famsym.model import Model
-from famsym.symbolic import blocking, counting, typeset
+from famsym.symbolic import typeset
+from famsym.symbolic.formulas import Formulas
 from famsym.symbolic.presentation import sections
-from famsym.symbolic.thresholds import AtLeast, branches
-
-EXPANDED_UP_TO = 8
 
 
 @dataclass(frozen=True, repr=False)
-class Equations:
+class Equations(Formulas):
     """SymPy expressions, in the paper's notation. x = e^(−2β).
 
     Attributes
@@ -32,28 +30,6 @@ class Equations:
     blocked_down, blocked_up
         The fractions of blocked spins.
     """
-
-    z: sp.Expr
-    f: sp.Expr
-    x: sp.Symbol
-    p: sp.Symbol
-    P: sp.Symbol
-    D: sp.Symbol
-    R: tuple[sp.Expr, ...]
-    R_a: tuple[sp.Expr, ...]
-    R_b: tuple[sp.Expr, ...]
-    R_iter: sp.Expr
-    R_site: sp.Expr
-    magnetization: sp.Expr
-    G_e: sp.Expr
-    eta: sp.Expr
-    mu: sp.Expr
-    is_blocked_down: sp.Expr
-    is_blocked_up: sp.Expr
-    P_equation: sp.Eq
-    D_equation: sp.Eq
-    blocked_down: sp.Expr
-    blocked_up: sp.Expr
 
     def render(self, format: str = "text") -> str:
         """The equations as `text`, as a whole `latex` document, or as `markdown` for GitHub."""
@@ -81,34 +57,8 @@ def derive(z: int | None = None, f: int | None = None) -> Equations:
     (-2*R_1*R_2 + R_1 + R_2)/(-R_1*R_2 + x + 1)
     """
     if z is None and f is None:
-        Z, F = sp.symbols("z f", integer=True, positive=True)
-    elif z is None or f is None:
+        return Equations.of(*sp.symbols("z f", integer=True, positive=True))
+    if z is None or f is None:
         raise InputError("give both z and f, or neither for the general forms")
-    else:
-        model = Model(z, f)
-        Z, F = sp.Integer(model.z), sp.Integer(model.f)
-    inputs = {"iter": branches("R", Z - 1), "site": branches("R", Z)}
-    inputs |= {side: branches(f"R_{side}", Z - 1) for side in "ab"}
-
-    def thresholds(j: sp.Expr, side: str) -> sp.Expr:
-        t_j = AtLeast(j, *inputs[side])
-        return t_j.doit() if Z.is_Integer and Z <= EXPANDED_UP_TO else t_j
-
-    chances = blocking.chances(Z, F)
-    return Equations(
-        z=Z,
-        f=F,
-        x=counting.x,
-        p=blocking.p,
-        P=blocking.P,
-        D=blocking.D,
-        R=inputs["site"],
-        R_a=inputs["a"],
-        R_b=inputs["b"],
-        **counting.in_thresholds(F, thresholds),
-        **{name: blocking.rules(Z, F)[chance].expression() for name, chance in blocking.RULE_NAMES.items()},
-        P_equation=sp.Eq(blocking.P, chances["P"], evaluate=False),
-        D_equation=sp.Eq(blocking.D, chances["D"], evaluate=False),
-        blocked_down=chances["blocked_down"],
-        blocked_up=chances["blocked_up"],
-    )
+    model = Model(z, f)
+    return Equations.of(sp.Integer(model.z), sp.Integer(model.f))

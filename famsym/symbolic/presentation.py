@@ -1,15 +1,11 @@
 """What `famsym derive` says about a model: its sections, names and notes."""
 
-from typing import TYPE_CHECKING
-
 import sympy as sp
 
 from famsym.symbolic import blocking, counting
+from famsym.symbolic.formulas import Formulas
 from famsym.symbolic.thresholds import in_symmetric_polynomials
 from famsym.symbolic.typeset import Name, Section
-
-if TYPE_CHECKING:
-    from famsym.symbolic.equations import Equations
 
 PRINTED_UP_TO = 6  # z, for the polynomials in R
 
@@ -28,7 +24,7 @@ def _indicator(rule: blocking.Rule) -> sp.Symbol:
     )
 
 
-def sections(eq: "Equations") -> dict[str, Section]:
+def sections(eq: Formulas) -> dict[str, Section]:
     """The equations in their compact form, with t_j as a symbol, by heading."""
     lines: dict[str, list] = {
         "Free spins": [(_NAMES[name], value) for name, value in counting.in_thresholds(eq.f, _t).items()]

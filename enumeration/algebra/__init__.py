@@ -1,0 +1,1 @@
+"""Exact power series: their arithmetic, and turning them into numbers."""

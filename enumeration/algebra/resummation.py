@@ -1,0 +1,64 @@
+"""Turning a truncated series into a number with an error: the plain sum, and Padé approximants."""
+
+import math
+from collections.abc import Callable
+from fractions import Fraction
+from typing import Any
+
+import mpmath
+
+from famsym.results.estimate import Estimate
+
+WINDOW = 3  # Coefficients change sign, so any one term can be small by accident.
+
+
+def _sum(ctx: Any, terms: list[Any]) -> tuple[Any, Any]:
+    """The error is the size of the last terms, times the geometric tail if they fall slowly."""
+    last = ctx.fsum(map(abs, terms[-WINDOW:]))
+    before = ctx.fsum(map(abs, terms[-2 * WINDOW : -WINDOW]))
+    if last == 0:
+        return ctx.fsum(terms), ctx.inf
+    tail = min(len(terms), before / (before - last)) if last < before else len(terms)
+    return ctx.fsum(terms), last * tail
+
+
+def _pade(ctx: Any, terms: list[Any]) -> tuple[Any, Any]:
+    """The approximant nearest the diagonal. The error is its distance from those of the last orders."""
+    # The constant and the zeros after it say nothing about the singularities.
+    rest = terms[next((k for k in range(1, len(terms)) if terms[k]), len(terms)) :]
+    values = []
+    for count in range(len(rest), 1, -1):
+        try:
+            top, bottom = ctx.pade(rest, count // 2, (count - 1) // 2) if count > 2 else (rest[:2], [1])
+            values.append(terms[0] + ctx.fsum(top) / ctx.fsum(bottom))
+        except ZeroDivisionError:
+            continue
+        if len(values) > 2 * WINDOW:  # Neighbours in the table can be nearly one function, so look further back.
+            break
+    if len(values) <= WINDOW:
+        return _sum(ctx, terms)
+    return values[0], 2 * max(abs(value - values[0]) for value in values)
+
+
+METHODS: dict[str, Callable[[Any, list[Any]], tuple[Any, Any]]] = {"sum": _sum, "pade": _pade}
+
+
+def evaluate(coefficients: list[dict[str, Fraction]], delta: float, method: str) -> Estimate:
+    """log δ is held at its value, which leaves an ordinary series to sum."""
+    if delta == 0:
+        return Estimate(float(coefficients[0].get("1", 0)), 0)
+    ctx = mpmath.mp.clone()
+    # The logarithms of primes cancel to many digits, and the terms span many orders of δ.
+    largest = max(
+        (abs(c.numerator).bit_length() - c.denominator.bit_length() for t in coefficients for c in t.values()),
+        default=0,
+    )
+    ctx.prec = 200 + max(0, largest) + int(2 * len(coefficients) * -math.log2(delta))
+    basis = {"1": 1, "log_delta": ctx.log(delta), "log_delta_squared": ctx.log(delta) ** 2}
+    basis |= {name: ctx.log(int(name[4:])) for term in coefficients for name in term if name not in basis}
+    terms = [
+        ctx.mpf(delta) ** k * ctx.fsum(basis[name] * ctx.mpf(c.numerator) / c.denominator for name, c in term.items())
+        for k, term in enumerate(coefficients)
+    ]
+    value, error = METHODS[method](ctx, terms)
+    return Estimate(value, error + math.ulp(value))

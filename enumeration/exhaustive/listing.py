@@ -1,0 +1,169 @@
+"""`clusters`: the list of clusters through an order, and the paper's reachability tables."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+
+from enumeration.exhaustive.cluster import Cluster, candidate_trees, clusters_on, require_room
+from enumeration.exhaustive.trees import Tree
+from enumeration.request import checked
+from famsym.errors import InputError
+from famsym.files import PathLike
+from famsym.files.writing import write_text
+from famsym.model import Model
+from famsym.results.result import Json, Provenance, Result
+from famsym.results.table import Table
+from famsym.running.progress import progress
+
+SHOWN_UP_TO = 6  # spins, for a vector in the printed tables
+TYPESET_UP_TO = 11
+
+
+@dataclass(frozen=True)
+class Reachability:
+    """A row of the paper's tables: one state of a numbered tree.
+
+    `vector[c]` is "1" if configuration c is reachable, in which spin i is up if bit i of c is set.
+    `multiplicities[n]` counts the initial conditions with n up spins and legs that lead to it.
+    """
+
+    edges: tuple[tuple[int, int], ...]
+    vector: str
+    multiplicities: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Clusters(Result):
+    """The clusters of free spins through an order.
+
+    Attributes
+    ----------
+    clusters
+        Each has `tree.edges`, `up_legs`, `order`, `multiplicity` (per site) and `reachability()`.
+    reachabilities
+        Each has `edges`, `vector` and `multiplicities`, counted as in the paper.
+    """
+
+    kind = "clusters"
+    order: int
+    clusters: tuple[Cluster, ...]
+
+    @cached_property
+    def reachabilities(self) -> tuple[Reachability, ...]:
+        found: dict[tuple, list[int]] = defaultdict(lambda: [0] * (self.order + 1))
+        for cluster in self.clusters:
+            up_legs, choices = sum(cluster.up_legs), cluster.leg_choices
+            by_ups = np.bincount(np.bitwise_count(np.flatnonzero(cluster.reachability()))).tolist()
+            for labelling in range(len(cluster.labellings)):
+                row = found[cluster.tree.edges, _digits(cluster.reachability(labelling))]
+                for n, count in zip(range(up_legs, self.order + 1), by_ups, strict=False):
+                    row[n] += count * choices
+        return tuple(Reachability(edges, vector, tuple(row)) for (edges, vector), row in found.items())
+
+    def _table(self, longest: int = 64) -> Table:
+        orders = range(self.model.f, self.order + 1)
+        rows: list = [
+            (len(r.edges) + 1, _edges(r.edges), *(r.multiplicities[n] for n in orders), _vector(r.vector, longest))
+            for r in self.reachabilities
+        ]
+        return Table(("spins", "edges", *(f"m_{n}" for n in orders), "reachability"), rows)
+
+    def __str__(self) -> str:
+        rows = [
+            (c.order, c.tree.size, _edges(c.tree.edges), " ".join(map(str, c.up_legs)), c.tree.automorphisms,
+             str(c.multiplicity), _vector(_digits(c.reachability()), SHOWN_UP_TO))
+            for c in self.clusters
+        ]  # fmt: skip
+        listing = Table(("order", "spins", "edges", "up legs", "symmetry", "per site", "reachability"), rows)
+        return (
+            f"{len(rows)} clusters of {self.model} through order {self.order}. "
+            f"Entry c of a vector has spin i up if bit i of c is set.\n\n{listing}\n\n"
+            f"States of each numbered tree. m_n counts the initial conditions with n up spins and legs.\n\n"
+            f"{self._table(SHOWN_UP_TO)}"
+        )
+
+    def to_latex(self) -> str:
+        """The reachability table, as a whole LaTeX document."""
+        if any(cluster.tree.size > TYPESET_UP_TO for cluster in self.clusters):
+            raise InputError(f"vectors of over {TYPESET_UP_TO} spins do not fit a page; lower the order, or use CSV")
+        table = self._table()
+        head = ["spins", "edges", *(f"$m_{{{name[2:]}}}$" for name in table.columns[2:-1]), "reachability"]
+        rows = [[*map(str, row[:-1]), rf"\ttfamily {row[-1]}"] for row in table.rows]
+        columns = rf"r>{{\raggedright}}p{{3cm}}{'r' * (len(head) - 3)}>{{\raggedright\arraybackslash}}p{{7cm}}"
+        return "\n".join(
+            [
+                r"\documentclass{article}\usepackage{array,longtable}\usepackage[landscape,margin=2cm]{geometry}",
+                rf"\begin{{document}}\begin{{longtable}}{{{columns}}}",
+                " & ".join(head) + r" \\ \hline \endhead",
+                *(" & ".join(row) + r" \\" for row in rows),
+                "\\end{longtable}\\end{document}\n",
+            ]
+        )
+
+    def save(self, path: PathLike) -> None:
+        """Write JSON, or the reachability table as CSV or LaTeX, by the suffix of `path`."""
+        if Path(path).suffix.lower() == ".tex":
+            write_text(path, self.to_latex())
+        else:
+            super().save(path)
+
+    def plot(self, path: PathLike) -> None:
+        """Draw each cluster in a configuration with the fewest up spins."""
+        from enumeration.exhaustive.diagrams import draw_clusters
+
+        draw_clusters(self.clusters, path)
+
+    def _encode(self) -> Json:
+        listed = [
+            {"edges": c.tree.edges, "up_legs": c.up_legs, "labellings": c.labellings, "order": c.order}
+            | {"symmetry": c.tree.automorphisms, "multiplicity": str(c.multiplicity)}
+            | {"reachability": _digits(c.reachability())}
+            for c in self.clusters
+        ]
+        return {"order": self.order, "clusters": listed, "reachabilities": list(map(vars, self.reachabilities))}
+
+    @classmethod
+    def _decode(cls, data: Json, provenance: Provenance) -> Self:
+        model = Model(**data["model"])
+        listed = (
+            Cluster(model, Tree(tuple(map(tuple, c["edges"]))), tuple(map(tuple, c["labellings"])), c["order"])
+            for c in data["clusters"]
+        )
+        return cls(model, provenance, data["order"], tuple(listed))
+
+
+def _digits(vector: np.ndarray) -> str:
+    return (vector + ord("0")).tobytes().decode()
+
+
+def _edges(edges: tuple[tuple[int, int], ...]) -> str:
+    return " ".join(f"({a},{b})" for a, b in edges)
+
+
+def _vector(digits: str, longest: int) -> str:
+    """In brackets, so that a spreadsheet keeps it as text, and in groups of eight."""
+    if len(digits) > 2**longest:
+        return f"{digits.count('1')} of {len(digits)} reachable"
+    return f"[{' '.join(digits[k : k + 8] for k in range(0, len(digits), 8))}]"
+
+
+def clusters(z: int, f: int, order: int) -> Clusters:
+    """List every cluster of free spins that contributes through δ^order.
+
+    Examples
+    --------
+    >>> [(c.up_legs, str(c.multiplicity)) for c in clusters(4, 2, 3).clusters]
+    [((2,), '6'), ((3,), '4'), ((1, 1), '18'), ((2, 1), '36'), ((1, 0, 1), '54')]
+    """
+    model, order = checked(z, f, order)
+    require_room(model, order, listing=True)
+    found, trees = [], candidate_trees(model, order)
+    with progress("trees", len(trees)) as show:
+        for done, tree in enumerate(trees):
+            found += clusters_on(model, tree, order)
+            show(done + 1)
+    return Clusters(model, Provenance({"order": order}), order, tuple(found))

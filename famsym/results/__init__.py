@@ -1,0 +1,1 @@
+"""What a computation hands back: estimates, tables, plots, and the JSON form that loads again."""

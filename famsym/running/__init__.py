@@ -1,0 +1,1 @@
+"""Getting work done: tasks, checkpoints, compiled kernels, random numbers, and the limits of the machine."""

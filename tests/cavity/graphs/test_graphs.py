@@ -1,0 +1,66 @@
+from itertools import combinations
+
+import networkx as nx
+import numpy as np
+import pytest
+
+import cavity
+from cavity.graphs import builders
+from cavity.graphs.free import free_part, is_free
+from famsym import InputError
+from tests.bruteforce import chi_square
+
+
+def is_simple_and_regular(graph, z):
+    rows = np.sort(graph.neighbours.reshape(-1, z), axis=1)
+    return set(dict(nx.Graph(graph.edges.tolist()).degree).values()) == {z} and np.diff(rows).all()
+
+
+@pytest.mark.parametrize(
+    ("z", "sites"), [(3, 4), (4, 5), (7, 8), (5, 10), (9, 20), (4, 1000), (20, 100), (4, 70_000), (12, 20_000)]
+)
+def test_regular_graphs_are_simple(z, sites):
+    graph = cavity.random_regular_graph(z, sites, seed=1)
+    assert len(graph) == sites
+    assert is_simple_and_regular(graph, z)
+
+
+@pytest.mark.parametrize("by_rejection", [True, False])
+def test_all_labelled_graphs_are_equally_likely(by_rejection, monkeypatch):
+    if not by_rejection:
+        monkeypatch.setattr(builders, "_REJECTION_WORK", 1)
+    every = [
+        edges
+        for edges in combinations(combinations(range(6), 2), 9)
+        if (np.bincount(np.ravel(edges), minlength=6) == 3).all()
+    ]
+    draws = [sorted(map(tuple, cavity.random_regular_graph(3, 6, seed).edges.tolist())) for seed in range(3000)]
+    assert chi_square(draws, dict.fromkeys(every, 1 / 70)) > 1e-3
+
+
+def test_switching_alone_leaves_the_right_number_of_triangles(monkeypatch):
+    monkeypatch.setattr(builders, "_MIXED_UP_TO", 0)
+    graphs = (nx.Graph(cavity.random_regular_graph(8, 500, seed).edges.tolist()) for seed in range(60))
+    counts, expected = [sum(nx.triangles(graph).values()) / 3 for graph in graphs], 7**3 / 6
+    assert abs(np.mean(counts) - expected) < 4 * np.sqrt(expected / 60)
+
+
+def test_m_layers_cover_their_cell():
+    assert is_simple_and_regular(cavity.m_layer_graph(3, 50), 4)
+    cell = nx.petersen_graph()
+    covered = cavity.m_layer_graph(cell, 7).edges // 7
+    assert sorted(map(tuple, covered.tolist())) == sorted(list(cell.edges) * 7)
+
+
+@pytest.mark.parametrize(("z", "f", "p"), [(4, 2, 0.9), (5, 3, 0.74), (3, 2, 0.6), (4, 4, 0.2)])
+def test_the_blocked_down_spins_are_the_k_core(z, f, p):
+    graph, up = cavity.random_regular_graph(z, 4000), np.random.default_rng(0).random(4000) > p
+    core = nx.k_core(nx.Graph(graph.edges.tolist()).subgraph(np.flatnonzero(~up).tolist()), z - f + 1)
+    free = is_free(graph, f, up)
+    assert set(np.flatnonzero(~free & ~up)) == set(core) != set()
+    assert sorted(free_part(graph, f, up).sites) == np.flatnonzero(free).tolist()
+
+
+def test_a_networkx_self_loop_is_refused():
+    with pytest.raises(InputError, match="self-loop"):
+        cavity.solve_instance(nx.Graph([(0, 1), (1, 1)]), 1, 0.5)
