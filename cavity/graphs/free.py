@@ -11,6 +11,11 @@ import numpy as np
 from cavity.graphs.graph import Graph
 from famsym.running.jit import kernel, prefetch
 
+Facilitation = int | np.ndarray
+"""One f for all sites, or an array of integers with one for each. 0 is always free, and f above the degree never."""
+FROZEN = 2**30
+_UNNUMBERED = -1
+
 
 class FreePart(NamedTuple):
     """The free spins, numbered cluster by cluster, and breadth first within each."""
@@ -20,7 +25,7 @@ class FreePart(NamedTuple):
     offsets: np.ndarray
     neighbours: np.ndarray
     need: np.ndarray
-    """f, less the neighbours that are blocked up."""
+    """f, less the neighbours that are blocked up. It may be 0 or negative."""
     starts: np.ndarray
     """Cluster c is made of the spins starts[c], …, starts[c + 1] − 1."""
 
@@ -43,6 +48,7 @@ def close(offsets: np.ndarray, neighbours: np.ndarray, region: np.ndarray, up: n
 
     Sites outside are frozen, and must come with a lack that is too large to reach zero.
     """
+    # A queue of the down spins that can turn up. Each candidate is written, and kept by counting it: no branch.
     ready, count = np.empty(len(region) + 1, np.int32), 0
     for i in region:
         left = lack[i]
@@ -53,42 +59,68 @@ def close(offsets: np.ndarray, neighbours: np.ndarray, region: np.ndarray, up: n
     done = 0
     while done < count:
         _fetch_ahead(offsets, neighbours, lack, ready, done, count)
+        i = ready[done]
         done += 1
-        for slot in range(offsets[ready[done - 1]], offsets[ready[done - 1] + 1]):
+        for slot in range(offsets[i], offsets[i + 1]):
             j = np.uint32(neighbours[np.uint64(slot)])
             lack[j] -= 1
             ready[np.uint64(count)] = j
             count += (lack[j] == 0) & (not up[j])
 
 
-FROZEN = 2**30
-
-
 @kernel
 def free_within(
-    offsets: np.ndarray, neighbours: np.ndarray, f: int, up: np.ndarray, region: np.ndarray, marks: np.ndarray
+    offsets: np.ndarray, neighbours: np.ndarray, f: Facilitation, up: np.ndarray, region: np.ndarray, marks: np.ndarray
 ) -> FreePart:
     """The free spins of `region` while all others are frozen. `marks` is all FROZEN, before and after."""
+    f_of = np.broadcast_to(f, up.shape)
     for i in region:
-        marks[i] = f
+        marks[i] = f_of[i]
     close(offsets, neighbours, region, up, marks)
-    # From here on a mark is FROZEN for a blocked spin, −1 for a free one, and then its new number.
+
+    if len(region) < len(up):  # `close` has also lowered the marks just outside the region.
+        for i in region:
+            for j in neighbours[offsets[i] : offsets[i + 1]]:
+                if marks[j] > 0:
+                    marks[j] = FROZEN
     count = stubs = 0
     for i in region:
-        for slot in range(offsets[i], offsets[i + 1] if len(region) < len(up) else 0):
-            if marks[neighbours[slot]] > f:
-                marks[neighbours[slot]] = FROZEN
         free = marks[i] <= 0
-        count, stubs, marks[i] = count + free, stubs + free * (offsets[i + 1] - offsets[i]), -1 if free else FROZEN
+        marks[i] = _UNNUMBERED if free else FROZEN
+        count += free
+        stubs += free * (offsets[i + 1] - offsets[i])
 
-    sites, need, starts = np.empty(count, np.int32), np.full(count, f, np.int32), np.empty(count + 1, np.int64)
-    new_offsets, new_neighbours = np.zeros(count + 1, np.int64), np.empty(stubs, np.int32)
+    part = _number_clusters(offsets, neighbours, up, region, marks, count, stubs)
+    for number, i in enumerate(part.sites):
+        part.need[number] += f_of[i]
+        marks[i] = FROZEN
+    return part
+
+
+@kernel(inline="always")
+def _number_clusters(
+    offsets: np.ndarray,
+    neighbours: np.ndarray,
+    up: np.ndarray,
+    region: np.ndarray,
+    marks: np.ndarray,
+    count: int,
+    most_stubs: int,
+) -> FreePart:
+    """Walk through the `count` spins marked _UNNUMBERED, and mark each with its number. `need` is that for f = 0."""
+    sites = np.empty(count, np.int32)
+    need = np.zeros(count, np.int32)
+    starts = np.empty(count + 1, np.int64)
+    new_offsets = np.zeros(count + 1, np.int64)
+    new_neighbours = np.empty(most_stubs, np.int32)
     found = done = clusters = stubs = 0
     for root in region:
-        if marks[root] >= 0:
+        if marks[root] != _UNNUMBERED:
             continue
-        starts[clusters], sites[found], marks[root] = found, root, found
-        clusters, found = clusters + 1, found + 1
+        starts[clusters] = found
+        clusters += 1
+        sites[found], marks[root] = root, found
+        found += 1
         while done < found:
             _fetch_ahead(offsets, neighbours, marks, sites, done, found)
             for slot in range(offsets[sites[done]], offsets[sites[done] + 1]):
@@ -96,7 +128,7 @@ def free_within(
                 if marks[j] == FROZEN:
                     need[done] -= up[j]
                     continue
-                if marks[j] < 0:
+                if marks[j] == _UNNUMBERED:
                     sites[found], marks[j] = j, found
                     found += 1
                 new_neighbours[stubs] = marks[j]
@@ -104,18 +136,22 @@ def free_within(
             done += 1
             new_offsets[done] = stubs
     starts[clusters] = found
-    for i in sites:
-        marks[i] = FROZEN
     return FreePart(sites, new_offsets, new_neighbours[:stubs], need, starts[: clusters + 1])
 
 
-def free_part(graph: Graph, f: int, up: np.ndarray) -> FreePart:
+def _for_each_site(graph: Graph, f: Facilitation) -> np.ndarray:
+    """Any f above the largest possible degree means the same, so it is cut off there."""
+    return np.full(len(graph), np.minimum(f, len(graph)), np.int32)
+
+
+def free_part(graph: Graph, f: Facilitation, up: np.ndarray) -> FreePart:
+    everywhere = np.arange(len(graph), dtype=np.int32)
     marks = np.full(len(graph), FROZEN, np.int32)
-    return free_within(graph.offsets, graph.neighbours, f, up, np.arange(len(graph), dtype=np.int32), marks)
+    return free_within(graph.offsets, graph.neighbours, _for_each_site(graph, f), up, everywhere, marks)
 
 
-def is_free(graph: Graph, f: int, up: np.ndarray) -> np.ndarray:
-    lack = np.full(len(graph), f, np.int32)
+def is_free(graph: Graph, f: Facilitation, up: np.ndarray) -> np.ndarray:
+    lack = _for_each_site(graph, f)
     close(graph.offsets, graph.neighbours, np.arange(len(graph), dtype=np.int32), up, lack)
     return lack <= 0
 
@@ -123,16 +159,18 @@ def is_free(graph: Graph, f: int, up: np.ndarray) -> np.ndarray:
 @kernel
 def reverse_slots(offsets: np.ndarray, neighbours: np.ndarray) -> np.ndarray:
     """For the slot of j among the neighbours of i, the slot of i among those of j."""
-    reverse, arrivals = np.empty(len(neighbours), np.int64), np.empty((len(neighbours), 2), np.int64)
-    filled, slot_of = offsets[:-1].copy(), np.empty(len(offsets), np.int64)
+    # First tell each site j which sites list it, and in which slot.
+    senders, sent_from = np.empty(len(neighbours), np.int64), np.empty(len(neighbours), np.int64)
+    filled = offsets[:-1].copy()
     for i in range(len(filled)):
         for slot in range(offsets[i], offsets[i + 1]):
             j = neighbours[slot]
-            arrivals[filled[j], 0], arrivals[filled[j], 1] = i, slot
+            senders[filled[j]], sent_from[filled[j]] = i, slot
             filled[j] += 1
+    reverse, slot_of = np.empty(len(neighbours), np.int64), np.empty(len(offsets), np.int64)
     for j in range(len(filled)):
         for slot in range(offsets[j], offsets[j + 1]):
-            slot_of[arrivals[slot, 0]] = arrivals[slot, 1]
+            slot_of[senders[slot]] = sent_from[slot]
         for slot in range(offsets[j], offsets[j + 1]):
             reverse[slot] = slot_of[neighbours[slot]]
     return reverse
