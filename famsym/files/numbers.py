@@ -1,0 +1,119 @@
+"""One number, as a person or a program wrote it: its value, its error bar, and how far it was rounded.
+
+Each language's spelling is first rewritten into Python's. That leaves a decimal or a fraction, and perhaps an error.
+"""
+
+import math
+import re
+from dataclasses import dataclass, replace
+from decimal import Decimal
+from fractions import Fraction
+
+CELL_ERROR = r"#(?:N/A|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!)"
+"""What a spreadsheet writes where a formula fails."""
+MISSING = re.compile(
+    rf"[-+]?(nan(q|\(\w*\))?|inf(inity)?|1\.#\w+)|<?n/?a>?|null|none|missing|indeterminate|\*+|{CELL_ERROR}",
+    re.IGNORECASE,
+)
+"""A number that is not there."""
+
+_CHARACTERS = str.maketrans("−–⁻⁺⁰¹²³⁴⁵⁶⁷⁸⁹", "---+0123456789", "'$")
+# Applied in this order, to lower-case text without spaces.
+_SPELLINGS = [
+    (re.compile(pattern), plain)
+    for pattern, plain in {
+        r"^(?:fraction|rational|mpq|fmpq)[(\[](.+),(.+)[)\]]$": r"\1/\2",  # Fraction(9, 10)
+        r"^around\[(.+),(.+)\]$": r"\1±\2",  # Mathematica
+        r"^(?:np\.|numpy\.)?(?:float\d*|u?int\d*|longdouble|array|tensor|mpf|decimal)\((.+?)(,dtype=.*)?\)$": r"\1",
+        r"^(?:np|numpy|math)\.(?=nan|inf)": "",
+        r"^\[([-+]?\d+\.[^,]*)\]$": r"\1",  # an array of one float
+        r",": ".",
+        r"//": "/",  # Julia's fractions
+        r"`+[\d.]*": "",  # Mathematica's marks of precision
+        r"(?:\*\^|(?:[*x×·]|\\times|\\cdot)10(?:\^|\*\*|(?=[-+])))[{(]?([-+]?\d+)[})]?": r"e\1",  # 8*^-3, 8×10^-3
+        r"(?<=[\d.)])[dq](?=[-+]?\d)": "e",  # Fortran
+        r"(\.\d+)([-+]\d{3})$": r"\1e\2",  # Fortran leaves out the E before three digits
+        r"(?<=[\d.])(?:\+/?-|\\pm)": "±",
+        r"^\((.+)±(.+)\)(e.+)?$": r"\1\3±\2\3",  # (9.2 ± 0.1)e-1
+        r"(e[-+]?\d+)(\([\d.]+\))$": r"\2\1",  # 9.2e-1(1)
+        r"(?<=[\d.)])%": "e-2",
+    }.items()
+]
+_DIGITS = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)"
+_DECIMAL = re.compile(rf"(?P<digits>[-+]?{_DIGITS})(?:\((?P<bracket>{_DIGITS})\))?(?:e(?P<power>[-+]?[0-9]{{1,4}}))?")
+_FRACTION = re.compile(r"[-+]?[0-9]+/0*[1-9][0-9]*")
+
+
+@dataclass(frozen=True)
+class Number:
+    """A number as written. `value` is NaN for what a program writes when it has none, such as NaN, inf or `****`."""
+
+    value: float
+    error: float | None = None
+    rounding: float = 0.0
+    """Half a unit of the last digit; 0 for a fraction."""
+    text: str = "nan"
+    """The value with all its digits and without its error, as Python spells it: `7.497e-1` or `8/9`."""
+
+    @property
+    def exact(self) -> Fraction | None:
+        """The value with no rounding to a float; None if it is missing."""
+        return None if math.isnan(self.value) else _exact(self.text)
+
+
+def parse_number(text: str) -> Number | None:
+    """The number that `text` spells, or None if it spells none.
+
+    >>> parse_number("0,7497(2)")
+    Number(value=0.7497, error=0.0002, rounding=5e-05, text='0.7497')
+    >>> [parse_number(text).value for text in ("3/4", "7.5D-1", "7.5*^-1", "np.float64(0.75)", "0.75 ± 0.01")]
+    [0.75, 0.75, 0.75, 0.75, 0.75]
+    """
+    if number := _decimal(text):  # by far the most common, and quick
+        return number
+    if re.search(r"\d[ \t]+\d", text):  # two numbers
+        return None
+    text = "".join(text.lower().translate(_CHARACTERS).split())
+    for spelling, plain in _SPELLINGS:
+        text = spelling.sub(plain, text)
+    value, has_error, error = text.partition("±")
+    number = _single(value)
+    if number is None or not has_error:
+        return number
+    bar = _single(error)
+    return None if bar is None else replace(number, error=bar.value)
+
+
+def is_number(text: str) -> bool:
+    """Whether `text` spells a number, or stands for a missing one."""
+    return parse_number(text) is not None
+
+
+def _single(text: str) -> Number | None:
+    if MISSING.fullmatch(text):
+        return Number(math.nan)
+    if _FRACTION.fullmatch(text):
+        try:
+            return Number(float(_exact(text)), text=text)
+        except OverflowError:
+            return Number(-math.inf if text.startswith("-") else math.inf, text=text)
+    return _decimal(text)
+
+
+def _decimal(text: str) -> Number | None:
+    match = _DECIMAL.fullmatch(text)
+    if match is None:
+        return None
+    digits, bracket, power = match["digits"], match["bracket"], int(match["power"] or 0)
+    last_place = power - len(digits.partition(".")[2])
+    plain = f"{digits}e{power}" if power else digits
+    error = None
+    if bracket:  # 12.3(4) counts in the last digit; 12.3(1.4) has its own point
+        error = float(f"{bracket}e{power if '.' in bracket else last_place}")
+    return Number(float(plain), error, rounding=float(f"0.5e{last_place}"), text=plain)
+
+
+def _exact(text: str) -> Fraction:
+    # Through Decimal, since int() refuses more than 4,300 digits.
+    numerator, _, denominator = text.partition("/")
+    return Fraction(Decimal(numerator)) / Fraction(Decimal(denominator or 1))
