@@ -1,26 +1,45 @@
 """Results that are a list of points, as those of `solve` and `simulate` are."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Self
+from typing import Any, Self
+
+import numpy as np
 
 from famsym import units
-from famsym.errors import InputError
+from famsym.errors import InputError, UnknownName
 from famsym.model import Model
-from famsym.results.estimate import Estimate
-from famsym.results.result import Json, Provenance, Result, decode_estimate
+from famsym.results.decoding import Json, decode_estimate, expect
+from famsym.results.estimate import Estimate, Estimates
+from famsym.results.result import Provenance, Result, counted
 from famsym.results.table import Cell, Table
 
 MAGNETIZATION_BINS = 200
+_UNDEFINED = Estimate(math.nan, math.nan)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Curve:
-    """Estimates on a grid: of times, or of magnetizations for C(m)."""
+    """Estimates on a grid: of times, of magnetizations for C(m), or of R. `value` and `error` are arrays."""
 
     grid: tuple[float, ...]
     estimates: tuple[Estimate, ...]
+
+    def __post_init__(self) -> None:
+        if len(self.grid) != len(self.estimates):
+            raise ValueError(f"a curve has {len(self.estimates)} estimates on {len(self.grid)} grid points")
+
+    @property
+    def value(self) -> np.ndarray:
+        return Estimates.of(self.estimates).value
+
+    @property
+    def error(self) -> np.ndarray:
+        return Estimates.of(self.estimates).error
+
+    def __repr__(self) -> str:
+        return f"<Curve of {len(self.grid)} estimates, from {self.grid[0]:g} to {self.grid[-1]:g}>"
 
 
 def cumulative(estimates: Sequence[Estimate]) -> Curve:
@@ -28,12 +47,20 @@ def cumulative(estimates: Sequence[Estimate]) -> Curve:
     return Curve(tuple(2 * (k + 1) / MAGNETIZATION_BINS - 1 for k in range(MAGNETIZATION_BINS)), tuple(estimates))
 
 
-@dataclass(frozen=True)
+class ByName(dict):
+    """A dict that lists its keys when it is asked for another."""
+
+    def __missing__(self, name: str) -> None:
+        raise UnknownName(name, self)
+
+
+@dataclass(frozen=True, repr=False)
 class Point:
     """The observables at one p. `point["q"]` is `point.observables["q"]`.
 
     `x_dynamics` is None if the dynamics runs at the temperature of the initial condition.
-    `details` says how the method ran.
+    `details` says how the method ran. A point that has `warnings` is in doubt.
+    `members` holds draws of the messages and magnetizations, if those were asked for.
     """
 
     p: float
@@ -43,6 +70,12 @@ class Point:
     observables: dict[str, Estimate]
     curves: dict[str, Curve] = field(default_factory=dict)
     details: Json = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
+    members: dict[str, np.ndarray] = field(default_factory=dict, compare=False)
+
+    def __post_init__(self) -> None:
+        for name in ("observables", "curves", "members"):
+            object.__setattr__(self, name, ByName(getattr(self, name)))
 
     @property
     def temperature(self) -> float:
@@ -51,62 +84,172 @@ class Point:
     def __getitem__(self, name: str) -> Estimate:
         return self.observables[name]
 
+    def __contains__(self, name: str) -> bool:
+        return name in self.observables
 
-@dataclass(frozen=True)
+    def __repr__(self) -> str:
+        quench = "" if self.x_dynamics is None else f", x_dynamics = {self.x_dynamics:.6g}"
+        warned = f", {counted(len(self.warnings), 'warning')}" if self.warnings else ""
+        return f"<Point at p = {self.p:.12g}{quench}, {self.method}{warned}>"
+
+
+@dataclass(frozen=True, repr=False)
 class PointsResult(Result):
+    """`result["q"]`, `result.p`, `result.x` and `result.temperature` are arrays on a scan, and numbers at one point.
+
+    `result[k]` is point number k.
+    """
+
     points: tuple[Point, ...]
 
-    def __getitem__(self, name: str) -> Estimate:
-        """An observable of the only point."""
-        if len(self.points) != 1:
-            raise InputError(f"there are {len(self.points)} points; take the observable from one of .points")
-        return self.points[0][name]
+    def __post_init__(self) -> None:
+        of_points = (warning for point in self.points for warning in point.warnings)
+        object.__setattr__(self, "warnings", tuple(dict.fromkeys([*self.warnings, *of_points])))
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    def __iter__(self) -> Iterator[Point]:
+        return iter(self.points)
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._names()
+
+    def __getitem__(self, key: str | int | slice) -> Any:
+        if not isinstance(key, str):
+            return self.points[key]
+        if key not in self:
+            raise UnknownName(key, self._names())
+        if len(self) == 1:
+            return self.points[0][key]
+        return Estimates.of(point.observables.get(key, _UNDEFINED) for point in self.points)
+
+    @property
+    def p(self) -> Any:
+        return self._along(point.p for point in self.points)
+
+    @property
+    def x(self) -> Any:
+        return self._along(point.x for point in self.points)
+
+    @property
+    def temperature(self) -> Any:
+        return self._along(point.temperature for point in self.points)
+
+    @property
+    def x_dynamics(self) -> Any:
+        """x itself, unless the run is a quench."""
+        return self._along(point.x if point.x_dynamics is None else point.x_dynamics for point in self.points)
+
+    def _along(self, values: Iterable[float]) -> Any:
+        array = np.fromiter(values, float)
+        return float(array[0]) if len(self) == 1 else array
+
+    def _names(self) -> list[str]:
+        return list(dict.fromkeys(name for point in self.points for name in point.observables))
+
+    def _brief(self) -> str:
+        return f"p = {self.p:.12g}" if len(self) == 1 else f"{len(self)} points"
 
     def _controls(self, point: Point) -> dict[str, Cell]:
+        """Where a point is: p, the unit that the user gave, and the dynamics."""
         unit = self.provenance.parameters["unit"]
-        shown: dict[str, Cell] = {"p": point.p}
-        if unit != "p":
-            shown["x" if unit == "x" else "T"] = getattr(point, unit)
-        return shown if point.x_dynamics is None else shown | {"x_dynamics": point.x_dynamics}
+        controls: dict[str, Cell] = {"p": point.p}
+        if unit == "x":
+            controls["x"] = point.x
+        if unit == "temperature":
+            controls["T"] = point.temperature
+        if point.x_dynamics is not None:
+            controls["x_dynamics"] = point.x_dynamics
+        return controls
 
     def _table(self, only: Sequence[str] | None = None) -> Table:
-        every = dict.fromkeys(name for point in self.points for name in point.observables)
-        names = [name for name in only or every if name in every]
+        present = self._names()
+        names = [name for name in only or present if name in present]
         rows = [[*self._controls(p).values(), p.method, *map(p.observables.get, names)] for p in self.points]
         return Table([*self._controls(self.points[0]), "method", *names], rows)
 
+    def _warnings_by_row(self, rows: int) -> list[tuple[str, ...]]:
+        of_points = {warning for point in self.points for warning in point.warnings}
+        of_all = tuple(warning for warning in self.warnings if warning not in of_points)
+        return [of_all + point.warnings for point in self.points]
+
+    def _heading(self, point: Point) -> list[str]:
+        """Where a point is, and how it was computed."""
+        place = {"p": point.p, "T": point.temperature} | self._controls(point)
+        where = ", ".join(f"{name} = {value:.12g}" for name, value in place.items())
+        how = [point.method]
+        for name, value in point.details.items():
+            if not isinstance(value, dict):
+                shown = f"{value:.6g}" if isinstance(value, float) else value
+                how.append(f"{name.replace('_', ' ')} {shown}")
+        return [f"{self.model} at {where}", f"method: {', '.join(how)}"]
+
     def _describe(self, point: Point) -> str:
-        head = {"p": point.p, "T": point.temperature} | self._controls(point)
-        how = "".join(
-            f", {name.replace('_', ' ')} {f'{value:.6g}' if isinstance(value, float) else value}"
-            for name, value in point.details.items()
-            if not isinstance(value, dict)
-        )
-        where = ", ".join(f"{name} = {value:.12g}" for name, value in head.items() if isinstance(value, float))
-        values = Table(("observable", "value"), list(point.observables.items()))
-        return f"{self.model} at {where}\nmethod: {point.method}{how}\n\n{values}"
+        return "\n".join([*self._heading(point), "", str(_values(point))])
+
+    def _markdown(self) -> str:
+        if len(self) > 1:
+            return self._table().markdown()
+        return "\n\n".join([*self._heading(self.points[0]), _values(self.points[0]).markdown()])
 
     def _encode(self) -> Json:
-        return {
-            "points": [
-                vars(point)
-                | {"temperature": point.temperature, "curves": {n: vars(c) for n, c in point.curves.items()}}
-                for point in self.points
-            ]
-        }
+        return {"points": list(map(_encode_point, self.points))}
 
     @classmethod
     def _decode(cls, data: Json, provenance: Provenance) -> Self:
+        expect(provenance.parameters["p"], list[str])
+        expect(provenance.parameters["x_dynamics"], list[float] | None)
+        asked = len(provenance.parameters["p"]) * len(provenance.parameters["x_dynamics"] or [None])
+        if len(data["points"]) != asked:
+            raise ValueError(f"it has {len(data['points'])} of its {asked} points")
         return cls(Model(**data["model"]), provenance, tuple(map(_decode_point, data["points"])))
 
 
+def _values(point: Point) -> Table:
+    return Table(("observable", "value"), list(point.observables.items()))
+
+
+def _encode_point(point: Point) -> Json:
+    encoded = vars(point) | {"temperature": point.temperature}
+    encoded["curves"] = {name: vars(curve) for name, curve in point.curves.items()}
+    if members := encoded.pop("members"):
+        encoded["members"] = {name: array.tolist() for name, array in members.items()}
+    return encoded
+
+
 def _decode_point(data: Json) -> Point:
+    if not 0 <= data["p"] <= 1:
+        raise ValueError(f"p is {data['p']}")
     curves = {
-        n: Curve(tuple(c["grid"]), tuple(map(decode_estimate, c["estimates"]))) for n, c in data["curves"].items()
+        name: Curve(tuple(curve["grid"]), tuple(map(decode_estimate, curve["estimates"])))
+        for name, curve in data["curves"].items()
     }
-    observables = {name: decode_estimate(value) for name, value in data["observables"].items()}
-    x = math.inf if data["x"] is None else data["x"]
-    return Point(data["p"], x, data["x_dynamics"], data["method"], observables, curves, data["details"])
+    return Point(
+        p=data["p"],
+        x=math.inf if data["x"] is None else data["x"],
+        x_dynamics=data["x_dynamics"],
+        method=data["method"],
+        observables={name: decode_estimate(value) for name, value in data["observables"].items()},
+        curves=curves,
+        details=data["details"],
+        warnings=tuple(expect(data["warnings"], list[str]) if "warnings" in data else _unrecorded_warnings(data)),
+        members={name: np.array(expect(draws, list[float])) for name, draws in data.get("members", {}).items()},
+    )
+
+
+def _unrecorded_warnings(data: Json) -> Iterator[str]:
+    """The limits of a point from a file without `warnings`, as far as its details show them."""
+    details, where = data["details"], f"at p = {data['p']:.6g}"
+    in_liquid = data["method"] == "exact" and data["observables"]["blocked_down"]["value"] == 0
+    if in_liquid and data["x_dynamics"] not in (None, data["x"]):
+        yield f"{where} these are the paramagnet's values, which a deep quench does not reach; solve again"
+    if details.get("plateau") is False:
+        yield f"{where} the run has not reached its plateau"
+    if details.get("spectral_radius", 0) >= 1:
+        yield f"{where} chi_sg diverges, so the cavity solution is unstable"
+    if "burn_in" in details and "chi_sg" not in data["observables"]:
+        yield f"{where} the population did not equilibrate; do not trust it"
 
 
 def scan(
@@ -118,7 +261,8 @@ def scan(
     temperature_dynamics: units.Values,
 ) -> tuple[list[tuple[units.Point, float | None]], Json]:
     """Every (initial condition, x of the dynamics) asked for, and their record for the provenance."""
-    points, dynamics = units.points(model, p, temperature, x), units.dynamics(model, x_dynamics, temperature_dynamics)
+    points = units.points(model, p, temperature, x)
+    dynamics = units.dynamics(model, x_dynamics, temperature_dynamics)
     if len(points) * len(dynamics) > units.MAX_POINTS:
         raise InputError(f"a scan takes at most {units.MAX_POINTS} points, not {len(points) * len(dynamics)}")
     record = {

@@ -1,11 +1,30 @@
-"""Refusing a request: the one exception for bad input, and the checks that every package needs."""
+"""Refusing a request: the exceptions, and the checks that every package needs."""
 
 import operator
+from collections.abc import Collection, Iterable
 from typing import Any
 
 
 class InputError(ValueError):
     """A request that cannot be served. The message is one line, with the cause and the remedy."""
+
+
+class UnknownName(InputError, KeyError):
+    """A key that a result does not have. The message lists those that it has."""
+
+    def __init__(self, name: object, known: Iterable[str]) -> None:
+        super().__init__(f"there is no {name!r} here; the names are {', '.join(known)}")
+
+    def __str__(self) -> str:
+        return self.args[0]
+
+
+class ResultWarning(UserWarning):
+    """A limit of a result, which the result also keeps in its `warnings`."""
+
+
+class WorkerLost(RuntimeError):
+    """A worker process was killed. The request itself may be fine."""
 
 
 def require_int(name: str, value: Any, minimum: int, maximum: int | None = None) -> int:
@@ -21,6 +40,6 @@ def require_int(name: str, value: Any, minimum: int, maximum: int | None = None)
     return whole
 
 
-def require_choice(name: str, value: Any, choices: Any) -> None:
+def require_choice(name: str, value: Any, choices: Collection[str]) -> None:
     if value not in choices:
         raise InputError(f"{name} must be one of {', '.join(choices)}, not {value!r}")

@@ -4,12 +4,19 @@ import io
 import os
 import sys
 import threading
+import traceback
 import warnings
+from contextlib import suppress
 from importlib.metadata import entry_points
 
 import click
 
-from famsym.errors import InputError
+from famsym.errors import InputError, ResultWarning, WorkerLost
+from famsym.running.progress import progress
+from famsym.running.signals import TERMINATED, Terminated, orderly_termination
+
+# Exit statuses. 1 is for a comparison that failed, and for nothing else.
+BAD_INPUT, WORKER_LOST, CRASHED, INTERRUPTED = 2, 3, 4, 130
 
 
 class _Commands(click.Group):
@@ -31,32 +38,63 @@ def famsym() -> None:
 
 
 def run(arguments: list[str]) -> int:
-    """Run a command. The status is 0 if fine, 1 if a comparison failed, 2 for bad input, 130 on Ctrl-C."""
+    """Run a command, and return its exit status."""
     try:
-        with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: click.echo(f"warning: {message}", err=True)
+        with orderly_termination(), warnings.catch_warnings(), progress(" ".join(["famsym", *arguments[:1]]), None):
+            warnings.showwarning = _show_warning
             return famsym.main(arguments or ["--help"], "famsym", standalone_mode=False) or 0
     except click.NoSuchOption as error:
-        negative = error.option_name[1:].isdigit()
-        cause = "z and f must be at least 1, not negative" if negative else f"{error.format_message()} See --help"
+        if error.option_name[1:].isdigit():
+            return _refuse("z and f must be at least 1, not negative")
+        return _refuse(f"{error.format_message()} See --help")
     except click.ClickException as error:
-        cause = f"{error.format_message().rstrip('.')}; see --help"
+        return _refuse(f"{error.format_message().rstrip('.')}; see --help")
     except InputError as error:
-        cause = str(error)
+        return _refuse(str(error))
     except MemoryError:
-        cause = "out of memory; ask for a smaller size"
-    except click.Abort:
-        click.echo("interrupted", err=True)
-        return 130
-    click.echo(f"error: {' '.join(cause.split())}", err=True)
-    return 2
+        return _refuse("out of memory; ask for a smaller size")
+    except OSError as error:
+        return _refuse(str(error))
+    except WorkerLost as error:
+        return _refuse(str(error), WORKER_LOST)
+    except (click.Abort, KeyboardInterrupt):
+        _say("interrupted")
+        return INTERRUPTED
+    except Terminated:
+        _say("terminated")
+        return TERMINATED
+
+
+def _say(line: str) -> None:
+    with suppress(OSError):  # A log that is full or closed must not cost the result.
+        click.echo(line, err=True)
+
+
+def _refuse(cause: str, status: int = BAD_INPUT) -> int:
+    _say(f"error: {' '.join(cause.split())}")
+    return status
+
+
+def _show_warning(message: Warning | str, category: type[Warning], *_: object, **__: object) -> None:
+    """The warnings of a result are printed under it. One terminal need not show them twice."""
+    if not (issubclass(category, ResultWarning) and sys.stdout.isatty() and sys.stderr.isatty()):
+        _say(f"warning: {message}")
 
 
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
-    status = run(sys.argv[1:])
-    if status == 130 and any(not thread.daemon for thread in threading.enumerate()[1:]):
+    try:
+        status = run(sys.argv[1:])
+    except Exception:
+        traceback.print_exc()
+        status = CRASHED
+    for stream in (sys.stdout, sys.stderr):
+        try:
+            stream.flush()
+        except OSError:  # Python would try again at exit, and complain.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+    if status > 1 and any(not thread.daemon for thread in threading.enumerate()[1:]):
         os._exit(status)  # The checkpoint is saved; do not wait for threads that are still in a kernel.
     sys.exit(status)

@@ -1,17 +1,19 @@
 """The options that commands share, and showing a result. Nothing here imports NumPy or SymPy."""
 
 import functools
+import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, Executor
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
 import click
 
 from famsym.errors import InputError
-from famsym.files.writing import require_writable
+from famsym.files.writing import require_resumable, require_writable
 from famsym.results import plotting
+from famsym.results.result import Result
 
 
 class _Count(click.ParamType):
@@ -35,13 +37,21 @@ def _together(*decorators: Callable) -> Callable:
     return lambda command: functools.reduce(lambda done, add: add(done), reversed(decorators), command)
 
 
-def file_option(*names: str, suffixes: tuple[str, ...] = (), help: str) -> Callable:
+def file_option(
+    *names: str, suffixes: tuple[str, ...] = (), help: str, require: Callable[[str], Path] = require_writable
+) -> Callable:
     """An option for a file to write, which is checked before any work starts."""
 
     def check(context: click.Context, parameter: click.Parameter, value: str | None) -> Path | None:
-        if value is not None and suffixes and Path(value).suffix.lower() not in suffixes:
+        if value is None:
+            return None
+        taken = context.meta.setdefault("files written", {})
+        other = taken.setdefault(os.path.realpath(value), parameter)
+        if other is not parameter:
+            raise InputError(f"{other.opts[-1]} and {parameter.opts[-1]} both name {value}; give each its own file")
+        if suffixes and Path(value).suffix.lower() not in suffixes:
             raise InputError(f"cannot tell the format of {value}; end its name in {', '.join(suffixes)}")
-        return None if value is None else require_writable(value)
+        return require(value)
 
     return click.option(*names, metavar="FILE", callback=check, help=help)
 
@@ -59,7 +69,7 @@ dynamics = _together(
 seed = click.option("--seed", type=COUNT, default=0, help="The same seed gives the same bits.")
 plot = file_option("--plot", suffixes=plotting.SUFFIXES, help="Draw the result, as .png, .pdf or .svg.")
 jobs = click.option("--jobs", type=int, help="Local workers.  [default: all cores]")
-checkpoint = file_option("--checkpoint", help="Save progress here, and resume from it.")
+checkpoint = file_option("--checkpoint", help="Save progress here, and resume from it.", require=require_resumable)
 
 
 def output(*more_suffixes: str) -> Callable:
@@ -113,12 +123,21 @@ def protect(inputs: list[str | None], outputs: list[Path | None]) -> None:
             raise InputError(f"{output} is an input of this command; name another file for the result")
 
 
-def show(result: Any, as_json: bool, output: Path | None, plot: Path | None = None) -> None:
-    """Save, print and draw a result, as the shared options ask."""
+def echo(text: str) -> None:
+    """Print to stdout. A reader that has seen enough, such as `head`, is no error."""
     try:
+        click.echo(text)
+    except BrokenPipeError:
+        pass
+    except OSError as error:
+        raise InputError(f"cannot write to standard output: {error.strerror}") from None
+
+
+def show(result: Result, as_json: bool, output: Path | None, plot: Path | None = None) -> None:
+    """Save, print and draw a result, as the shared options ask. If one of these fails, the others are still done."""
+    with ExitStack() as steps:  # They run last to first.
+        if plot:
+            steps.callback(result.plot, plot)  # type: ignore[attr-defined]
+        steps.callback(echo, result.to_json().rstrip() if as_json else str(result))
         if output:
             result.save(output)
-    finally:  # A full disk must not cost the result as well.
-        click.echo(result.to_json().rstrip() if as_json else str(result))
-    if plot:
-        result.plot(plot)

@@ -32,8 +32,8 @@ def exact(label: str, xs: Sequence[float], ys: Sequence[float], style: str) -> T
     return Trace(label, xs, [Estimate(y, 0) for y in ys], style)
 
 
-def draw(panels: Sequence[Panel], *paths: PathLike) -> None:
-    with plotting.figure(*paths, panels=len(panels)) as axes_list:
+def draw(panels: Sequence[Panel], *paths: PathLike | None, ax: plotting.Target = None) -> plotting.Drawn:
+    with plotting.figure(*paths, ax=ax, panels=len(panels)) as axes_list:
         for axes, panel in zip(axes_list, panels, strict=True):
             for trace in panel.traces:
                 if trace.style.endswith(("-", ":", "-.")):
@@ -44,6 +44,7 @@ def draw(panels: Sequence[Panel], *paths: PathLike) -> None:
             axes.title.set_fontsize(9)
             if any(trace.label for trace in panel.traces):
                 axes.legend()
+    return plotting.drawn_on(axes_list)
 
 
 def table(panels: Sequence[Panel]) -> Table:

@@ -1,15 +1,24 @@
-"""One style for every figure, and saving it atomically. pyplot's global state is never touched."""
+"""One style for every figure, and where it goes: to files, to the user's axes, or to pyplot."""
 
+import math
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from famsym.errors import InputError
 from famsym.files import PathLike
 from famsym.files.writing import replacing
 from famsym.results.estimate import Estimate
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+Target: TypeAlias = "Axes | Sequence[Axes] | None"
+"""What a user passes as `ax`."""
+Drawn: TypeAlias = "Axes | list[Axes]"
+
+_COLUMN = (3.4, 2.6)  # inches, as in a journal
 SUFFIXES = (".png", ".pdf", ".svg")
 LABELS = {
     "blocked_down": r"$P^-_\mathrm{site}$",
@@ -48,26 +57,61 @@ _STYLE: Any = {
 
 @contextmanager
 def figure(
-    *paths: PathLike, panels: int = 1, columns: int = 3, size: tuple[float, float] = (3.4, 2.6)
-) -> Iterator[list[Any]]:
-    """Yield `panels` axes of `size` inches each (a journal's column), then save to every path."""
+    *paths: PathLike | None, ax: Target = None, panels: int = 1, columns: int = 3, size: tuple[float, float] = _COLUMN
+) -> Iterator[list["Axes"]]:
+    """Yield `panels` axes of `size` inches each, then save the figure to every path.
+
+    `ax` is the user's own axes, or several: they get the first panels, in the user's style.
+    With neither a path nor `ax` the figure belongs to pyplot, so that a notebook shows it.
+    """
     import matplotlib
+
+    files = [Path(path) for path in paths if path is not None]
+    for file in files:
+        if file.suffix.lower() not in SUFFIXES:
+            raise InputError(f"cannot tell the format of {file}; end its name in {', '.join(SUFFIXES)}")
+    with matplotlib.rc_context(_STYLE) if ax is None else nullcontext():
+        axes = _own_axes(panels, columns, size, through_pyplot=not files) if ax is None else _users_axes(ax, panels)
+        yield axes
+        canvas: Any = axes[0].figure
+        for file in files:
+            with replacing(file) as scratch:
+                canvas.savefig(scratch, format=file.suffix[1:].lower())
+
+
+def _own_axes(panels: int, columns: int, size: tuple[float, float], through_pyplot: bool) -> list["Axes"]:
     from matplotlib.figure import Figure
 
-    for path in paths:
-        if Path(path).suffix.lower() not in SUFFIXES:
-            raise InputError(f"cannot tell the format of {path}; end its name in {', '.join(SUFFIXES)}")
     columns = min(columns, panels)
-    rows = -(-panels // columns)
-    with matplotlib.rc_context(_STYLE):
-        canvas = Figure(figsize=(size[0] * columns, size[1] * rows), layout="constrained")
-        yield [canvas.add_subplot(rows, columns, k + 1) for k in range(panels)]
-        for path in paths:
-            with replacing(path) as scratch:
-                canvas.savefig(scratch, format=Path(path).suffix[1:].lower())
+    rows = math.ceil(panels / columns)
+    new_figure: Any = Figure
+    if through_pyplot:
+        from matplotlib import pyplot
+
+        new_figure = pyplot.figure
+    canvas = new_figure(figsize=(size[0] * columns, size[1] * rows), layout="constrained")
+    return [canvas.add_subplot(rows, columns, k + 1) for k in range(panels)]
 
 
-def draw(axes: Any, positions: Sequence[float], estimates: Sequence[Estimate], fmt: str, **style: Any) -> Any:
+def _users_axes(ax: Target, panels: int) -> list["Axes"]:
+    """Panels for which the user has no axes go to a figure that nobody sees."""
+    import numpy as np
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+    given = list(np.ravel(np.array(ax, dtype=object)))[:panels]
+    if not given or not all(isinstance(one, Axes) for one in given):
+        raise InputError(f"ax must be matplotlib axes, or a list of them, not {ax!r:.40}")
+    return given + [Figure().add_subplot() for _ in range(panels - len(given))]
+
+
+def drawn_on(axes: Sequence["Axes"]) -> Drawn:
+    """What `plot` returns: the axes, or a list if there are several."""
+    seen = [one for one in axes if one.figure.canvas.manager or one.figure is axes[0].figure]
+    return seen[0] if len(seen) == 1 else seen
+
+
+def draw(axes: "Axes", positions: Sequence[float], estimates: Sequence[Estimate], fmt: str, **style: Any) -> None:
     """Estimates with their error bars."""
     values, errors = [e.value for e in estimates], [e.error for e in estimates]
-    return axes.errorbar(positions, values, errors, fmt=fmt, elinewidth=0.7, **style)
+    axes.errorbar(positions, values, errors, fmt=fmt, elinewidth=0.7, **style)

@@ -1,4 +1,4 @@
-"""What every result has: its model and provenance, a table, and a JSON form that loads back."""
+"""What every result has: its model, provenance and warnings, a table, and a JSON form that loads back."""
 
 import json
 import math
@@ -6,18 +6,24 @@ from abc import ABC, abstractmethod
 from dataclasses import asdict, dataclass, field
 from importlib import metadata
 from pathlib import Path
-from typing import Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+from warnings import warn
 
 from famsym.errors import InputError
+from famsym.errors import ResultWarning as ResultWarning
 from famsym.files import PathLike
-from famsym.files.decoding import read_text
 from famsym.files.writing import write_text
 from famsym.model import Model
+from famsym.results.decoding import Json as Json
+from famsym.results.decoding import decode_estimate as decode_estimate
 from famsym.results.estimate import Estimate
-from famsym.results.table import Table
+from famsym.results.table import Table, in_markdown, shown
+
+if TYPE_CHECKING:
+    import pandas
 
 FORMAT = 1
-Json = dict[str, Any]
+_WARNINGS_SHOWN = 12
 
 
 @dataclass(frozen=True)
@@ -29,17 +35,21 @@ class Provenance:
     version: str = field(default_factory=lambda: metadata.version("famsym"))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Result(ABC):
-    """The base of all results. `kind` is the name of the class in the `famsym.results` entry points."""
+    """The base of all results. `kind` is the name of the class in the `famsym.results` entry points.
+
+    `warnings` say how far the result holds. They go with it into every form: text, notebook, JSON, CSV and pandas.
+    """
 
     kind: ClassVar[str]
     model: Model
     provenance: Provenance
+    warnings: tuple[str, ...] = field(default=(), kw_only=True)
 
     @abstractmethod
     def _table(self) -> Table:
-        """What CSV holds, and what is printed unless `__str__` says more."""
+        """What CSV holds, and what is shown unless `_text` and `_markdown` say more."""
 
     @abstractmethod
     def _encode(self) -> Json:
@@ -48,56 +58,81 @@ class Result(ABC):
     @classmethod
     @abstractmethod
     def _decode(cls, data: Json, provenance: Provenance) -> Self:
-        """The inverse of `to_dict`."""
+        """The inverse of `to_dict`. `load` adds the warnings, and checks the types of all fields."""
+
+    def _text(self) -> str:
+        return str(self._table())
+
+    def _markdown(self) -> str:
+        return self._table().markdown()
+
+    def _brief(self) -> str:
+        """A few words for the repr, such as "3 points"."""
+        return ""
+
+    def _warnings_by_row(self, rows: int) -> list[tuple[str, ...]]:
+        """Those of the whole result stand in the first row."""
+        return [self.warnings if row == 0 else () for row in range(rows)]
+
+    def announced(self, category: type[Warning] = ResultWarning) -> Self:
+        """Raise the warnings in Python too, on behalf of the caller of a public function."""
+        for warning in self._first_warnings():
+            warn(warning, category, stacklevel=3)
+        return self
 
     def to_dict(self) -> Json:
         """The object that `--json` prints. JSON has no infinity or NaN, so these become null."""
-        head = {"format": FORMAT, "kind": self.kind, "model": asdict(self.model)}
-        return _plain(head | {"provenance": asdict(self.provenance)} | self._encode())
+        model = self.model.to_dict() if hasattr(self.model, "to_dict") else asdict(self.model)
+        head = {"format": FORMAT, "kind": self.kind, "model": model, "provenance": asdict(self.provenance)}
+        return _plain(head | {"warnings": self.warnings} | self._encode())
 
     def to_json(self) -> str:
         return json.dumps(self.to_dict(), allow_nan=False) + "\n"
+
+    def to_pandas(self) -> "pandas.DataFrame":
+        """The table that CSV holds, as a DataFrame."""
+        return self._exported().data_frame()
 
     def save(self, path: PathLike) -> None:
         """Write JSON, which `famsym.load` opens, or CSV, by the suffix of `path`."""
         suffix = Path(path).suffix.lower()
         if suffix not in (".json", ".csv"):
             raise InputError(f"cannot tell the format of {path}; end its name in .json or .csv")
-        write_text(path, self.to_json() if suffix == ".json" else self._table().csv())
+        write_text(path, self.to_json() if suffix == ".json" else self._exported().csv())
+
+    def _exported(self) -> Table:
+        table = self._table()
+        if not self.warnings:
+            return table
+        return table.with_column("warnings", [" | ".join(row) for row in self._warnings_by_row(len(table.rows))])
+
+    def _first_warnings(self) -> list[str]:
+        first, rest = self.warnings[:_WARNINGS_SHOWN], self.warnings[_WARNINGS_SHOWN:]
+        return [*first, f"{len(rest)} more warnings are in the JSON and the CSV"] if rest else [*first]
 
     def __str__(self) -> str:
-        return str(self._table())
+        lines = [f"warning: {shown(warning)}" for warning in self._first_warnings()]
+        return "\n".join([self._text(), "", *lines]) if lines else self._text()
 
     def _repr_markdown_(self) -> str:
-        return self._table().markdown()
+        lines = [f"**Warning:** {in_markdown(warning)}" for warning in self._first_warnings()]
+        return "\n\n".join([self._markdown(), *lines])
+
+    def __repr__(self) -> str:
+        warned = counted(len(self.warnings), "warning") if self.warnings else ""
+        return "<" + ", ".join(filter(None, [f"{type(self).__name__} of {self.model}", self._brief(), warned])) + ">"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
 
 
 def _plain(value: Any) -> Any:
     if isinstance(value, Estimate):
-        value = {"value": value.value, "error": value.error}
+        digits = {} if value.decimal is None else {"decimal": value.decimal}
+        value = {"value": value.value, "error": value.error} | digits
     if isinstance(value, dict):
         return {key: _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
-def decode_estimate(data: Json) -> Estimate:
-    value, error = data["value"], data["error"]
-    return Estimate(math.nan if value is None else value, math.inf if error is None else error)
-
-
-def load(path: PathLike) -> Any:
-    """Open a result that was saved as JSON, by `save`, `-o` or `--json`, in any release so far."""
-    text = read_text(path)
-    try:
-        data = json.loads(text)
-        if data["format"] > FORMAT:
-            raise InputError(f"{path} has format {data['format']}, from a later famsym; upgrade to open it")
-        result_class = metadata.entry_points(group="famsym.results")[data["kind"]].load()
-        return result_class._decode(data, Provenance(**data["provenance"]))
-    except InputError:
-        raise
-    except (ValueError, LookupError, TypeError, AttributeError, ArithmeticError) as error:
-        cause = f"{error} is missing or unknown" if isinstance(error, KeyError) else error
-        raise InputError(f"{path} is damaged, or is not a famsym result: {cause}") from None

@@ -1,14 +1,22 @@
-"""A table of results, as aligned text, Markdown or CSV."""
+"""A table of results, as aligned text, Markdown, CSV or a pandas DataFrame."""
 
 import csv
 import io
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
+from famsym.errors import InputError
 from famsym.results.estimate import Estimate
 
+if TYPE_CHECKING:
+    import pandas
+
 Cell = str | int | float | Estimate | None
+
+_STARTS_A_FORMULA = re.compile(r"[=+\-@\t\r]")
+_NEGATIVE_NUMBER = re.compile(r"-[\d./]+(e[-+]?\d+)?")
 
 
 @dataclass(frozen=True)
@@ -20,44 +28,65 @@ class Table:
 
     def __str__(self) -> str:
         # Laid out here because terminal-aware tables cut long numbers to fit.
-        lines = [list(self.columns), *([_show(cell) for cell in row] for row in self.rows)]
+        lines = [list(self.columns), *([shown(cell) for cell in row] for row in self.rows)]
         widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
         return "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
 
     def markdown(self) -> str:
         def line(cells: Sequence[Cell]) -> str:
-            return "| " + " | ".join(re.sub(r"([\\|<*`$\[])", r"\\\1", _show(c)) for c in cells) + " |"
+            return "| " + " | ".join(map(in_markdown, cells)) + " |"
 
-        return "\n".join([line(self.columns), "|" + "---|" * len(self.columns), *map(line, self.rows)])
+        rule = "|" + "---|" * len(self.columns)
+        return "\n".join([line(self.columns), rule, *map(line, self.rows)])
 
     def csv(self) -> str:
         """Numbers at full precision. A column of estimates becomes NAME and NAME_error."""
-        paired = [any(isinstance(row[k], Estimate) for row in self.rows) for k in range(len(self.columns))]
+        columns = self._plain_columns(all_digits=True)
         out = io.StringIO()
         writer = csv.writer(out, lineterminator="\n")
-        writer.writerow(
-            name + suffix
-            for name, pair in zip(self.columns, paired, strict=True)
-            for suffix in ("", "_error")[: 1 + pair]
-        )
-        for row in self.rows:
-            writer.writerow(
-                field for cell, pair in zip(row, paired, strict=True) for field in _fields(cell)[: 1 + pair]
-            )
+        writer.writerow(columns)
+        writer.writerows(map(_harmless, row) for row in zip(*columns.values(), strict=True))
         return out.getvalue()
 
+    def data_frame(self) -> "pandas.DataFrame":
+        try:
+            import pandas
+        except ImportError:
+            raise InputError("a DataFrame needs pandas; install it with: pip install pandas") from None
+        return pandas.DataFrame(self._plain_columns(all_digits=False))
 
-def _show(cell: Cell) -> str:
+    def with_column(self, name: str, cells: Sequence[Cell]) -> "Table":
+        return Table([*self.columns, name], [[*row, cell] for row, cell in zip(self.rows, cells, strict=True)])
+
+    def _plain_columns(self, all_digits: bool) -> dict[str, list[Cell]]:
+        def value(cell: Cell) -> Cell:
+            if not isinstance(cell, Estimate):
+                return cell
+            return cell.decimal if all_digits and cell.decimal is not None else cell.value
+
+        columns = {}
+        for k, name in enumerate(self.columns):
+            cells = [row[k] for row in self.rows]
+            columns[name] = list(map(value, cells))
+            if any(isinstance(cell, Estimate) for cell in cells):
+                columns[f"{name}_error"] = [cell.error if isinstance(cell, Estimate) else None for cell in cells]
+        return columns
+
+
+def shown(cell: Cell) -> str:
+    """A cell on one line, with any control characters spelled out."""
     if isinstance(cell, float):
         return f"{cell:.15g}"
     text = "" if cell is None else str(cell)
     return text if text.isprintable() else repr(text)[1:-1]
 
 
-def _fields(cell: Cell) -> tuple[Cell, Cell]:
-    if isinstance(cell, Estimate):
-        return cell.value, cell.error
-    # A spreadsheet would run such text as a formula; a plain signed number or fraction is harmless.
-    if isinstance(cell, str) and re.match(r"[=+\-@\t\r]", cell) and not re.fullmatch(r"-[\d./]+(e[-+]?\d+)?", cell):
-        return "'" + cell, None
-    return cell, None
+def in_markdown(cell: Cell) -> str:
+    return re.sub(r"([\\|<*`$\[])", r"\\\1", shown(cell))
+
+
+def _harmless(cell: Cell) -> Cell:
+    """Text that a spreadsheet would run as a formula gets a leading quote."""
+    if isinstance(cell, str) and _STARTS_A_FORMULA.match(cell) and not _NEGATIVE_NUMBER.fullmatch(cell):
+        return "'" + cell
+    return cell

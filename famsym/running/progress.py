@@ -1,42 +1,120 @@
-"""Progress bars on stderr, shown on a terminal only."""
+"""Progress on stderr: bars on a terminal, and elsewhere a plain line now and then, for a batch job's log."""
 
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext
-from typing import Any
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from datetime import timedelta
+from typing import TYPE_CHECKING
 
-_displays: list[Any] = []
+if TYPE_CHECKING:
+    from rich.progress import Progress
+
+FIRST_LINE_AFTER = 30.0  # seconds
+_LONGEST_SILENCE = 600.0
+
+
+@dataclass
+class _Bar:
+    label: str
+    total: float | None
+    resumed_at: float
+    done: float
+    started: float = field(default_factory=time.monotonic)
+
+    def seconds_left(self) -> float | None:
+        """At the pace of this run, which does not include what a checkpoint had."""
+        if not self.total or self.done <= self.resumed_at:
+            return None
+        return (time.monotonic() - self.started) * max(0, self.total - self.done) / (self.done - self.resumed_at)
+
+
+_bars: list[_Bar] = []  # the outermost first
+_displays: list["Progress"] = []
 
 
 @contextmanager
-def progress(label: str, total: float | None) -> Iterator[Callable[[float], None]]:
-    """Show a bar, and yield a function that takes the amount done. Bars nest."""
-    if not sys.stderr.isatty() or threading.current_thread() is not threading.main_thread():
+def progress(label: str, total: float | None, done: float = 0) -> Iterator[Callable[[float], None]]:
+    """Show a bar that starts at `done`, and yield a function that takes the amount done. Bars nest.
+
+    The time left comes from the outermost bar with a total, so its amounts should go with the time they take.
+    A bar without a total only names the work in the log.
+    """
+    if threading.current_thread() is not threading.main_thread():
         yield lambda done: None
         return
-    display = _displays[0] if _displays else _new_display()
-    bar = display.add_task(label, total=total)
-    with nullcontext() if _displays else display:
-        _displays.append(display)
+    bar = _Bar(label, total, done, done)
+    on_terminal = sys.stderr is not None and sys.stderr.isatty()
+    _bars.append(bar)
+    try:
+        with _drawn(bar) if on_terminal else _logged(bar) as show:
+            yield show
+    finally:
+        _bars.pop()
+
+
+@contextmanager
+def _logged(bar: _Bar) -> Iterator[Callable[[float], None]]:
+    """The lines come from a thread, so they go on while the main thread is deep in a kernel."""
+    over = threading.Event()
+
+    def log() -> None:
+        wait = FIRST_LINE_AFTER
+        while not over.wait(wait):
+            elapsed = time.monotonic() - bar.started
+            with suppress(OSError, ValueError, AttributeError):
+                print(_line(list(_bars) or [bar], elapsed), file=sys.stderr, flush=True)
+            wait = min(max(FIRST_LINE_AFTER, elapsed / 10), _LONGEST_SILENCE)
+
+    if bar is _bars[0]:
+        threading.Thread(target=log, daemon=True).start()
+    try:
+        yield lambda done: setattr(bar, "done", done)
+    finally:
+        over.set()
+
+
+def _line(bars: list[_Bar], elapsed: float) -> str:
+    steps = ", ".join(f"{bar.label} {bar.done / bar.total:.0%}" if bar.total else bar.label for bar in bars)
+    left = next((bar.seconds_left() for bar in bars if bar.total), None)
+    outlook = "time left not known yet" if left is None else f"about {_clock(left)} left"
+    return f"progress: {steps}; {_clock(elapsed)} so far, {outlook}"
+
+
+def _clock(seconds: float) -> str:
+    return str(timedelta(seconds=round(min(seconds, 1e10))))
+
+
+@contextmanager
+def _drawn(bar: _Bar) -> Iterator[Callable[[float], None]]:
+    if bar.total is None:
+        yield lambda done: None
+        return
+    with _display() as display:
+        row = display.add_task(bar.label, total=bar.total, completed=bar.done)
         try:
-            yield lambda done: display.update(bar, completed=done)
+            yield lambda done: display.update(row, completed=done)
         finally:
-            _displays.pop()
-            display.remove_task(bar)
+            display.remove_task(row)
 
 
-def _new_display() -> Any:
+@contextmanager
+def _display() -> Iterator["Progress"]:
+    """The one live display that all bars share."""
+    if _displays:
+        yield _displays[0]
+        return
     from rich import progress as bars
     from rich.console import Console
 
-    return bars.Progress(
-        bars.TextColumn("{task.description}", markup=False),
-        bars.BarColumn(),
-        bars.TaskProgressColumn(),
-        bars.TimeElapsedColumn(),
-        console=Console(file=sys.stderr),
-        transient=True,
-        redirect_stdout=False,
-        refresh_per_second=4,
-    )
+    columns = [bars.TextColumn("{task.description}", markup=False), bars.BarColumn(), bars.TaskProgressColumn()]
+    columns += [bars.TimeElapsedColumn(), bars.TimeRemainingColumn()]
+    console = Console(file=sys.stderr)
+    with bars.Progress(*columns, console=console, transient=True, redirect_stdout=False, refresh_per_second=4) as live:
+        _displays.append(live)
+        try:
+            yield live
+        finally:
+            _displays.pop()

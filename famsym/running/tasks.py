@@ -1,159 +1,131 @@
-"""Running independent tasks on any `concurrent.futures.Executor`, with progress and a checkpoint.
+"""What a task is, and what it may call while it runs.
 
-Results come back in the order of the tasks, and each task carries its own seed, so that the bits
-of a result do not depend on where, or on how many workers, it ran. Without an executor, tasks run
-on local threads, since the kernels release the GIL, or on local processes if they are plain Python.
+A task is a frozen dataclass whose fields hold all that its result depends on, the seed included. So its bits
+do not depend on where it runs. Its method `run` returns another dataclass, named in the annotation.
+
+A long task can be paused, saved and resumed, if it keeps its whole state in a dataclass:
+
+    state = resumed(State) or start()
+    while state.sweeps < wanted:
+        advance(state)
+        pause_point(state, state.sweeps / wanted)
 """
 
-import os
-import signal
+import math
+import socket
 import threading
 import time
-import warnings
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import partial
-from itertools import islice
-from queue import Empty, SimpleQueue
-from typing import Self
+from typing import Protocol, TypeVar
 
-from famsym.files import PathLike
-from famsym.results.result import Json
-from famsym.running.checkpoint import Arrays, Checkpoint
-from famsym.running.limits import count_jobs
-from famsym.running.progress import progress
+from famsym.errors import InputError
+from famsym.running.codec import Arrays, Record, from_arrays, to_arrays
+from famsym.running.source import CODE
+
+Outcome = TypeVar("Outcome", covariant=True)
+
+
+class Task(Protocol[Outcome]):
+    def run(self) -> Outcome: ...
+
+
+@dataclass
+class Control:
+    """The link between a run and one of its tasks. A task in another process has a copy."""
+
+    code: str
+    """The hash of the source that the run expects."""
+    threads: int = 1
+    patience: float = math.inf
+    """Seconds after which the task pauses, for its state to be saved."""
+    state: Arrays | None = None
+    """Where the task paused last time."""
+    abandoned: Callable[[], bool] | None = None
+    """In another process: whether the run has given the task up."""
+    done: float = 0.0
+    can_pause: bool = False
+    cancelled: bool = False
+
+
+@dataclass(frozen=True)
+class Paused:
+    """What a task hands back in place of its result."""
+
+    state: Arrays
+    done: float
+
+
+class _Pause(BaseException):
+    """Unwinds a task to `execute`."""
+
 
 _current = threading.local()
 
 
-@dataclass
-class _Status:
-    done: float = 0.0
-    cancelled: bool = False
+def _control() -> Control:
+    """Outside a run, a task is never stopped."""
+    return getattr(_current, "control", None) or Control(CODE)
+
+
+def execute(task: Task[Record], control: Control) -> Record | Paused:
+    """Run a task, on the worker."""
+    if control.code != CODE:
+        raise InputError(f"a worker on {socket.gethostname()} runs other famsym code; install the same one there")
+    _current.control, _current.started = control, time.monotonic()
+    try:
+        return task.run()
+    except _Pause as pause:
+        return pause.args[0]
+    finally:
+        _current.control = None
 
 
 def tick(done: float | None = None) -> None:
     """Call this about once a second inside a task, with the fraction done. Ctrl-C stops the task here."""
-    status = getattr(_current, "status", None)
-    if status is not None:
-        if status.cancelled:
-            raise CancelledError
-        if done is not None:
-            status.done = done
+    control = _control()
+    if control.cancelled or (control.abandoned and control.abandoned()):
+        raise CancelledError
+    if done is not None:
+        control.done = done
 
 
-def _adopt(status: _Status | None) -> None:
-    _current.status = status
+def resumed(kind: type[Record]) -> Record | None:
+    """The state that this task last gave to `pause_point`, or None if it starts afresh."""
+    control = _control()
+    control.can_pause = True
+    state, control.state = control.state, None
+    return None if state is None else from_arrays(kind, state)
 
 
-def _watched(status: _Status, function: Callable[..., Arrays], arguments: tuple) -> Arrays:
-    _adopt(status)
-    return function(*arguments)
+def pause_point(state: object, done: float) -> None:
+    """A `tick` at which the task may end, to be started again from `state`. Call it from the task's own thread.
+
+    The state is saved only when the task pauses, so a call costs next to nothing.
+    """
+    tick(done)
+    patience = _control().patience
+    if patience < math.inf and time.monotonic() - _current.started >= patience:
+        raise _Pause(Paused(to_arrays(state), done))
 
 
 @contextmanager
-def inner_map(threads: int) -> Iterator[Callable]:
-    """A `map` on `threads` threads, for use inside a task when there are fewer tasks than cores."""
+def inner_map(threads: int | None = None) -> Iterator[Callable]:
+    """A `map` for use inside a task. It runs on the cores that the other tasks leave idle, or on `threads`."""
+    control = _control()
+    threads = threads or control.threads
     if threads == 1:
         yield map
         return
-    with ThreadPoolExecutor(threads, initializer=_adopt, initargs=(getattr(_current, "status", None),)) as pool:
+    with ThreadPoolExecutor(threads, initializer=setattr, initargs=(_current, "control", control)) as pool:
         yield pool.map
 
 
-def _follow(parent: int) -> None:
-    """In a worker process: leave Ctrl-C to the parent, and end if the parent is killed."""
+def __getattr__(name: str) -> type:
+    if name != "Run":
+        raise AttributeError(name)
+    from famsym.running.checkpoint_old import Run
 
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
-        os._exit(1)
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=watch, daemon=True).start()
-
-
-class Run:
-    """One computation, in stages of independent tasks. Use it as a context manager.
-
-    `identity` holds every parameter that the results depend on; a checkpoint must match it.
-    """
-
-    def __init__(
-        self,
-        identity: Json,
-        jobs: int | None = None,
-        executor: Executor | None = None,
-        checkpoint: PathLike | None = None,
-        processes: bool = False,
-    ) -> None:
-        self.jobs = count_jobs(jobs)
-        self.checkpoint = None if checkpoint is None else Checkpoint(checkpoint, identity)
-        self._stop: Callable[[], None] = lambda: None
-        self._kills = executor is None and processes and self.jobs > 1
-        if executor is not None:
-            self._executor = executor
-        elif self._kills:
-            # loky neither forks nor imports the user's script, which so needs no __main__ guard.
-            import loky
-
-            # It renews a worker whose memory has grown, which loses nothing and needs no warning.
-            warnings.filterwarnings("ignore", "A worker (stopped|was restarted) while some jobs")
-
-            self._executor = pool = loky.ProcessPoolExecutor(self.jobs, initializer=_follow, initargs=(os.getpid(),))
-            self._stop = partial(pool.shutdown, kill_workers=True)
-        else:
-            self._executor = ThreadPoolExecutor(self.jobs)
-            self._stop = partial(self._executor.shutdown, wait=False, cancel_futures=True)
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *exception: object) -> None:
-        try:
-            if self.checkpoint:
-                self.checkpoint.flush()
-        finally:
-            self._stop()
-
-    def once(self, stage: str, compute: Callable[[], Arrays]) -> Arrays:
-        """For a stage whose results are added up: the checkpoint then keeps only the sum that `compute` returns."""
-        if self.checkpoint and stage in self.checkpoint.pieces:
-            return self.checkpoint.pieces[stage]
-        total = compute()
-        if self.checkpoint:
-            self.checkpoint.put(stage, total)
-        return total
-
-    def map(self, stage: str, function: Callable[..., Arrays], tasks: Sequence[tuple]) -> list[Arrays]:
-        """`function(*task)` for each task that the checkpoint lacks. `stage` is unique within the run."""
-        keys = [f"{stage}#{number}" for number in range(len(tasks))]
-        saved = self.checkpoint.pieces if self.checkpoint else {}
-        results = {key: saved[key] for key in keys if key in saved}
-        pending: dict[Future, tuple[str, _Status]] = {}
-        finished: SimpleQueue[Future] = SimpleQueue()
-        try:
-            for key, task in zip(keys, tasks, strict=True):
-                if key not in results:
-                    status = _Status()
-                    future = self._executor.submit(_watched, status, function, task)
-                    pending[future] = key, status
-                    future.add_done_callback(finished.put)
-            with progress(stage, len(tasks)) as show:
-                while pending:
-                    with suppress(Empty):
-                        future = finished.get(timeout=0.25)
-                        key, _ = pending.pop(future)
-                        results[key] = future.result()
-                        if self.checkpoint:
-                            self.checkpoint.put(key, results[key])
-                    # Tasks start in order, so those that are running come first.
-                    show(len(results) + sum(status.done for _, status in islice(pending.values(), self.jobs)))
-        finally:
-            for future, (_, status) in pending.items():
-                status.cancelled = True
-                if not self._kills:  # loky's shutdown trips over futures that are cancelled
-                    future.cancel()
-        return [results[key] for key in keys]
+    return Run

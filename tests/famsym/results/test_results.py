@@ -9,9 +9,18 @@ import famsym
 from famsym import Estimate, InputError
 from famsym.files.writing import replacing
 from famsym.results.table import Table
-from famsym.running import tasks
+from famsym.running import checkpoint_old, workers
 
 SAVED = Path(__file__).parents[2] / "data" / "format_1"
+
+
+def holds(new, old):
+    """Whether `new` has all that `old` has. It may have more keys."""
+    if isinstance(old, dict):
+        return all(key in new and holds(new[key], value) for key, value in old.items())
+    if isinstance(old, list):
+        return len(new) == len(old) and all(map(holds, new, old))
+    return new == old
 
 
 @pytest.mark.parametrize("kind", sorted(entry_points(group="famsym.results").names))
@@ -19,7 +28,8 @@ def test_saved_results_open_whole(kind, tmp_path):
     path = SAVED / f"{kind}.json"
     result = famsym.load(path)
     result.save(tmp_path / "again.json")
-    assert json.loads((tmp_path / "again.json").read_text()) == json.loads(path.read_text(encoding="utf-8"))
+    assert holds(json.loads((tmp_path / "again.json").read_text()), json.loads(path.read_text(encoding="utf-8")))
+    assert famsym.load(tmp_path / "again.json").to_json() == result.to_json()
     assert str(result).count("\n") >= 2
     assert "|" in result._repr_markdown_() or "$" in result._repr_markdown_()
 
@@ -36,7 +46,8 @@ def test_saved_results_open_whole(kind, tmp_path):
 def test_saved_checkpoints_still_resume(name, line, cli, tmp_path, monkeypatch):
     shutil.copy(SAVED / f"{name}.npz", tmp_path)
     fresh = cli(f"{line} -o fresh.json")
-    monkeypatch.setattr(tasks, "_watched", None)  # No task may run again.
+    monkeypatch.setattr(checkpoint_old, "_watched", None)
+    monkeypatch.setattr(workers, "execute", None)  # No task may run again.
     assert (fresh.status, cli(f"{line} --checkpoint {name}.npz -o resumed.json").status) == (0, 0)
     a, b = (famsym.load(f"{which}.json") for which in ("fresh", "resumed"))
     if name.startswith("series"):
