@@ -1,126 +1,237 @@
-"""The fixed point of P = p·B(P), B(P) = Pr[Bin(z−1, P) ≥ z−f], exactly and to any precision.
+"""The largest root of P = p·B(P), B(P) = Σ ω·Pr[Bin(z−1, P) ≥ z−f], exactly and to any precision.
 
-It exists for p ≥ p_c = min P/B(P). Above the minimum P_c, p·B(P) − P is concave, so Newton's
-method from P = 1 falls monotonically onto the largest root, however close p is to p_c.
+Read the equation as p = g(P), with g = P/B(P). The largest root is the last P at which g ≤ p. So
+as p rises, P jumps at each minimum of g that is lower than all values further right, and leaves 0
+continuously if g(0) is such a value. Between the jumps it follows a rising stretch of g.
+
+The functions that take `digits` cut a Poisson law as finely as those digits need.
 """
 
+import math
+from dataclasses import dataclass
 from fractions import Fraction
-from functools import cache, lru_cache
-from typing import Any
+from functools import lru_cache
+from typing import Any, Literal
 
-import mpmath
 import sympy as sp
+from flint import fmpq, fmpq_poly
 
+from famsym import roots
+from famsym.errors import InputError
 from famsym.model import Model
+from famsym.roots import Real, Root, places
+from famsym.roots import context as context
+from famsym.roots import to_fraction as to_fraction
+from famsym.roots import to_real as to_real
 from famsym.symbolic import blocking
-from famsym.symbolic.blocking import D, P, p
+
+MAX_DEGREE = 5000
+Kind = Literal["discontinuous", "continuous"]
 
 
-@cache
-def chances(model: Model) -> dict[str, sp.Poly]:
-    """The blocking probabilities without their factor p or 1 − p, as polynomials in P or D."""
-    found = blocking.chances(model.z, model.f)
-    return {
-        name: sp.poly(value.xreplace({p: 0}), D) if "up" in name else sp.poly(value.xreplace({p: 1}), P)
-        for name, value in found.items()
-    }
+@dataclass(frozen=True)
+class Transition:
+    """A point at which P(p) is singular. p_c and P_c are exact if P_c is rational.
 
+    It is `continuous` where P leaves 0, and also at the end of a line of jumps, where P_c > 0.
+    """
 
-def evaluate(model: Model, p: Any, P: Any) -> dict[str, Any]:
-    """P and what follows from it, in any arithmetic: mpmath, SymPy or series."""
-    polynomials = chances(model)
-    values = {"P": P, "D": p * horner(polynomials["D"], P)}
-    values["blocked_down"] = p * horner(polynomials["blocked_down"], P)
-    return values | {name: (1 - p) * horner(polynomials[name], values["D"]) for name in ("blocked_up", "up_leg")}
-
-
-def horner(polynomial: sp.Poly, at: Any) -> Any:
-    if isinstance(at, sp.Basic):  # SymPy takes exponential time over a nested form.
-        return polynomial.as_expr(at)
-    value = 0 * at
-    for coefficient in polynomial.rep.to_list():
-        value = value * at + int(coefficient)
-    return value
-
-
-@cache
-def critical_polynomial(model: Model) -> tuple[sp.Poly, Fraction]:
-    """The minimal polynomial of P_c, and P_c to 20 digits."""
-    if model.transition != "discontinuous":
-        end = int(model.f == 1)
-        return sp.Poly(P - end, P), Fraction(end)
-    B = chances(model)["P"]
-    for factor, _ in (B - B.diff() * P).factor_list()[1]:
-        for (low, high), _ in factor.intervals(eps=sp.Rational(1, 10**20), inf=0, sup=1):
-            if high > 0:
-                return factor, Fraction(low)
-    raise AssertionError("P/B(P) has a minimum in (0, 1) when 1 < f < z − 1")
-
-
-def critical_p(model: Model, P_c: Any) -> Any:
-    """p_c = P_c/B(P_c). At a continuous transition that is 0/0, with the limit 1/B′(0)."""
-    B = chances(model)["P"]
-    return 1 / horner(B.diff(), P_c) if model.transition == "continuous" else P_c / horner(B, P_c)
-
-
-@cache
-def context(digits: int) -> Any:
-    """An mpmath context of our own, so that the user's precision and other threads do not matter."""
-    ctx = mpmath.mp.clone()
-    ctx.dps = digits
-    return ctx
-
-
-def to_fraction(value: Any) -> Fraction:
-    return Fraction(*map(int, mpmath.libmp.to_rational(value._mpf_)))
-
-
-def to_real(ctx: Any, value: Fraction) -> Any:
-    return ctx.mpf(value.numerator) / value.denominator
-
-
-def _newton(value: Any, slope: Any, root: Any, digits: int) -> Any:
-    while True:
-        step = value(root) / slope(root)
-        root -= step
-        if abs(step) * 10**digits <= abs(root):
-            return root
+    kind: Kind
+    p_c: Fraction
+    P_c: Fraction
+    root: Root
 
 
 @lru_cache(64)
+def polynomials(model: Model) -> dict[str, fmpq_poly]:
+    """The blocking probabilities without their factor p or 1 − p. They are named as in `blocking.rules`."""
+    if model.max_degree > MAX_DEGREE:
+        raise InputError(f"z must be at most {MAX_DEGREE}, not {model.max_degree}")
+    found = {}
+    for name in blocking.CHANCES:
+        found[name] = fmpq_poly()
+        for kind in model.types if name in blocking.OF_A_SITE else model.neighbour_types:
+            rule = blocking.rules(kind.z, kind.f)[name]
+            found[name] += fmpq(*kind.fraction.as_integer_ratio()) * at_least(rule.fewest, rule.branches)
+    return found
+
+
+def at_least(fewest: int, n: int) -> fmpq_poly:
+    """Pr[Bin(n, P) ≥ fewest], by inclusion and exclusion: P^k has ±C(k − 1, fewest − 1)·C(n, k)."""
+    if fewest <= 0:
+        return fmpq_poly([1])
+    coefficients = [0] * fewest + [math.comb(n, fewest)]
+    for k in range(fewest, n):
+        coefficients.append(-coefficients[-1] * k * (n - k) // ((k + 1 - fewest) * (k + 1)))
+    return fmpq_poly(coefficients)
+
+
+@lru_cache(64)
+def chances(model: Model) -> dict[str, sp.Poly]:
+    """`polynomials` in SymPy, in P or D. A Poisson law is cut as `model` has it."""
+    return {
+        name: to_sympy(polynomial, blocking.D if name in blocking.OF_AN_UP_SPIN else blocking.P)
+        for name, polynomial in polynomials(model).items()
+    }
+
+
+def to_sympy(polynomial: fmpq_poly, symbol: sp.Symbol) -> sp.Poly:
+    return sp.Poly([sp.Rational(int(c.p), int(c.q)) for c in reversed(polynomial.coeffs())], symbol)
+
+
+def horner(polynomial: sp.Poly | fmpq_poly, at: Any) -> Any:
+    """The value in any arithmetic: Fractions, floats, mpmath, SymPy or series."""
+    if isinstance(polynomial, sp.Poly):
+        polynomial = fmpq_poly([fmpq(int(c.numerator), int(c.denominator)) for c in polynomial.rep.to_list()[::-1]])
+    if isinstance(at, sp.Basic):  # SymPy takes exponential time over a nested form.
+        return to_sympy(polynomial, blocking.P).as_expr(at)
+    if isinstance(at, Fraction):
+        return roots.value_at(polynomial, at)
+    if isinstance(at, float):  # The terms alternate, and would cancel.
+        return float(roots.value_at(polynomial, Fraction(at)))
+    value, denominator = 0 * at, int(polynomial.denom())
+    for coefficient in reversed(polynomial.numer().coeffs()):
+        value = value * at + int(coefficient)
+    return value if denominator == 1 else value / denominator
+
+
+def evaluate(model: Model, p: Any, P: Any) -> dict[str, Any]:
+    """P, D, blocked_down, blocked_up and up_leg, in any arithmetic that `horner` takes."""
+    chance = polynomials(model)
+    D = p * horner(chance["D"], P)
+    return {
+        "P": P,
+        "D": D,
+        "blocked_down": p * horner(chance["blocked_down"], P),
+        "blocked_up": (1 - p) * horner(chance["blocked_up"], D),
+        "up_leg": (1 - p) * horner(chance["up_leg"], D),
+    }
+
+
+def _cut_for(model: Model, digits: int) -> Model:
+    """Rounded up, so that the points of a scan share their polynomials."""
+    return model.refined(_rounded_up(digits + 15))
+
+
+def _rounded_up(digits: int) -> int:
+    return -(-digits // 50) * 50
+
+
+@lru_cache(64)
+def _stationary(model: Model) -> list[Root]:
+    """The roots of g′ = (B − P·B′)/B²."""
+    B = polynomials(model)["P"]
+    return roots.inside_unit_interval(B - B.derivative().left_shift(1))
+
+
+@lru_cache(256)
+def _records(model: Model, digits: int) -> tuple[Transition, ...]:
+    """The stationary points of g that are lower than all values further right, and g(0) if it is. By rising p."""
+    B = polynomials(model)["P"]
+    if B == 0:
+        return ()
+    ctx = context(digits + model.max_degree + 30)
+    candidates = []
+    for root in _stationary(model):
+        P_c = root.approximate(digits + 10)
+        p_c = P_c / horner(B, P_c) if root.is_rational else P_c / to_fraction(horner(B, to_real(ctx, P_c)))
+        # At a root of even multiplicity g only pauses, and P has an infinite slope but no jump.
+        candidates.append(Transition("discontinuous" if root.multiplicity % 2 else "continuous", p_c, P_c, root))
+    if B[0] == 0 and B[1] > 0:
+        zero = Fraction(0)
+        candidates.append(Transition("continuous", 1 / horner(B.derivative(), zero), zero, Root.rational(zero)))
+
+    records, lowest = [], 1 / horner(B, Fraction(1))
+    for candidate in sorted(candidates, key=lambda candidate: candidate.P_c, reverse=True):
+        if candidate.p_c < lowest - Fraction(1, 10 ** (digits + 5)):
+            records.append(candidate)
+            lowest = candidate.p_c
+    return tuple(reversed(records))
+
+
+def transitions(model: Model, digits: int = 40) -> tuple[Transition, ...]:
+    """All transitions with 0 < p_c < 1, by rising p, good to more than `digits` digits."""
+    return tuple(record for record in _records(_cut_for(model, digits), digits) if record.p_c < 1)
+
+
 def critical_point(model: Model, digits: int) -> tuple[Fraction, Fraction]:
-    """(p_c, P_c): exact if they are rational, and otherwise good to more than `digits` digits."""
-    polynomial, rough = critical_polynomial(model)
-    if polynomial.degree() == 1:
-        exact = Fraction(-polynomial.TC() / polynomial.LC())
-        return critical_p(model, exact), exact
-    ctx, slope = context(digits + model.z + 30), polynomial.diff()
-    P_c = _newton(lambda r: horner(polynomial, r), lambda r: horner(slope, r), to_real(ctx, rough), digits + 10)
-    return to_fraction(critical_p(model, P_c)), to_fraction(P_c)
+    """(p_c, P_c) of the last transition. A plain model has (1, 1) if f = 1, and (0, 0) if f = z."""
+    if found := transitions(model, digits):
+        return found[-1].p_c, found[-1].P_c
+    if not model.regular:
+        raise InputError(f"the model {model} has no transition, so there is no pc; give a number")
+    end = Fraction(model.f == 1)
+    return end, end
 
 
-def solve(model: Model, p: Fraction, critical: bool, digits: int) -> dict[str, Any]:
+def has_critical_point(model: Model, digits: int = 40) -> bool:
+    return model.regular or bool(transitions(model, digits))
+
+
+def jumps_at_one(model: Model) -> bool:
+    """Whether P = 1 at p = 1 is cut off from the roots at p < 1, as it is for f = 1."""
+    B, one = polynomials(model)["P"], Fraction(1)
+    return horner(B, one) == 1 and horner(B.derivative(), one) >= 1
+
+
+def solve(model: Model, p: Fraction, critical: bool, digits: int, *, differences: bool = True) -> dict[str, Real]:
     """P, D, up_leg and the blocked fractions, in mpmath. `critical` says that p stands for p_c.
 
-    The precision is such that differences, which are as small as (1 − p)^z, keep `digits` digits.
+    With `differences`, the precision is such that these, which are as small as (1 − p)^z, keep `digits` digits.
     """
-    p_c, P_c = critical_point(model, digits + _places(Fraction(1, p.denominator)))
-    if not critical:
-        digits += _places(abs(p - p_c))
-    digits += model.z * _places(min(p, 1 - p))
-    ctx = context(-(-(2 * digits + model.z) // 50) * 50)
-    real = to_real(ctx, p)
-    if critical or p == p_c:
-        root = to_real(ctx, P_c)
-    elif p < p_c:
-        root = ctx.zero
+    if critical:
+        spare = model.max_degree * places(min(p, 1 - p)) if differences and not model.poisson else 0
+        model = _cut_for(model, digits)
+        p, P_c = critical_point(model, digits + spare)
+        ctx = context(_rounded_up(2 * (digits + spare) + model.max_degree))
+        return evaluate(model, to_real(ctx, p), to_real(ctx, P_c))
+
+    below, distance = _last_record_below(model, p, digits)
+    digits += places(distance)
+    model = _cut_for(model, digits)
+    digits += places(min(p, 1 - p)) * (model.max_degree if differences else 1)
+    ctx = context(_rounded_up(2 * digits + model.max_degree))
+    B, real = polynomials(model)["P"], to_real(ctx, p)
+    if p * horner(B, Fraction(1)) == 1:
+        root = ctx.one
+    elif below and distance == 0:
+        root = to_real(ctx, below.root.approximate(digits))
+    elif below or (p > 0 and B[0] > 0):
+        coefficients = [real * int(c) / int(B.denom()) for c in reversed(B.numer().coeffs())]
+
+        def excess(P: Real) -> tuple[Real, Real]:
+            value, slope = ctx.polyval(coefficients, P, derivative=True)
+            return P - value, 1 - slope
+
+        root = roots.newton(excess, to_real(ctx, below.P_c) if below else ctx.zero, ctx.one, digits)
     else:
-        B = chances(model)["P"]
-        slope = B.diff()
-        root = _newton(lambda r: real * horner(B, r) - r, lambda r: real * horner(slope, r) - 1, ctx.one, digits)
+        root = ctx.zero
     return evaluate(model, real, root)
 
 
-def _places(small: Fraction) -> int:
-    """About −log10(small), rounded up."""
-    return max(0, small.denominator.bit_length() - small.numerator.bit_length() + 3) // 3 if small else 0
+def _last_record_below(model: Model, p: Fraction, digits: int) -> tuple[Transition | None, Fraction]:
+    """The record at which the stretch of g that holds the root begins, and how far p is from the nearest record."""
+    while True:
+        finer = _cut_for(model, digits)
+        records = _records(finer, digits)
+        if not records:
+            return None, Fraction(1)
+        nearest = min(records, key=lambda record: abs(p - record.p_c))
+        distance = abs(p - nearest.p_c)
+        if places(distance) < digits and distance:
+            return max((r for r in records if r.p_c < p), key=lambda r: r.p_c, default=None), distance
+        if _is_at(finer, p, nearest):
+            return nearest, Fraction(0)
+        digits *= 2
+
+
+def _is_at(model: Model, p: Fraction, record: Transition) -> bool:
+    """Whether p is exactly the p_c of this record. That can be rational where P_c is not."""
+    if model.poisson:
+        # Only a start from P = 0 has a rational p_c. It is 1/B′(0), and B′(0) comes from the spins with f = z − 1.
+        share = sum(kind.fraction for kind in model.types if kind.f == kind.z - 1 == model.max_degree - 1)
+        share /= sum(kind.fraction for kind in model.types if kind.z == model.max_degree)
+        return record.P_c == 0 and p * share * model.poisson == 1
+    if record.root.is_rational:
+        return p == record.p_c
+    return record.root.is_root_of(fmpq(*p.as_integer_ratio()) * polynomials(model)["P"] - fmpq_poly([0, 1]))

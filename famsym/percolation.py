@@ -47,9 +47,12 @@ class Bootstrap(Result):
 
     @cached_property
     def _exact(self) -> dict[str, Any]:
-        polynomial, rough = fixedpoint.critical_polynomial(self.model)
-        P_c = sp.rootof(polynomial, polynomial.count_roots(None, sp.Rational(rough) - sp.Rational(1, 10**15)))
-        values = _critical_values(self.model, fixedpoint.critical_p(self.model, P_c), P_c, sp)
+        p_c, P_c = map(sp.Rational, fixedpoint.critical_point(self.model, 20))
+        polynomial = _critical_polynomial(self.model)
+        if polynomial.degree() > 1:
+            P_c = sp.rootof(polynomial, polynomial.count_roots(None, P_c - sp.Rational(1, 10**15)))
+            p_c = P_c / fixedpoint.horner(fixedpoint.chances(self.model)["P"], P_c)
+        values = _critical_values(self.model, p_c, P_c, sp)
         return {name: None if value is None else _tidy(value) for name, value in values.items()}
 
     def exact_at(self, p: units.Values) -> dict[str, sp.Expr]:
@@ -63,7 +66,7 @@ class Bootstrap(Result):
         return {name: _tidy(values[name]) for name in _AT_A_POINT}
 
     def _summary(self) -> Table:
-        polynomial = fixedpoint.critical_polynomial(self.model)[0]
+        polynomial = _critical_polynomial(self.model)
         if polynomial.degree() > 2:
             forms = dict.fromkeys(_CRITICAL, "algebraic") | {
                 "P_c": f"root of {polynomial.as_expr()}",
@@ -96,6 +99,12 @@ class Bootstrap(Result):
     def _decode(cls, data: Json, provenance: Provenance) -> Self:
         decimals = {name: data[name] for name in _CRITICAL}
         return cls(Model(**data["model"]), provenance, decimals, tuple(data["points"]))
+
+
+def _critical_polynomial(model: Model) -> sp.Poly:
+    found = fixedpoint.transitions(model)
+    coefficients = found[-1].root.polynomial.coeffs() if found else [0, 1]
+    return sp.Poly([int(c) for c in reversed(coefficients)], sp.Symbol("P"))
 
 
 def _tidy(value: sp.Expr) -> sp.Expr:
@@ -137,7 +146,7 @@ def bootstrap(
     >>> result.points[0]["blocked_down"]
     '0.8605844141'
     """
-    model, digits = Model(z, f), require_int("digits", digits, 1, MAX_DIGITS)
+    model, digits = Model.plain(z, f), require_int("digits", digits, 1, MAX_DIGITS)
     working = digits + model.z + 30
     ctx = fixedpoint.context(working)
 

@@ -1,28 +1,42 @@
-"""One temperature in three units: p, x = (1 − p)/p and T = −2/log x. Parsing keeps p exact."""
+"""One temperature in three units: p, x = (1 − p)/p and T = −2/log x. Parsing keeps p exact.
+
+As p falls from 1 to 0, T rises from 0 to ∞ at p = 1/2, and then from −∞ to −0. So a temperature
+of 0 is p = 1, and one of −0 is p = 0.
+"""
 
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
-from typing import Any
 
 from famsym import fixedpoint
 from famsym.errors import InputError, require_int
 from famsym.model import Model
+from famsym.roots import context, places, to_fraction, to_real
 
 Values = str | float | Fraction | Iterable[str | float | Fraction] | None
 """A number, `"23/25"`, `"pc"`, a list (also as `"a,b,c"`), or a range `"START:STOP:COUNT"`."""
+Value = Fraction | float
+"""A Fraction, or infinity."""
 
 MAX_POINTS = 100_000
+COLDEST = Fraction(3, 1000)
+"""Below this |T|, x or 1/x is out of the range of a float, and T is rounded to ±0."""
+_MINUS_ZERO = Fraction(-1, 10**1000)  # A Fraction has no −0.
 
 
 @dataclass(frozen=True)
 class Point:
-    """A value of p. `critical` says that it is p_c, which a fraction can often only approach."""
+    """A value of p.
+
+    `critical` says that it is p_c, which a fraction can often only approach. `rounded` says that it
+    is 0 or 1 in place of a temperature too close to ±0.
+    """
 
     p: Fraction
     critical: bool = False
+    rounded: bool = False
 
     @property
     def x(self) -> float:
@@ -38,26 +52,16 @@ def temperature_of(x: float) -> float:
 def points(model: Model | None, p: Values, temperature: Values, x: Values, digits: int = 40) -> list[Point]:
     """The points that exactly one of `p`, `temperature` and `x` names.
 
-    A float that rounds to the critical value, as 8/9 does for (4,2), means p_c.
+    `pc` is the last transition. A float that rounds to it, as 8/9 does for (4,2), means it too.
 
     Examples
     --------
     >>> [str(point.p) for point in points(Model(4, 2), "pc:1:3", None, None)]
     ['8/9', '17/18', '1']
     """
-    given = {unit: v for unit, v in (("p", p), ("temperature", temperature), ("x", x)) if v is not None}
-    if len(given) != 1:
-        raise InputError(f"give one of p, temperature and x{', not ' + ' and '.join(given) if given else ''}")
-    ((unit, values),) = given.items()
-    ctx = fixedpoint.context(2 * digits)
-    p_c = fixedpoint.critical_point(model, digits)[0] if model else Fraction(0)
-    critical = from_p(unit, p_c, digits) if model else None
-    found = []
-    for value in _expand(unit, values, critical):
-        if value == critical or (0 < p_c < 1 and _prints_the_float(value, critical)):
-            found.append(Point(p_c, critical=True))
-        else:
-            found.append(Point(_to_p(unit, value, ctx)))
+    found = _read(model, p, temperature, x, digits)
+    if model and any(point.rounded and point.p == 1 for point in found) and fixedpoint.jumps_at_one(model):
+        raise InputError(f"{model} differs between T = 0 and any T > 0; give 0, or at least {float(COLDEST)}")
     return found
 
 
@@ -74,93 +78,122 @@ def dynamics(model: Model, x_dynamics: Values, temperature_dynamics: Values) -> 
         return [None]
     if x_dynamics is not None and temperature_dynamics is not None:
         raise InputError("give the dynamics as x or as a temperature, not both")
-    found = [point.x for point in points(model, None, temperature_dynamics, x_dynamics)]
+    found = [point.x for point in _read(model, None, temperature_dynamics, x_dynamics, digits=40)]
     if max(found) > 1e30:
         raise InputError("x of the dynamics must be at most 1e30")
     return [*found]
 
 
-def from_p(unit: str, p: Fraction, digits: int = 40) -> Any:
-    """`p` in the unit `p`, `x` or `temperature`: a Fraction, or infinity."""
+def from_p(unit: str, p: Fraction, digits: int = 40) -> Value:
+    """`p` in the unit `p`, `x` or `temperature`."""
     if unit == "p":
         return p
     if unit == "x":
         return (1 - p) / p if p else math.inf
-    if p in (0, 1) or 2 * p == 1:
-        return math.inf if 2 * p == 1 else Fraction(0)
-    ctx = fixedpoint.context(2 * digits)
-    return fixedpoint.to_fraction(-2 / ctx.log(fixedpoint.to_real(ctx, (1 - p) / p)))
+    if p in (0, 1):
+        return Fraction(0) if p else _MINUS_ZERO
+    if 2 * p == 1:
+        return math.inf
+    ctx = context(2 * digits)
+    return to_fraction(-2 / ctx.log(to_real(ctx, (1 - p) / p)))
 
 
-def _to_p(unit: str, value: Any, ctx: Any) -> Fraction:
-    if unit == "temperature":
-        if abs(value) == math.inf:
-            return Fraction(1, 2)
-        if abs(value) < Fraction(3, 1000):  # x or 1/x is then below the range of a float
-            return Fraction(value >= 0)
-        value = fixedpoint.to_fraction(ctx.exp(-2 / fixedpoint.to_real(ctx, value)))
-    if unit == "p":
-        if not 0 <= value <= 1:
-            raise InputError(f"p must lie in [0, 1], not {float(value)!r}")
-        return value
-    if value < 0:
-        raise InputError(f"x must not be negative, but is {float(value)!r}")
-    return Fraction(0) if value == math.inf else 1 / (1 + value)
+def _read(model: Model | None, p: Values, temperature: Values, x: Values, digits: int) -> list[Point]:
+    given = {unit: v for unit, v in (("p", p), ("temperature", temperature), ("x", x)) if v is not None}
+    if len(given) != 1:
+        raise InputError(f"give one of p, temperature and x{', not ' + ' and '.join(given) if given else ''}")
+    ((unit, values),) = given.items()
+    reader = _Reader(model, unit, digits)
+    return [reader.point(value) for value in reader.values(values)]
 
 
-def _prints_the_float(value: Any, critical: Any) -> bool:
-    """Whether `value` is the float nearest to `critical`, printed in its shortest form or to 17 digits or more."""
-    if math.inf in (abs(value), abs(critical)):
-        return False
-    nearest = float(critical)
-    return value == Fraction(repr(nearest)) or value in (Fraction(f"{nearest:.{n}e}") for n in range(16, 21))
+class _Reader:
+    """Reads the values of one unit, for one model."""
 
+    def __init__(self, model: Model | None, unit: str, digits: int) -> None:
+        self.model, self.unit, self.digits = model, unit, digits
+        self.critical: dict[Value, Point] = {}
+        """The values that mean p_c."""
+        if model and fixedpoint.has_critical_point(model, digits):
+            p_c, value = fixedpoint.critical_point(model, digits)[0], self.critical_value()
+            spellings = _floats_near(value) if 0 < float(p_c) < 1 else []
+            self.critical = dict.fromkeys([value, *spellings], Point(p_c, critical=True))
 
-def _expand(unit: str, values: Any, critical: Any) -> list[Any]:
-    if isinstance(values, str):
-        values = values.split(",")
-        # 0,92 is one number in much of the world, and a list of two here.
-        if len(values) == 2 and values[0].strip() == "0" and values[1].isdigit() and len(values[1]) > 1:
-            raise InputError(f"{unit} = {','.join(values)} is ambiguous: a comma separates values; use a decimal point")
-    found = []
-    for item in values if isinstance(values, Iterable) else [values]:
-        if isinstance(item, str) and ":" in item:
-            found += _range(unit, item, critical)
-        else:
-            found.append(_number(unit, item, critical))
-    if not found:
-        raise InputError(f"the list of values of {unit} is empty")
-    return found
-
-
-def _range(unit: str, text: str, critical: Any) -> list[Any]:
-    parts = text.split(":")
-    if len(parts) != 3 or not parts[2].strip().isdecimal():
-        raise InputError(f"a range of {unit} is START:STOP:COUNT, such as pc:1:50, not {text!r}")
-    start, stop = (_number(unit, part, critical) for part in parts[:2])
-    count = require_int("the count of a range", int(parts[2]), 1, MAX_POINTS)
-    if math.inf in (abs(start), abs(stop)):
-        raise InputError(f"the range {text!r} has an infinite end; give it in p")
-    return [start + (stop - start) * Fraction(k, max(1, count - 1)) for k in range(count)]
-
-
-def _number(unit: str, item: Any, critical: Any) -> Any:
-    if isinstance(item, Fraction):
-        return item
-    text = str(item).strip().replace("−", "-")
-    if text.lower().replace("_", "") in ("pc", "tc", "xc"):
-        if critical is None:
+    def critical_value(self) -> Value:
+        if self.model is None:
             raise InputError("p_c is defined on regular graphs with z ≥ 3 and f ≤ z only; give a number")
-        return critical
-    try:
-        top, slash, bottom = text.partition("/")
-        parts = Decimal(top), Decimal(bottom if slash else 1)
-        if parts[0].is_infinite() and not slash:
-            return float(parts[0])
-        if any(part and abs(part.adjusted()) > 300 for part in parts):
-            raise InputError(f"{unit} = {text} is out of range; exponents go up to ±300")
-        return Fraction(parts[0]) / Fraction(parts[1])
-    except InputError:
-        raise
-    except (ArithmeticError, ValueError):
-        raise InputError(f"{unit} must be a number such as 0.92, 23/25 or pc, not {text!r}") from None
+        return from_p(self.unit, fixedpoint.critical_point(self.model, self.digits)[0], self.digits)
+
+    def point(self, value: Value) -> Point:
+        if value in self.critical:
+            return self.critical[value]
+        if self.unit == "temperature":
+            return _at_temperature(value, self.digits)
+        if self.unit == "p":
+            if not 0 <= value <= 1:
+                raise InputError(f"p must lie in [0, 1], not {float(value)!r}")
+            return Point(Fraction(value))
+        if value < 0:
+            raise InputError(f"x must not be negative, but is {float(value)!r}")
+        return Point(Fraction(0) if value == math.inf else 1 / (1 + Fraction(value)))
+
+    def values(self, given: Values) -> list[Value]:
+        if isinstance(given, str):
+            parts = given.split(",")
+            # 0,92 is one number in much of the world, and a list of two here.
+            if len(parts) == 2 and parts[0].strip() == "0" and parts[1].isdigit() and len(parts[1]) > 1:
+                raise InputError(f"{self.unit} = {given} is ambiguous: a comma separates values; use a decimal point")
+            given = parts
+        found = []
+        for item in given if isinstance(given, Iterable) else [given]:
+            found += self.range(item) if isinstance(item, str) and ":" in item else [self.number(item)]
+        if not found:
+            raise InputError(f"the list of values of {self.unit} is empty")
+        return found
+
+    def range(self, text: str) -> list[Value]:
+        parts = text.split(":")
+        if len(parts) != 3 or not parts[2].strip().isdecimal():
+            raise InputError(f"a range of {self.unit} is START:STOP:COUNT, such as pc:1:50, not {text!r}")
+        start, stop = self.number(parts[0]), self.number(parts[1])
+        count = require_int("the count of a range", int(parts[2]), 1, MAX_POINTS)
+        if math.inf in (abs(start), abs(stop)):
+            raise InputError(f"the range {text!r} has an infinite end; give it in p")
+        return [start + (stop - start) * Fraction(k, max(1, count - 1)) for k in range(count)]
+
+    def number(self, item: object) -> Value:
+        if isinstance(item, Fraction):
+            return item
+        text = str(item).strip().replace("−", "-")
+        if text.lower().replace("_", "") in ("pc", "tc", "xc"):
+            return self.critical_value()
+        try:
+            above, slash, below = text.partition("/")
+            top, bottom = Decimal(above), Decimal(below if slash else 1)
+            if top.is_infinite() and not slash:
+                return float(top)
+            upper, lower = top.adjusted() if top else 0, bottom.adjusted()
+            in_range = max(abs(upper), abs(lower), abs(upper - lower)) <= 300
+            value = Fraction(top) / Fraction(bottom) if in_range else None
+        except (ArithmeticError, ValueError):
+            raise InputError(f"{self.unit} must be a number such as 0.92, 23/25 or pc, not {text!r}") from None
+        if value is None:
+            raise InputError(f"{self.unit} = {text} is out of range; exponents go up to ±300")
+        return _MINUS_ZERO if self.unit == "temperature" and value == 0 and top.is_signed() else value
+
+
+def _at_temperature(T: Value, digits: int) -> Point:
+    if not isinstance(T, Fraction):
+        return Point(Fraction(1, 2))
+    if abs(T) < COLDEST:
+        return Point(Fraction(T >= 0), rounded=T not in (0, _MINUS_ZERO))
+    ctx = context(2 * digits + places(1 / abs(T)) // 10 * 10)  # At high T, the digits of p − 1/2 count.
+    return Point(1 / (1 + to_fraction(ctx.exp(-2 / to_real(ctx, T)))))
+
+
+def _floats_near(value: Value) -> list[Fraction]:
+    """The float nearest to `value`, printed in its shortest form, and to 17 digits or more."""
+    if not isinstance(value, Fraction):
+        return []
+    nearest = float(value)
+    return [Fraction(repr(nearest)), *(Fraction(f"{nearest:.{n}e}") for n in range(16, 21))]

@@ -123,7 +123,7 @@ def generate(z: int, f: int, language: str = "numba") -> str:
     >>> "double s_iter(const double s[3], double x)" in generate(4, 2, "c")
     True
     """
-    model = Model(z, f)
+    model = Model.plain(z, f)
     require_choice("language", language, LANGUAGES)
     style, functions = LANGUAGES[language], _functions(model)
     return style.file.format(

@@ -15,6 +15,9 @@ eta, mu = sp.IndexedBase("eta"), sp.IndexedBase("mu")
 _i, _k = sp.symbols("i k", integer=True)
 RULE_NAMES = {"eta": "P", "mu": "D", "is_blocked_down": "blocked_down", "is_blocked_up": "blocked_up"}
 """The rules that users see, and the chance by which `rules` knows each."""
+CHANCES = ("P", "D", "up_leg", "blocked_down", "blocked_up")
+OF_A_SITE = ("blocked_down", "blocked_up")
+OF_AN_UP_SPIN = ("up_leg", "blocked_up")
 
 
 def fewest_to_block(f: Any, branches: Any, parent_up: bool) -> Any:

@@ -60,5 +60,5 @@ def derive(z: int | None = None, f: int | None = None) -> Equations:
         return Equations.of(*sp.symbols("z f", integer=True, positive=True))
     if z is None or f is None:
         raise InputError("give both z and f, or neither for the general forms")
-    model = Model(z, f)
+    model = Model.plain(z, f)
     return Equations.of(sp.Integer(model.z), sp.Integer(model.f))

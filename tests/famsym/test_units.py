@@ -38,3 +38,30 @@ def test_the_float_nearest_to_p_c_means_p_c():
 def test_refusals(text):
     with pytest.raises(InputError):
         p_of(p=text)
+
+
+@pytest.mark.parametrize("f", [1, 2, 3, 4])
+def test_zero_temperature_is_p_1_for_every_model(f):
+    model = Model(4, f)
+    assert [point.p for point in units.points(model, None, [0, "0:1:1", "-0", -0.0], None)] == [1, 1, 0, 0]
+    assert units.dynamics(model, None, 0) == units.dynamics(model, 0, None) == [0]
+    critical = {units.one_point(model, *given) for given in (("pc",), (None, "Tc"), (None, None, "xc"))}
+    assert len(critical) == 1
+
+
+def test_a_low_temperature_is_not_rounded_across_a_jump():
+    with pytest.raises(InputError, match="T = 0"):
+        units.one_point(Model(4, 1), None, 0.001)
+    assert units.dynamics(Model(4, 1), None, 0.001) == [0]
+
+
+def test_a_high_temperature_keeps_its_distance_from_one_half():
+    assert float(p_of(temperature=1e200)[0] - Fraction(1, 2)) * 1e200 == pytest.approx(0.5)
+
+
+def test_pc_of_a_mixture_is_an_error_only_if_asked_for():
+    assert units.one_point(Model(4, "2:0.7,3:0.3"), "pc") == units.Point(Fraction(22, 27), critical=True)
+    smooth = Model(4, "2:0.5,pinned:0.5")
+    assert units.one_point(smooth, 0) == units.Point(Fraction(0))
+    with pytest.raises(InputError, match="no transition"):
+        units.one_point(smooth, "pc:1:3")
