@@ -13,7 +13,7 @@ import numpy as np
 
 import cavity
 from benchmarks.measure import best_time, famsym, run
-from cavity.ensemble.protected import Protected
+from cavity.ensemble.population.protected import Protected
 from cavity.ensemble.setting import Setting
 from cavity.graphs.free import is_free
 from famsym import Model, units
@@ -43,7 +43,7 @@ def population() -> Table:
         theirs = _baseline("population", f"0 {size} {2 + 10**7 // size}")
         for threads in (1, 2):
             with inner_map(threads) as spread:
-                members = Protected(setting, size, np.random.default_rng(0), spread)
+                members = Protected(setting, Protected.first_members(size), np.random.default_rng(0), spread)
                 rows.append(
                     _rates(f"size {size:.0e}, {threads} of 2 cores", 2 * size / best_time(members.sweep, 6), theirs)
                 )

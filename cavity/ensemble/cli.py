@@ -20,6 +20,7 @@ from famsym.cli import options
 )
 @click.option("--size", type=options.COUNT, help="Members of a population.  [default: 100000]")
 @click.option("--sweeps", type=options.COUNT, help="Sweeps measured after the burn-in.  [default: 200]")
+@click.option("--members", type=options.COUNT, help="Put so many messages and magnetizations into the JSON.")
 @options.seed
 @options.output()
 @options.plot

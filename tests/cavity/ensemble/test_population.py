@@ -6,8 +6,10 @@ import pytest
 from scipy import signal
 
 import cavity
-from cavity.ensemble import population, spectral, strata
-from cavity.ensemble.protected import Protected
+from cavity.ensemble import spectral
+from cavity.ensemble.population import strata
+from cavity.ensemble.population.protected import Protected
+from cavity.ensemble.population.statistics import time_average
 from cavity.ensemble.setting import Setting
 from famsym import Model, units
 
@@ -42,7 +44,7 @@ def test_deviations_have_unit_variance(p):
 
 def test_the_error_allows_for_autocorrelation():
     series = signal.lfilter([1], [1, -0.8], np.random.default_rng(0).normal(size=(300, 1000)))
-    means, errors, times = np.transpose([population.mean_and_error(row) for row in series])
+    means, errors, times = np.transpose([time_average(row) for row in series])
     assert np.std(means / errors) == pytest.approx(1, abs=0.15)
     assert times.mean() == pytest.approx(4.5, rel=0.15)
 
@@ -68,7 +70,7 @@ def test_the_table_of_classes_is_the_law_of_the_plain_rules():
 
 def test_a_message_is_marked_with_probability_r():
     setting = setting_at(4, 2, "pc")
-    members = Protected(setting, 200_000, np.random.default_rng(0))
+    members = Protected(setting, Protected.first_members(200_000), np.random.default_rng(0))
     for _ in range(30):
         members.sweep()
     R = 1 - members.members[:, :, 0]

@@ -9,9 +9,8 @@ from functools import partial
 
 import numpy as np
 
-from cavity.ensemble import strata
+from cavity.ensemble.population import laws, strata
 from cavity.ensemble.setting import EDGE, SITE, Setting
-from cavity.points import MAGNETIZATION_BINS
 from famsym.codegen import program
 from famsym.codegen.batch import WIDTH, compiled, new_block
 from famsym.running.jit import kernel
@@ -23,21 +22,26 @@ _BATCH = 8 * WIDTH  # samples that a thread takes at a time
 _SLAB = 32 * _BATCH  # members that are replaced at once; so no second copy of the population is needed
 
 
-def magnetization_cdf(up: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    bins = np.minimum((up * MAGNETIZATION_BINS).astype(int), MAGNETIZATION_BINS - 1)
-    return np.bincount(bins, weights, MAGNETIZATION_BINS).cumsum()
+S = 0
 
 
 class Protected:
     BYTES_PER_MEMBER = 48
 
-    def __init__(self, setting: Setting, size: int, rng: np.random.Generator, threads: Callable = map) -> None:
-        self.setting, self.size, self.rng, self._map = setting, size, rng, threads
-        self.members = np.zeros((2, size, len(FIELDS)))
-        self.members[:, :, 0] = 1
+    @staticmethod
+    def first_members(size: int) -> np.ndarray:
+        members = np.zeros((2, size, len(FIELDS)))
+        members[:, :, S] = 1
+        return members
+
+    def __init__(
+        self, setting: Setting, members: np.ndarray, rng: np.random.Generator, threads: Callable = map
+    ) -> None:
+        size = members.shape[1]
+        self.setting, self.members, self.size, self.rng, self._map = setting, members, size, rng, threads
         self._tables = strata.tables(setting)
         self._fresh = np.empty((min(size, _SLAB), len(FIELDS)))
-        self._shuffle = rng.permutation(min(size, WIDTH))
+        self._shuffle = np.random.default_rng(0).permutation(min(size, WIDTH))
 
     def _in_batches(self, work: Callable[[int, int], object], start: int, stop: int) -> list:
         starts = range(start, stop, _BATCH)
@@ -63,7 +67,7 @@ class Protected:
     def _replace(self, kind: int, start: int, stop: int) -> None:
         self.members[kind, start:stop] = self._fresh[start % _SLAB :][: stop - start]
 
-    def measure(self) -> tuple[dict[str, float], np.ndarray]:
+    def measure(self) -> laws.Measurement:
         """The averages, and C(m), from about size/4 new sites and edges."""
         width = len(self._shuffle)
         samples = width * max(1, self.size // (4 * width))
@@ -71,7 +75,26 @@ class Protected:
         shifts = self.rng.integers(width, size=samples // width)
         means = np.sum(self._in_batches(partial(self._sums, keys, shifts), 0, samples), axis=0) / samples
         names = SITE + EDGE
-        return self.setting.exact() | dict(zip(names, means, strict=False)), means[len(names) :]
+        return laws.Measurement(
+            self.setting.exact() | dict(zip(names, means, strict=False)), {"C": means[len(names) :]}
+        )
+
+    def draw(self, count: int) -> dict[str, np.ndarray]:
+        free, held, up, down = self.setting.masses
+        classes = self.rng.choice(4, count, p=np.array(self.setting.masses) / sum(self.setting.masses))
+        picks = self.rng.choice(self.size, count, replace=False)
+        R = np.where(classes < 2, 1 - self.members[classes % 2, picks, S], classes - 2)
+        table, block, m = self._tables["site"], new_block(3 * self.setting.model.z), []
+        table = strata.Strata(table.inputs, table.counts, table.chances, table.chances / table.chances.sum())
+        for first in range(0, count, WIDTH):
+            table.draw(self.members, new_key(self.rng), first, WIDTH, block)
+            m.append(
+                compiled(program.site(self.setting.model), "magnetization")(block, self.setting.x_solved, WIDTH)[0]
+            )
+        shares = [self.setting.blocked_down, self.setting.free, self.setting.blocked_up]
+        states = self.rng.choice(3, count, p=np.array(shares) / sum(shares)) - 1
+        drawn = np.where(states == 0, self.rng.permutation(np.concatenate(m))[:count], states)
+        return {"R": R, "eta": classes % 2, "mu": classes // 3, "m": drawn}
 
     def _sums(self, keys: list[np.uint64], shifts: np.ndarray, start: int, stop: int) -> np.ndarray:
         model, x, width = self.setting.model, self.setting.x_solved, len(self._shuffle)
@@ -86,7 +109,7 @@ class Protected:
             # Both sides come sorted by stratum. After the random shift, every pairing is equally likely.
             pairs[2:, :width] = send(block, x, width).take(np.roll(self._shuffle, shifts[first // width]), axis=1)
             on_edges = compiled(program.pair(), *EDGE)(pairs, x, width).sum(1) * self.setting.exact()["both_free"]
-            cdf = magnetization_cdf(at_sites[SITE.index("up")], weights)
+            cdf = laws.magnetization_histogram(at_sites[SITE.index("up")], weights).cumsum()
             sums.append(np.concatenate([np.einsum("oi,i->o", at_sites, weights), on_edges, cdf]))
         return np.sum(sums, axis=0)
 

@@ -7,7 +7,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from cavity.ensemble.protected import FIELDS, magnetization_cdf
+from cavity.ensemble.population import laws
+from cavity.ensemble.population.protected import FIELDS
 from cavity.ensemble.setting import EDGE, SITE, Setting
 from famsym.codegen import program
 from famsym.codegen.batch import WIDTH, compiled, new_block
@@ -22,10 +23,16 @@ class Unprotected:
 
     BYTES_PER_MEMBER = 112
 
-    def __init__(self, setting: Setting, size: int, rng: np.random.Generator, threads: Callable = map) -> None:
-        self.setting, self.size, self.rng = setting, size, rng
-        self.members = np.zeros((size, _BLOCKED + 1))
-        self.members[:, _ETA:] = 1  # All blocked down, from where P falls to its largest root.
+    @staticmethod
+    def first_members(size: int) -> np.ndarray:
+        members = np.zeros((size, _BLOCKED + 1))
+        members[:, _ETA:] = 1  # All blocked down, from where P falls to its largest root.
+        return members
+
+    def __init__(
+        self, setting: Setting, members: np.ndarray, rng: np.random.Generator, threads: Callable = map
+    ) -> None:
+        self.setting, self.members, self.size, self.rng = setting, members, len(members), rng
         self._block = new_block(3 * setting.model.z)
 
     def _draw(self, inputs: int, count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -45,12 +52,12 @@ class Unprotected:
             mu = down & (etas >= to_block)
             new[:_ETA] = iterate(self._block, self.setting.x_solved, new.shape[1]) * ~mu
             new[_ETA:] = down & (etas >= to_hold), mu, mu | (~down & (mus >= to_block))
-        self.members = fresh
+        self.members[:] = fresh
 
-    def measure(self) -> tuple[dict[str, float], np.ndarray]:
+    def measure(self) -> laws.Measurement:
         sums = sum(self._sums(min(WIDTH, self.size - start)) for start in range(0, self.size, WIDTH))
         names, means = (*self.setting.exact(), *SITE, *EDGE), np.divide(sums, self.size)
-        return dict(zip(names, means, strict=False)), means[len(names) :]
+        return laws.Measurement(dict(zip(names, means, strict=False)), {"C": means[len(names) :]})
 
     def _sums(self, count: int) -> np.ndarray:
         model, x = self.setting.model, self.setting.x_solved
@@ -64,5 +71,5 @@ class Unprotected:
         on_edges = compiled(program.pair(), *EDGE)(self._block, x, count)[:, both_free]
 
         fractions = [np.sum(mask) for mask in (blocked & down, blocked & ~down, ~blocked, both_free)]
-        cdf = magnetization_cdf(at_sites[SITE.index("up")], np.ones(at_sites.shape[1]))
+        cdf = laws.magnetization_histogram(at_sites[SITE.index("up")]).cumsum()
         return np.concatenate([fractions, at_sites.sum(1), on_edges.sum(1), cdf])

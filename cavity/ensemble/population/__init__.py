@@ -1,0 +1,1 @@
+"""Population dynamics: the law of the messages as a large sample, which is iterated and measured."""

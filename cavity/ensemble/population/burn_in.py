@@ -1,0 +1,37 @@
+"""How many sweeps a population needs to forget its start."""
+
+from cavity.ensemble.population.protected import Protected, S
+from cavity.ensemble.setting import Setting
+from famsym import fixedpoint
+from famsym.running.rng import generator
+
+MAX_BURN_IN = 2000
+_PILOT_SIZE = 4000
+
+
+def meeting_time(setting: Setting, tolerance: float, seed: int, number: int) -> int:
+    """The sweeps that two small populations take to meet, from opposite starts and with the same random numbers."""
+    high, low = Protected.first_members(_PILOT_SIZE), Protected.first_members(_PILOT_SIZE)
+    low[:] = 1
+    low[:, :, S] = setting.x_solved / (1 + setting.x_solved)
+    pilots = [Protected(setting, members, generator(seed, number, 1)) for members in (high, low)]
+    for sweeps in range(1, MAX_BURN_IN):
+        for pilot in pilots:
+            pilot.sweep()
+        apart = abs(high - low)
+        apart[:, :, S] /= high[:, :, S]
+        if apart.mean(axis=1).max() < tolerance:
+            return sweeps + 2  # for the few members that a pilot of this size cannot show
+    return MAX_BURN_IN
+
+
+def percolation_time(setting: Setting, tolerance: float) -> int:
+    """The steps that P ← p·B(P) takes from 1 to its fixed point, which diverge at p_c."""
+    _, held, _, down = setting.masses
+    B, ctx = fixedpoint.chances(setting.model)["P"], fixedpoint.context(50)
+    P = ctx.one
+    for steps in range(MAX_BURN_IN):
+        if P - (held + down) < tolerance:
+            return steps
+        P = setting.p * fixedpoint.horner(B, P)
+    return MAX_BURN_IN
