@@ -24,6 +24,8 @@ for _depth in range(3):
 _UNCUT = re.compile(rf"{_QUOTED}|{_BRACKETED}|(?<=[\d.])\s*(?:±|\+/?-)\s*(?=[\d.])")
 _MAY_BE_UNCUT = re.compile(r'["(\[{±]|\+/?-')
 _TUPLE = re.compile(rf"\s*({_BRACKETED}),?\s*")
+_ITEM = re.compile(_BRACKETED)
+_LIST = re.compile(rf"\s*\[\s*(?:{_BRACKETED}[\s,]*)++\]\s*")
 
 _MAY_BE_SPECIAL = re.compile(r'[#%!/`=(\[{]|^[\s,;|"]')
 _NO_CONTENT = re.compile(r'(?:[\s,;|]|"")*|"?sep=.?"?[,;\s]*|```\w*')  # also a spreadsheet's hint, a Markdown fence
@@ -59,6 +61,10 @@ class Separator(Enum):
 _COMPILED = {separator: re.compile(separator.value) for separator in Separator}
 
 
+RULE = re.compile(r"[\s|+:,;]*[-=─━_]{2}[-=─━_\s|+:,;]*")
+"""A line drawn under a header."""
+
+
 class Line(NamedTuple):
     number: int
     text: str
@@ -86,6 +92,18 @@ def lines_of(text: str) -> list[Line]:
             content = written[: remark.start()] if remark else written
             is_comment = _NO_CONTENT.fullmatch(content) is not None
             lines.append(Line(number, _unwrapped(content), is_comment, written))
+    return lines
+
+
+def items_of(text: str) -> list[Line] | None:
+    """If all the text is one list of tuples or lists, as Python prints it, each of these as a line."""
+    if not _LIST.fullmatch(text):
+        return None
+    lines, number, position = [], 1, 0
+    for item in _ITEM.finditer(text, text.index("[") + 1):
+        number += text.count("\n", position, item.start())
+        position = item.start()
+        lines.append(Line(number, _unwrapped(item[0]), False, item[0]))
     return lines
 
 
@@ -120,6 +138,22 @@ def refusal(path: PathLike, line: int, cause: str) -> InputError:
 def counted(count: int, noun: str) -> str:
     """`1 row`, `2,000 rows`."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def ignored_lines(lines: Sequence[Line]) -> list[str]:
+    """Lines that were not read, in words. The first few that are no comments are quoted."""
+    others = sorted(line for line in lines if not line.is_comment)
+    words = [quoted(line) for line in others[:3]]
+    if len(others) > 3:
+        words.append(counted(len(others) - 3, "more such line"))
+    if comments := len(lines) - len(others):
+        words.append(counted(comments, "comment line"))
+    return words
+
+
+def summary(read: str, ignored: Sequence[str]) -> str:
+    """`4 sites and 4 edges; ignored: 1 comment line`."""
+    return f"{read}; ignored: {', '.join(ignored)}" if ignored else read
 
 
 def quoted(line: Line) -> str:

@@ -10,22 +10,24 @@ What the columns mean is left to the caller.
 """
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from itertools import groupby
 
 from famsym.errors import InputError
 from famsym.files import PathLike
 from famsym.files.cells import (
+    RULE,
     Line,
     Row,
     Separator,
     counted,
     heading_cells,
+    ignored_lines,
     lines_of,
-    quoted,
     refusal,
     spread,
+    summary,
     trimmed,
     without_collector,
 )
@@ -35,7 +37,6 @@ from famsym.files.numbers import is_number
 IsName = Callable[[str], object]
 """True for a heading that the caller knows."""
 
-_RULE = re.compile(r"[\s|+:,;]*[-=─━_]{2}[-=─━_\s|+:,;]*")
 _CRITICAL = re.compile(r"[ptx]_?c", re.IGNORECASE)  # pc stands for a number
 _DIGITS_OF_A_NUMBER = re.compile(r"\d[./]\d|^[-+]?\d+(?![\d/])")  # but not the units 1/K, s^-1 or [1]
 
@@ -62,7 +63,7 @@ class TableFile:
             read = f"{rows} of {counted(len(self.blocks[0].header.cells), 'column')}"
         else:
             read = f"{rows} in {len(self.blocks)} blocks"
-        return read + (f"; ignored: {', '.join(self.ignored)}" if self.ignored else "")
+        return summary(read, self.ignored)
 
 
 @dataclass
@@ -90,7 +91,7 @@ def read_blocks(path: PathLike, is_name: IsName, example: str = "p q q_error") -
     sections = [section for section in sections if section.rows]
 
     separator = max(Separator, key=lambda separator: _fit(sections, separator))
-    blocks, ignored = [], _in_words(skipped)
+    blocks, ignored = [], ignored_lines(skipped)
     for section in sections:
         block, had_row_names = _cut(path, section, separator)
         blocks.append(block)
@@ -115,7 +116,7 @@ def _sections(path: PathLike, lines: list[Line], is_name: IsName) -> tuple[list[
         for line in stretch:
             if line is header:
                 sections.append(_Section(line))
-            elif line.is_comment or not sections or _RULE.fullmatch(line.text):
+            elif line.is_comment or not sections or RULE.fullmatch(line.text):
                 skipped.append(line)
             elif header and not _has_digits(line) and (line.number < header.number or not sections[-1].rows):
                 skipped.append(line)  # a title above the header, or units under it
@@ -228,13 +229,3 @@ def _are_row_names(rows: list[Row]) -> bool:
     """The first cells all differ, and are words or whole numbers."""
     firsts = [row.cells[0] for row in rows]
     return len(set(firsts)) == len(firsts) and all(first.isdigit() or not _is_value(first) for first in firsts)
-
-
-def _in_words(skipped: Sequence[Line]) -> list[str]:
-    others = sorted(line for line in skipped if not line.is_comment)
-    words = [quoted(line) for line in others[:3]]
-    if len(others) > 3:
-        words.append(counted(len(others) - 3, "more such line"))
-    if comments := len(skipped) - len(others):
-        words.append(counted(comments, "comment line"))
-    return words

@@ -1,0 +1,1 @@
+"""The steps from the text of a file to edges and to values on nodes. `cavity.graphs.readers` is the way in."""

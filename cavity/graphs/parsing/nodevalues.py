@@ -1,0 +1,117 @@
+"""A file with a label and a value on each line: the initial spins, or f.
+
+As for edges, the separator and the columns are decided once. Lines above the first value are titles or a header.
+"""
+
+from collections.abc import Callable, Container
+from dataclasses import dataclass
+
+from cavity.graphs.parsing.columns import cells_of, choose_separator, with_hash_labels
+from cavity.graphs.parsing.listing import as_whole
+from famsym.errors import InputError
+from famsym.files import PathLike
+from famsym.files.cells import Line, Separator, heading_cells, ignored_lines, items_of, lines_of, refusal
+from famsym.files.decoding import read_text, refuse_markup
+from famsym.files.numbers import is_number
+
+_LABEL_HEADINGS = ("label", "node", "site", "vertex", "name", "id")
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """What a file gives for each node."""
+
+    name: str
+    headings: tuple[str, ...]
+    allowed: str
+    parse: Callable[[str], int | None]
+
+
+@dataclass(frozen=True)
+class NodeValues:
+    values: dict[str, int]
+    lines: dict[str, int]
+    ignored: list[str]
+
+
+@dataclass(frozen=True)
+class _Columns:
+    label: int
+    value: int
+    width: int
+    ignored: list[str]
+
+
+def parse_node_values(path: PathLike, quantity: Quantity, nodes: dict[str, int]) -> NodeValues:
+    """The values by label. A label need not be one of `nodes`, but takes their spelling if it is."""
+    text = read_text(path)
+    refuse_markup(path, text)
+    every_line = items_of(text) or lines_of(text)
+    if "#" in text and any(label.startswith("#") for label in nodes):
+        every_line = with_hash_labels(every_line)
+    comments = [line for line in every_line if line.is_comment]
+    lines = [line for line in every_line if not line.is_comment]
+    separator = choose_separator(lines, is_header=lambda cells: set(quantity.headings).intersection(cells))
+
+    start = next((k for k, line in enumerate(lines) if _is_a_row(cells_of(line, separator), quantity, nodes)), None)
+    if start is None:
+        raise InputError(f"{path} has no {quantity.name}; it needs a label and {quantity.allowed} on each line")
+    above = [line for line in every_line if line.number < lines[start].number]
+    columns = _columns(above, cells_of(lines[start], separator), separator, quantity)
+    headers = {line.text for line in lines[:start]}
+
+    found = NodeValues({}, {}, columns.ignored + ignored_lines(lines[:start] + comments))
+    for line in lines[start:]:
+        if line.text in headers:  # files joined end to end
+            continue
+        cells = cells_of(line, separator)
+        has_its_cells = max(columns.label, columns.value) < len(cells) <= columns.width and cells[columns.label]
+        value = quantity.parse(cells[columns.value]) if has_its_cells else None
+        if value is None:
+            raise refusal(path, line.number, f"expected a label and {quantity.allowed}, but found {line.text!r:.60}")
+        label = _spelled_as(cells[columns.label], nodes)
+        if label in found.values:
+            cause = f"the node {label!r} already has a {quantity.name}, on line {found.lines[label]}"
+            raise refusal(path, line.number, cause)
+        found.values[label], found.lines[label] = value, line.number
+    return found
+
+
+def _is_a_row(cells: list[str], quantity: Quantity, nodes: Container[str]) -> bool:
+    """It has a value or names a node; but a header may use a node's name, and pandas heads its columns `,0`."""
+    if not cells or not cells[0]:
+        return False
+    if any(quantity.parse(cell) is not None for cell in (cells[0], *cells[1:2], cells[-1])) and len(cells) > 1:
+        return len(cells) == 2 or any(_spelled_as(cell, nodes) in nodes for cell in cells[:2]) or len(cells) == 3
+    if any(cell.lower() in quantity.headings for cell in cells[1:]):
+        return False
+    return cells[0] in nodes or (len(cells) == 2 and is_number(cells[1]))
+
+
+def _columns(above: list[Line], first: list[str], separator: Separator, quantity: Quantity) -> _Columns:
+    """By the last line above the rows that names the values. Without one, there are just labels and values."""
+    for line in reversed(above):
+        headings = heading_cells(line.text, separator)
+        if separator is Separator.BARS:
+            headings = cells_of(line, separator)
+        if len(headings) == len(first) - 1 and not line.is_comment:
+            headings = ["", *headings]  # R gives its row names no heading
+        names = [heading.lower() for heading in headings]
+        value = next((names.index(name) for name in quantity.headings if name in names), None)
+        if value is None and len(names) == len(first) == 3 and not names[0]:
+            value = 2
+        if value is None or len(names) < max(2, len(first)) or (line.is_comment and len(names) != len(first)):
+            continue
+        others = [k for k in range(len(names)) if k != value]
+        label = min(others, key=lambda k: (names[k] not in _LABEL_HEADINGS, not names[k]))
+        ignored = [f"the column {headings[k]!r:.30}" if names[k] else "row names" for k in others if k != label]
+        return _Columns(label, value, len(names), ignored[:4] + [f"{len(ignored) - 4} more"] * (len(ignored) > 4))
+    return _Columns(label=0, value=1, width=2, ignored=[])
+
+
+def _spelled_as(label: str, nodes: Container[str]) -> str:
+    if label in nodes:
+        return label
+    if label.startswith("'") and label[1:] in nodes:  # our own CSV guards a label such as =a from spreadsheets
+        return label[1:]
+    return as_whole(label)
