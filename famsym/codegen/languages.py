@@ -1,5 +1,6 @@
 """How each language spells a file, a function and a test. SymPy's printers write the expressions."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -9,7 +10,11 @@ import sympy as sp
 
 @dataclass(frozen=True)
 class Language:
-    """Format strings, with the fields that `famsym.codegen.export` fills in."""
+    """Format strings, with the fields that `famsym.codegen.export` fills in.
+
+    A plain model has `constants`, and a mixture a table of `types`. In a mixture an array comes with
+    the f of its spin: as a `typed_argument` where a function is defined, and a `typed_array` where it is called.
+    """
 
     expression: Callable[[sp.Expr], str]
     comment: str
@@ -19,6 +24,15 @@ class Language:
     test: str
     element: Callable[[str, int], str]
     array: str
+    constants: str
+    types: str
+    loop: str
+    length: str
+    straight_up_to: float = math.inf
+    """z·f, beyond which straight lines take too long to compile."""
+    integer: str = "{}"
+    typed_argument: str = "{name}, {f}"
+    typed_array: str = "{array}, {f}"
     scalar_argument: str = "{name}"
     array_argument: str = "{name}"
     exponent: str = "e"
@@ -34,7 +48,7 @@ LANGUAGES = {
 import numpy as np
 from numba import njit
 
-Z, F = {z}, {f}
+{constants}
 
 
 {functions}
@@ -57,6 +71,34 @@ if __name__ == "__main__":
         test="        ({call}, {expected}),",
         element=lambda name, k: f"{name}[{k}]",
         array="np.array([{items}])",
+        constants="Z, F = {z}, {f}",
+        types="""\
+TYPE_Z = np.array([{z}])
+TYPE_F = np.array([{f}])
+SITE_FRACTION = np.array([{sites}])
+NEIGHBOUR_FRACTION = np.array([{neighbours}])""",
+        loop='''\
+@njit
+def chance_of_helpers(s, skipped, n, fewest, most):
+    """The chance that from `fewest` to `most` of the n branches help, without the first `skipped`."""
+    law = np.zeros(n + 1)
+    law[0] = 1.0
+    for k in range(skipped, n):
+        helps = s[k]
+        one_fewer = 0.0
+        for j in range(0, k + 2):
+            same = law[j]
+            law[j] = {update}
+            one_fewer = same
+    total = 0.0
+    for j in range(max(0, fewest), min(n, most) + 1):
+        total += law[j]
+    return total
+
+''',
+        length="len({name})",
+        straight_up_to=30,
+        integer="np.int64({})",  # numba would compile the loop again for each literal
     ),
     "c": Language(
         expression=partial(sp.ccode, standard="C99"),
@@ -66,7 +108,7 @@ if __name__ == "__main__":
 
 #include <math.h>
 
-enum {{ FAMSYM_Z = {z}, FAMSYM_F = {f} }};
+{constants}
 
 {functions}
 static int differs(double got, double expected) {{
@@ -94,6 +136,33 @@ int main(void) {{
         test="    failures += differs({call}, {expected});",
         element=lambda name, k: f"{name}[{k}]",
         array="(const double[]){{{items}}}",
+        constants="enum {{ FAMSYM_Z = {z}, FAMSYM_F = {f} }};",
+        types="""\
+enum {{ FAMSYM_TYPES = {count} }};
+const int famsym_type_z[] = {{{z}}};
+const int famsym_type_f[] = {{{f}}};
+const double famsym_site_fraction[] = {{{sites}}};
+const double famsym_neighbour_fraction[] = {{{neighbours}}};""",
+        loop="""\
+// The chance that from `fewest` to `most` of the n branches help, without the first `skipped`.
+static double chance_of_helpers(const double s[], int skipped, int n, int fewest, int most) {{
+    double law[n + 1], total = 0;
+    for (int j = 0; j <= n; j++) law[j] = j == 0;
+    for (int k = skipped; k < n; k++) {{
+        double helps = s[k], one_fewer = 0;
+        for (int j = 0; j <= k + 1; j++) {{
+            const double same = law[j];
+            law[j] = {update};
+            one_fewer = same;
+        }}
+    }}
+    for (int j = fewest > 0 ? fewest : 0; j <= most && j <= n; j++) total += law[j];
+    return total;
+}}
+""",
+        length="n_{name}",
+        typed_argument="const double {name}[], int n_{name}, int {f}",
+        typed_array="{array}, {size}, {f}",
         scalar_argument="double {name}",
         array_argument="const double {name}[{size}]",
     ),
@@ -101,11 +170,11 @@ int main(void) {{
         expression=partial(sp.fcode, source_format="free", standard=2003),
         comment="! ",
         file="""{header}
-! To run the test vectors, from a program with `use famsym_{z}_{f}`: print *, self_test()
+! To run the test vectors, from a program with `use famsym_{label}`: print *, self_test()
 
-module famsym_{z}_{f}
+module famsym_{label}
   implicit none
-  integer, parameter :: famsym_z = {z}, famsym_f = {f}
+{constants}
   private :: differs
 contains
 
@@ -121,7 +190,7 @@ contains
 {tests}
   end function self_test
 
-end module famsym_{z}_{f}
+end module famsym_{label}
 """,
         function=(
             "  ! {about}\n  pure double precision function {name}({names})\n"
@@ -132,6 +201,36 @@ end module famsym_{z}_{f}
         test="    failures = failures + differs({call}, {expected})",
         element=lambda name, k: f"{name}({k + 1})",
         array="[{items}]",
+        constants="  integer, parameter :: famsym_z = {z}, famsym_f = {f}",
+        types="""\
+  integer, parameter :: famsym_types = {count}
+  integer, parameter :: famsym_type_z(*) = [{z}]
+  integer, parameter :: famsym_type_f(*) = [{f}]
+  double precision, parameter :: famsym_site_fraction(*) = [{sites}]
+  double precision, parameter :: famsym_neighbour_fraction(*) = [{neighbours}]""",
+        loop="""\
+  ! The chance that from `fewest` to `most` of the n branches help, without the first `skipped`.
+  pure double precision function chance_of_helpers(s, skipped, n, fewest, most)
+    integer, intent(in) :: skipped, n, fewest, most
+    double precision, intent(in) :: s(n)
+    double precision :: law(0:n), helps, same, one_fewer
+    integer :: j, k
+    law = 0
+    law(0) = 1
+    do k = skipped + 1, n
+      helps = s(k)
+      one_fewer = 0
+      do j = 0, k
+        same = law(j)
+        law(j) = {update}
+        one_fewer = same
+      end do
+    end do
+    chance_of_helpers = sum(law(max(0, fewest):min(n, most)))
+  end function chance_of_helpers
+""",
+        length="size({name})",
+        typed_argument="{name}(:)",
         array_argument="{name}({size})",
         exponent="d",
         continuation=" &",
@@ -143,11 +242,11 @@ end module famsym_{z}_{f}
         ),
         comment="# ",
         file="""{header}
-# To run the test vectors: include this file, and call Famsym_{z}_{f}.self_test()
+# To run the test vectors: include this file, and call Famsym_{label}.self_test()
 
-module Famsym_{z}_{f}
+module Famsym_{label}
 
-const Z, F = {z}, {f}
+{constants}
 
 {functions}
 "The number of test vectors that are not reproduced."
@@ -165,5 +264,33 @@ end
         test="        ({call}, {expected}),",
         element=lambda name, k: f"{name}[{k + 1}]",
         array="[{items}]",
+        constants="const Z, F = {z}, {f}",
+        types="""\
+const TYPE_Z = [{z}]
+const TYPE_F = [{f}]
+const SITE_FRACTION = [{sites}]
+const NEIGHBOUR_FRACTION = [{neighbours}]""",
+        loop="""\
+"The chance that from `fewest` to `most` of the n branches help, without the first `skipped`."
+function chance_of_helpers(s, skipped, n, fewest, most)
+    law = zeros(n + 1)
+    law[1] = 1.0
+    for k in (skipped + 1):n
+        helps = s[k]
+        one_fewer = 0.0
+        for j in 0:k
+            same = law[j + 1]
+            law[j + 1] = {update}
+            one_fewer = same
+        end
+    end
+    total = 0.0
+    for j in max(0, fewest):min(n, most)
+        total += law[j + 1]
+    end
+    return total
+end
+""",
+        length="length({name})",
     ),
 }

@@ -1,27 +1,32 @@
-"""Straight-line programs: the counting formulas of one model, as a list of short assignments.
+"""Straight-line programs: the counting formulas of one type of spin, as a list of short assignments.
 
 The inputs are S = 1 − R. Branches are added one at a time, so a program has O(z·f) steps, and all
 its sums have positive terms, so it keeps relative accuracy as x → 0.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from functools import cache
 
 import sympy as sp
 
-from famsym.errors import require_int
-from famsym.model import Model
+from famsym.errors import InputError, require_int
+from famsym.model import Model, SpinType
 from famsym.symbolic import counting
 from famsym.symbolic.counting import e, t, x
 
 MAX_Z = 40
+MAX_POISSON_MEAN = 20
+RARE = 0.3
+"""A type with less than this fraction of the spins is not worth the time to compile a kernel of its own."""
+Step = tuple[sp.Symbol, sp.Expr]
 
 
 class Program:
     """`steps` assigns symbols in order, from `inputs` and x. `outputs` are expressions in all these."""
 
-    def __init__(self, inputs: Iterable[sp.Symbol]) -> None:
-        self.inputs = list(inputs)
+    def __init__(self, inputs: Iterable[sp.Symbol], rare: bool = False) -> None:
+        self.inputs, self.rare = list(inputs), rare
         self.steps: dict[sp.Symbol, sp.Expr] = {}
         self.outputs: dict[str, sp.Expr] = {}
 
@@ -32,7 +37,7 @@ class Program:
         self.steps[sp.Symbol(name)] = value
         return sp.Symbol(name)
 
-    def needed(self, names: Iterable[str]) -> list[tuple[sp.Symbol, sp.Expr]]:
+    def needed(self, names: Iterable[str]) -> list[Step]:
         """The steps that these outputs depend on."""
         live = set().union(*(self.outputs[name].free_symbols for name in names))
         kept = []
@@ -49,26 +54,55 @@ class Program:
             values[symbol] = value.xreplace(values)
         return sp.sympify(self.outputs[name].xreplace(values))
 
-    def exactly(self, name: str, S: Sequence[sp.Symbol]) -> Callable[[int, int], sp.Expr]:
-        """(j, n) ↦ Pr[exactly j of the first n branches help]. A step is added when first asked for."""
 
-        @cache
-        def chance(j: int, n: int) -> sp.Expr:
-            if n == 0 or not 0 <= j <= n:
-                return sp.Integer(int(j == n))
-            return self.let(f"{name}{j}_{n}", counting.add_to_exact(chance(j, n - 1), chance(j - 1, n - 1), S[n - 1]))
+class Helpers:
+    """The law of the number of helpers among the branches S. It adds a step to `program` when first asked for it."""
 
-        return chance
+    def __init__(self, program: Program, S: Sequence[sp.Symbol], side: str = "") -> None:
+        self.program, self.S, self.side = program, S, side
+        self._known: dict[tuple[int, int], sp.Expr] = {}
 
-    def count(self, f: int, S: Sequence[sp.Symbol], side: str = "") -> tuple[sp.Expr, sp.Expr, Callable]:
-        """e and t over the branches S, and the `exactly` that they came from."""
-        exactly, tail = self.exactly(f"e{side}", S), sp.S.Zero
-        for n, helps in enumerate(S):
-            tail = self.let(f"t{side}{f}_{n + 1}", counting.add_to_tail(tail, exactly(f - 1, n), helps))
-        return exactly(f - 1, len(S)), tail, exactly
+    def exactly(self, j: int, among_first: int | None = None) -> sp.Expr:
+        n = len(self.S) if among_first is None else among_first
+        if n == 0 or not 0 <= j <= n:
+            return sp.Integer(int(j == n))
+        if (j, n) not in self._known:
+            value = counting.add_to_exact(self.exactly(j, n - 1), self.exactly(j - 1, n - 1), self.S[n - 1])
+            self._known[j, n] = self.program.let(f"e{self.side}{j}_{n}", value)
+        return self._known[j, n]
+
+    def at_least(self, j: int) -> sp.Expr:
+        tail = sp.Integer(int(j <= 0))
+        for n, helps in enumerate(self.S):
+            tail = self.program.let(
+                f"t{self.side}{j}_{n + 1}", counting.add_to_tail(tail, self.exactly(j - 1, n), helps)
+            )
+        return tail
+
+    def fewer_than(self, j: int) -> sp.Expr:
+        """1 − `at_least`, which would cancel where it is small."""
+        return sp.Add(*(self.exactly(k) for k in range(min(j, len(self.S) + 1))))
 
 
-def _differentiated(f: int, n: int, formulas: dict[str, sp.Expr], of: str, logarithmic: bool) -> Program:
+@dataclass(frozen=True)
+class Derivatives:
+    """Of a formula F(e, t, x). A branch moves F by `lower`·w_{f−2} + `upper`·w_{f−1}.
+
+    Here w_j is the chance of exactly j helpers among the other branches: the branch moves t by
+    w_{f−1}, and e by w_{f−2} − w_{f−1}.
+    """
+
+    lower: sp.Expr
+    upper: sp.Expr
+    by_x: sp.Expr
+
+
+@cache
+def derivatives(F: sp.Expr) -> Derivatives:
+    return Derivatives(sp.factor(F.diff(e)), sp.factor(F.diff(t) - F.diff(e)), sp.factor(F.diff(x)))
+
+
+def _differentiated(f: int, n: int, rare: bool, formulas: dict[str, sp.Expr], of: str, logarithmic: bool) -> Program:
     """`formulas` over n branches, with the derivatives of the one named `of`, here called F:
 
     slope_k      ∂F/∂S_k                      slope_x   ∂F/∂x
@@ -79,27 +113,31 @@ def _differentiated(f: int, n: int, formulas: dict[str, sp.Expr], of: str, logar
     The last four are those of log F if `logarithmic`. They are then of order 1 at any x.
     """
     S, drifts, squares = (sp.symbols(f"{name}1:{n + 1}") for name in ("s", "drift", "square"))
-    program = Program([*S, *drifts, *squares])
-    exact, tail, before = program.count(f, S)
-    after = program.exactly("b", S[::-1])
-    counted = {e: exact, t: tail}
+    program = Program([*S, *drifts, *squares], rare)
+    before, after = Helpers(program, S), Helpers(program, S[::-1], "b")
+    counted = {t: before.at_least(f), e: before.exactly(f - 1)}
     program.outputs = {name: value.xreplace(counted) for name, value in formulas.items()}
+    if "R_site" in formulas:
+        program.outputs["R_site"] = before.fewer_than(f)
 
     def without(k: int, j: int) -> sp.Expr:
         """Pr[exactly j helpers] among all branches but the k-th."""
-        splits = range(max(0, j - (n - k - 1)), min(j, k) + 1)
-        return program.let(f"w{j}_{k + 1}", sp.Add(*(before(i, k) * after(j - i, n - k - 1) for i in splits)))
+        later = n - k - 1
+        splits = range(max(0, j - later), min(j, k) + 1)
+        return program.let(
+            f"w{j}_{k + 1}", sp.Add(*(before.exactly(i, k) * after.exactly(j - i, later) for i in splits))
+        )
 
-    # Branch k moves t by without(k, f − 1), and e by without(k, f − 2) − without(k, f − 1).
     F = formulas[of]
-    by_lower = program.let("by_lower", sp.factor(F.diff(e)).xreplace(counted))
-    by_upper = program.let("by_upper", sp.factor(F.diff(t) - F.diff(e)).xreplace(counted))
+    by_lower = program.let("by_lower", derivatives(F).lower.xreplace(counted))
+    by_upper = program.let("by_upper", derivatives(F).upper.xreplace(counted))
+    slope_x = program.let("slope_x", derivatives(F).by_x.xreplace(counted))
     scale = program.let("scale", (1 / F if logarithmic else sp.S.One).xreplace(counted))
-    slope_x = program.let("slope_x", sp.factor(F.diff(x)).xreplace(counted))
     source = program.let("source", x * slope_x * scale)
     gains = []
     for k in range(n):
-        slope = program.let(f"slope{k + 1}", by_lower * without(k, f - 2) + by_upper * without(k, f - 1))
+        through_e = by_lower * without(k, f - 2) if by_lower else 0
+        slope = program.let(f"slope{k + 1}", through_e + by_upper * without(k, f - 1))
         gains.append(program.let(f"gain{k + 1}", S[k] * slope * scale))
         program.outputs |= {f"slope_{k + 1}": slope, f"gain_{k + 1}": gains[k]}
     program.outputs |= {
@@ -112,41 +150,39 @@ def _differentiated(f: int, n: int, formulas: dict[str, sp.Expr], of: str, logar
 
 
 def require_compilable(model: Model) -> None:
-    require_int("z, for generated code,", model.z, 3, MAX_Z)
+    if model.poisson is None:
+        require_int("z, for generated code,", model.max_degree, 1, MAX_Z)
+    elif model.poisson > MAX_POISSON_MEAN:
+        raise InputError(f"the mean degree, for generated code, must be at most {MAX_POISSON_MEAN}")
+
+
+def _spin(kind: Model | SpinType) -> SpinType:
+    if not isinstance(kind, Model):
+        return SpinType(kind.z, kind.f, getattr(kind, "fraction", SpinType.fraction))
+    (only,) = Model.plain(*kind.arguments).types
+    require_compilable(kind)
+    return only
 
 
 @cache
-def message(model: Model) -> Program:
-    """S_iter, R_iter and r, from z − 1 branches."""
-    require_compilable(model)
-    return _differentiated(model.f, model.z - 1, counting.local().message, "S_iter", logarithmic=True)
+def message(kind: Model | SpinType) -> Program:
+    """S_iter, R_iter and r, from z − 1 branches. `kind` is a plain model, or one type of a mixture."""
+    spin = _spin(kind)
+    formulas = counting.local().message
+    return _differentiated(spin.f, max(0, spin.z - 1), spin.fraction < RARE, formulas, "S_iter", logarithmic=True)
 
 
 @cache
-def site(model: Model) -> Program:
+def site(kind: Model | SpinType) -> Program:
     """R_site, the magnetization and the other site formulas, from z branches."""
-    require_compilable(model)
-    program = _differentiated(model.f, model.z, counting.local().site, "magnetization", logarithmic=False)
-    # R_site = 1 − t would cancel where it is small, so add up the counts below f instead.
-    exactly = program.exactly("e", program.inputs[: model.z])
-    program.outputs["R_site"] = sp.Add(*(exactly(j, model.z) for j in range(model.f)))
-    return program
-
-
-@cache
-def edge(model: Model) -> Program:
-    """G_e and the edge marginal, from z − 1 branches on either side."""
-    S_a, S_b = (sp.symbols(f"s{side}1:{model.z}") for side in "ab")
-    program = Program([*S_a, *S_b])
-    counts = program.count(model.f, S_a, "a")[:2] + program.count(model.f, S_b, "b")[:2]
-    counted = dict(zip((counting.e_a, counting.t_a, counting.e_b, counting.t_b), counts, strict=True))
-    program.outputs = {name: value.xreplace(counted) for name, value in counting.local().edge.items()}
-    return program
+    spin = _spin(kind)
+    formulas = counting.local().site
+    return _differentiated(spin.f, spin.z, spin.fraction < RARE, formulas, "magnetization", logarithmic=False)
 
 
 @cache
 def pair() -> Program:
-    """The edge formulas again, from the two messages on the edge. They hold for every model."""
+    """The edge formulas, from the two messages on the edge. They hold for every model."""
     program = Program([counting.S_a, counting.r_a, counting.S_b, counting.r_b])
     program.outputs = counting.local().pair | {"edge_entropy": sp.log(counting.local().pair["edge_ratio"])}
     return program

@@ -1,19 +1,26 @@
+import functools
+import re
 import subprocess
 import sys
+from fractions import Fraction
+from itertools import product
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 import sympy as sp
+from scipy import stats
 
 import famsym
 from famsym.codegen import program
-from famsym.codegen.batch import compiled, new_block
+from famsym.codegen.batch import WIDTH, compiled, new_block
+from famsym.model import SpinType
 
 
 @pytest.mark.parametrize(("z", "f"), [(3, 1), (3, 3), (4, 2), (5, 3), (6, 5)])
 def test_kernels_keep_relative_accuracy_at_low_temperature(z, f):
     eq, x, rng = famsym.derive(z, f), 1e-8, np.random.default_rng(0)
-    block = new_block(z)
+    block, kind = new_block(z), famsym.Model(z, f) if (z, f) == (4, 2) else SpinType(z, f, Fraction(1, 100))
     block[:, :12] = rng.choice([0, 1, x, 3 * x, 1 - x, 0.3], (z, 12))
     cases = {
         program.message: {
@@ -29,18 +36,79 @@ def test_kernels_keep_relative_accuracy_at_low_temperature(z, f):
         },
     }
     for build, formulas in cases.items():
-        for column, found in enumerate(compiled(build(famsym.Model(z, f)), *formulas)(block, x, 12).T):
+        for column, found in enumerate(compiled(build(kind), *formulas)(block, x, 12).T):
             at = {R: 1 - sp.Rational(S) for R, S in zip(eq.R, block[:, column], strict=True)} | {eq.x: sp.Rational(x)}
             expected = [float(formula.xreplace(at)) for formula in formulas.values()]
             assert found == pytest.approx(expected, rel=1e-12, abs=0)
 
 
+@pytest.mark.parametrize(("z", "f"), [(0, 0), (0, 2), (1, 0), (1, 1), (2, 1), (2, 2), (3, 0), (3, 4), (3, 9), (40, 20)])
+def test_every_type_of_spin_against_the_law_of_its_helpers(z, f):
+    kind, x, count = SpinType(z, f, Fraction(1, 100)), 0.2, 300
+    block = new_block(3 * z)
+    block[:, :count] = np.random.default_rng(0).random((3 * z, count))
+
+    def tail(j, S):
+        law = functools.reduce(np.convolve, ([1 - helps, helps] for helps in S), np.ones(1))
+        return law[max(0, j) :].sum()
+
+    def along_drift(function, n, step=1e-30):
+        """The value, and by a complex step its response as log x moves by 1 and each log S by its drift."""
+        moved = block[:n, :count] * (1 + 1j * step * block[n : 2 * n, :count])
+        values = np.array([function(S, x * (1 + 1j * step)) for S in moved.T])
+        return values.real, values.imag / step
+
+    m, drift = along_drift(lambda S, x: (x - tail(f, S)) / (x + tail(f, S)), z)
+    found = compiled(program.site(kind), "magnetization", "drift", "node_entropy")(block, x, count)
+    entropy = np.log(2 * x / (1 + m)) - np.log(x) * (1 + m) / 2
+    assert found == pytest.approx(np.array([m, drift, entropy]), rel=1e-11, abs=1e-14)
+    S, drift = along_drift(lambda S, x: (x + tail(f, S)) / (x + tail(f - 1, S)), max(0, z - 1))
+    found = compiled(program.message(kind), "S_iter", "drift")(block, x, count)
+    assert found == pytest.approx(np.array([S, drift / S]), rel=1e-11, abs=1e-14)
+
+
+def test_the_tape_is_the_kernel():
+    names, block = ("S_iter", "drift", "square"), new_block(9)
+    block[:] = np.random.default_rng(0).random(block.shape)
+    common, rare = (compiled(program.message(SpinType(4, 2, Fraction(1, n))), *names) for n in (1, 100))
+    np.testing.assert_allclose(rare(block, 0.1, WIDTH), common(block, 0.1, WIDTH), rtol=1e-13)
+
+
+def _exported(z, f):
+    """The numba file, uncompiled."""
+    namespace = {"__name__": "exported"}
+    exec(famsym.generate(z, f).replace("@njit", ""), namespace)
+    return SimpleNamespace(**namespace)
+
+
 @pytest.mark.parametrize(("z", "f"), [(4, 2), (5, 4)])
-def test_the_edge_program_is_g_e(z, f):
-    eq, edge = famsym.derive(z, f), program.edge(famsym.Model(z, f))
-    S = [sp.Rational(k, 13) for k in range(1, 2 * z - 1)]
-    expected = eq.G_e.subs({R: 1 - value for R, value in zip(eq.R_a + eq.R_b, S, strict=True)})
-    assert edge.evaluate("G_e", dict(zip(edge.inputs, S, strict=True))) == expected
+def test_exported_functions_are_the_derived_equations(z, f):
+    eq, plain, mixed = famsym.derive(z, f), _exported(z, f), _exported(z, "0:0.5,pinned:0.5")
+    S, x = np.arange(1, 2 * z - 1) / 13, 0.2
+    a, b = S[: z - 1], S[z - 1 :]
+    at = dict(zip(eq.R_a + eq.R_b + eq.R, [*(1 - S), *(1 - S[:z])], strict=True)) | {eq.x: x}
+    assert [plain.g_e(a, b), mixed.g_e(a, f, b, f)] == pytest.approx([float(eq.G_e.xreplace(at))] * 2)
+    for name, inputs, formula in [
+        ("s_iter_ds", a, eq.R_iter.diff(eq.R[0])),
+        ("s_iter_dx", a, -eq.R_iter.diff(eq.x)),
+        ("magnetization_ds", S[:z], -eq.magnetization.diff(eq.R[0])),
+    ]:
+        found = [getattr(plain, name)(inputs, x), getattr(mixed, name)(inputs, f, x)]
+        assert found == pytest.approx([float(formula.xreplace(at))] * 2)
+    assert plain.blocked_up(0.7, 0.4) == pytest.approx(float(eq.blocked_up.subs({eq.p: 0.7, eq.D: 0.4})))
+
+
+def test_a_large_numba_file_is_short_and_right():
+    assert len(famsym.generate(40, 20).splitlines()) < 400
+    assert _exported(40, 20).self_test() == 0
+
+
+def test_the_exported_maps_of_a_mixture_are_averaged_over_the_right_laws():
+    code = _exported("poisson:4", "z-2")
+    assert code.bootstrap_p(0.9, 0.6) == pytest.approx(0.9 * stats.poisson.sf(1, 4 * 0.6), rel=1e-13)
+    assert code.blocked_down(0.9, 0.6) == pytest.approx(0.9 * stats.poisson.sf(2, 4 * 0.6), rel=1e-13)
+    assert list(code.NEIGHBOUR_FRACTION) == pytest.approx(stats.poisson.pmf(code.TYPE_Z - 1, 4), rel=1e-12)
+    assert (code.s_iter(np.zeros(0), 1, 0.25), code.r_site(np.zeros(0), 0)) == (0.2, 0)
 
 
 def test_cost_grows_as_z_times_f():
@@ -63,7 +131,12 @@ def _self_test(language, source, folder, tool):
 
 @pytest.mark.parametrize(
     ("language", "z", "f"),
-    [("numba", 5, 3), *((name, *m) for name in ("c", "fortran") for m in [(3, 1), (3, 3), (4, 2), (20, 10)])],
+    [
+        ("numba", "3:0.3,6:0.7", "z-2"),
+        *product(("c", "fortran"), [3], [1, 3]),
+        *product(("c", "fortran"), [20], [10]),
+        *product(("c", "fortran"), ["poisson:3"], ["0:0.1,2:0.8,pinned:0.1"]),
+    ],
 )
 def test_exported_code_passes_its_vectors(language, z, f, tmp_path, tool):
     assert _self_test(language, famsym.generate(z, f, language), tmp_path, tool) == 0
@@ -75,17 +148,20 @@ def test_the_vectors_catch_a_slip(language, tmp_path, tool):
     assert _self_test(language, source, tmp_path, tool) == 1
 
 
-def test_julia_has_the_same_functions_and_vectors_as_python():
-    """Julia itself is not run. Its expressions are close enough to Python's to be evaluated here."""
-    source = famsym.generate(5, 3, "julia").split("const Z, F = 5, 3")[1].split("    return count(")[0]
-    lines = [
-        line.replace("function ", "def ") + ":" * line.startswith("function")
-        for line in source.split("\n")
-        if line != "end"
-    ]
-    python = "\n".join(lines).replace("^", "**").replace("([", "([None, ").replace("], [", "], [None, ")
-    namespace = {}
-    exec(python + "    return cases", namespace)
+@pytest.mark.parametrize(("z", "f", "vectors"), [(5, 3, 28), ("3:0.3,6:0.7", "0:0.1,2:0.8,pinned:0.1", 68)])
+def test_julia_has_the_same_functions_and_vectors_as_python(z, f, vectors):
+    """Julia itself is not run. Its statements are close enough to Python's to be evaluated here."""
+    source = famsym.generate(z, f, "julia").split("    return count(")[0]
+    for julia, python in [
+        (r"^ *(end|module .*|const .*(\n {12}.*)*)$", ""),
+        (r"^function (.*)", r"def \1:"),
+        (r"for (\w) in (.*):(.*)", r"for \1 in range(\2, \3 + 1):"),
+        (r"\^", "**"),
+        (r"(\(|, |^ {12})\[", r"\1[None, "),
+    ]:
+        source = re.sub(julia, python, source, flags=re.M)
+    namespace = {"length": lambda s: len(s) - 1, "zeros": lambda n: [None] + [0.0] * n}
+    exec(source + "    return cases", namespace)
     got, expected = zip(*namespace["self_test"](), strict=True)
-    assert len(got) == 28
+    assert len(got) == vectors
     assert got == pytest.approx(expected, rel=1e-11, abs=0)
