@@ -203,7 +203,7 @@ class PointsResult(Result):
         asked = len(provenance.parameters["p"]) * len(provenance.parameters["x_dynamics"] or [None])
         if len(data["points"]) != asked:
             raise ValueError(f"it has {len(data['points'])} of its {asked} points")
-        return cls(Model(**data["model"]), provenance, tuple(map(_decode_point, data["points"])))
+        return cls(Model.from_dict(data["model"]), provenance, tuple(map(_decode_point, data["points"])))
 
 
 def _values(point: Point) -> Table:

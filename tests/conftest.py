@@ -2,6 +2,8 @@ import json
 import re
 import shutil
 import subprocess
+import sys
+import time
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -54,3 +56,34 @@ def overfull_boxes(tool, tmp_path):
         return re.findall("Overfull.*", done.stdout)
 
     return compile_
+
+
+@pytest.fixture
+def start(tmp_path):
+    """Start the installed command in a process of its own, in the same folder as `cli`."""
+    processes = []
+
+    def launch(line, **streams):
+        streams = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE} | streams
+        command = [sys.executable, "-P", "-c", "from famsym.cli.main import main; main()", *line.split()]
+        processes.append(subprocess.Popen(command, cwd=tmp_path, text=True, start_new_session=True, **streams))
+        return processes[-1]
+
+    yield launch
+    for process in processes:
+        process.kill()
+        process.communicate()
+
+
+@pytest.fixture
+def wait_for():
+    """Wait until a condition holds, while a process lives."""
+
+    def wait(condition, process=None):
+        deadline = time.monotonic() + 120
+        while not (outcome := condition()):
+            assert time.monotonic() < deadline and (process is None or process.poll() is None)
+            time.sleep(0.01)
+        return outcome
+
+    return wait

@@ -56,7 +56,7 @@ def file_option(
     return click.option(*names, metavar="FILE", callback=check, help=help)
 
 
-model = _together(click.argument("z", type=int), click.argument("f", type=int))
+model = _together(click.argument("z"), click.argument("f"))
 point = _together(
     click.option("--p", help="Probability of a down spin: 0.92, 23/25, pc, a list a,b,c or START:STOP:COUNT."),
     click.option("--temperature", help="The same as T, where x = exp(-2/T)."),

@@ -28,7 +28,7 @@ class _Uncertain:
 
     def __mul__(self, other: Any) -> Any:
         (a, a_error), (b, b_error) = _parts(self), _parts(other)
-        return _joined(a * b, abs(b) * a_error + abs(a) * b_error + a_error * b_error)
+        return _joined(a * b, abs(b) * a_error + (abs(a) + a_error) * b_error)
 
     def __pow__(self, power: float) -> Any:
         value, error = _parts(self)
@@ -187,7 +187,11 @@ def _parts(number: Any) -> tuple[Any, Any]:
 
 
 def _joined(value: Any, error: Any) -> Estimate | Estimates:
-    return Estimates(value, error) if getattr(value, "ndim", 0) else Estimate(value, error)
+    """An error that is not a number comes from an infinite one, which stays infinite."""
+    import numpy as np
+
+    error = np.where(np.isnan(error) & ~np.isnan(value), math.inf, error)
+    return Estimates(value, error) if np.ndim(value) else Estimate(value, float(error))
 
 
 def mean_of(samples: Iterable[float]) -> Estimate:

@@ -77,7 +77,7 @@ class Fingerprints:
         parts: list[object]
         if isinstance(value, np.ndarray):
             parts = [value.dtype.str, value.shape, hashlib.sha256(np.ascontiguousarray(value).data).hexdigest()]
-        elif dataclasses.is_dataclass(value):
+        elif hasattr(value, "__dataclass_params__") and value.__dataclass_params__.init:  # Its fields make it.
             fields = {field.name: getattr(value, field.name) for field in dataclasses.fields(value) if field.compare}
             parts = [type(value).__name__, fields]
         elif isinstance(value, Mapping):

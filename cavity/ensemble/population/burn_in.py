@@ -13,14 +13,15 @@ def meeting_time(setting: Setting, tolerance: float, seed: int, number: int) -> 
     """The sweeps that two small populations take to meet, from opposite starts and with the same random numbers."""
     high, low = Protected.first_members(_PILOT_SIZE), Protected.first_members(_PILOT_SIZE)
     low[:] = 1
-    low[:, :, S] = setting.x_solved / (1 + setting.x_solved)
+    low[:, S] = setting.x_solved / (1 + setting.x_solved)
     pilots = [Protected(setting, members, generator(seed, number, 1)) for members in (high, low)]
+    occupied = [mass > 0 for mass in setting.masses][:2]
     for sweeps in range(1, MAX_BURN_IN):
         for pilot in pilots:
             pilot.sweep()
         apart = abs(high - low)
-        apart[:, :, S] /= high[:, :, S]
-        if apart.mean(axis=1).max() < tolerance:
+        apart[:, S] /= high[:, S]
+        if apart[occupied].mean(axis=2).max(initial=0) < tolerance:
             return sweeps + 2  # for the few members that a pilot of this size cannot show
     return MAX_BURN_IN
 

@@ -1,121 +1,137 @@
 """Protected population dynamics: one population for the free messages, and one for the held.
 
-A member is (S, drift, square): the message, and the two responses of log S from which c_V and χ_SG
-follow. The work is cut into blocks that each have their own random numbers, so threads change no bit.
+The work is cut into blocks that each have their own random numbers, so threads change no bit.
 """
 
+import math
 from collections.abc import Callable
 from functools import partial
+from typing import TypeVar
 
 import numpy as np
 
 from cavity.ensemble.population import laws, strata
+from cavity.ensemble.population.sampling import FIELDS, Sampler, shuffle
+from cavity.ensemble.population.strata import DOWN, FREE, HELD, UP
 from cavity.ensemble.setting import EDGE, SITE, Setting
+from cavity.points import MAGNETIZATION_BINS
 from famsym.codegen import program
 from famsym.codegen.batch import WIDTH, compiled, new_block
-from famsym.running.jit import kernel
-from famsym.running.rng import new_key
 from famsym.running.tasks import tick
 
-FIELDS = ("S_iter", "drift", "square")
-_BATCH = 8 * WIDTH  # samples that a thread takes at a time
-_SLAB = 32 * _BATCH  # members that are replaced at once; so no second copy of the population is needed
-
-
-S = 0
+S = FIELDS.index("S_iter")
+_SLAB = 256 * WIDTH  # members that are replaced at once; so no second copy of the population is needed
+_BLOCKS_IN_A_BATCH = 8  # which a thread takes at a time
+_MEMBERS_PER_SAMPLE = 4  # A measurement takes one site and one edge for so many members.
+Outcome = TypeVar("Outcome")
 
 
 class Protected:
+    """`members[class, field]` is a row of `size` numbers; the classes are FREE and HELD."""
+
     BYTES_PER_MEMBER = 48
 
     @staticmethod
     def first_members(size: int) -> np.ndarray:
-        members = np.zeros((2, size, len(FIELDS)))
-        members[:, :, S] = 1
+        members = np.zeros((2, len(FIELDS), size))
+        members[:, S] = 1
         return members
 
-    def __init__(
-        self, setting: Setting, members: np.ndarray, rng: np.random.Generator, threads: Callable = map
-    ) -> None:
-        size = members.shape[1]
-        self.setting, self.members, self.size, self.rng, self._map = setting, members, size, rng, threads
+    def __init__(self, setting: Setting, members: np.ndarray, rng: np.random.Generator, spread: Callable = map) -> None:
+        self.setting, self.members, self.size = setting, members, members.shape[2]
+        self._rng, self._spread = rng, spread
         self._tables = strata.tables(setting)
-        self._fresh = np.empty((min(size, _SLAB), len(FIELDS)))
-        self._shuffle = np.random.default_rng(0).permutation(min(size, WIDTH))
+        self._fresh = np.empty((len(FIELDS), min(self.size, _SLAB)))
 
-    def _in_batches(self, work: Callable[[int, int], object], start: int, stop: int) -> list:
-        starts = range(start, stop, _BATCH)
+    def _in_blocks(self, samples: int, work: Callable[[Sampler, list[int], slice], Outcome]) -> list[Outcome]:
+        """`work(sampler, keys, span)` for each block of the samples. `keys` name random streams of its own."""
         tick()
-        return list((self._map if len(starts) > 1 else map)(work, starts, [*starts[1:], stop]))
+        spans = [slice(start, min(samples, start + WIDTH)) for start in range(0, samples, WIDTH)]
+        keys = self._rng.integers(2**64, size=(len(spans), 3), dtype=np.uint64).tolist()
+
+        def batch(numbers: np.ndarray) -> list[Outcome]:
+            sampler = Sampler(self.members, self.setting.x_solved, self.setting.model.max_degree)
+            return [work(sampler, keys[number], spans[number]) for number in numbers]
+
+        # An even number of equal batches keeps two threads busy, however small the population.
+        count = min(len(spans), 2 * math.ceil(len(spans) / (2 * _BLOCKS_IN_A_BATCH)))
+        batches = (self._spread if count > 1 else map)(batch, np.array_split(np.arange(len(spans)), count))
+        return [outcome for outcomes in batches for outcome in outcomes]
 
     def sweep(self) -> None:
         """Replace every member of both populations."""
-        for kind, name in enumerate(("free", "held")):
-            key = new_key(self.rng)
-            for start in range(0, self.size, _SLAB):
-                stop = min(self.size, start + _SLAB)
-                self._in_batches(partial(self._renew, self._tables[name], key), start, stop)
-                self._in_batches(partial(self._replace, kind), start, stop)
+        for kind, table in ((FREE, self._tables.free), (HELD, self._tables.held)):
+            for start in range(0, self.size if table else 0, _SLAB):
+                slab = self.members[kind, :, start : start + _SLAB]
+                self._in_blocks(slab.shape[1], partial(self._renew, table))
+                if slab.shape[1] > _BLOCKS_IN_A_BATCH * 4 * WIDTH:
+                    list(self._spread(np.copyto, *map(_in_halves, (slab, self._fresh[:, : slab.shape[1]]))))
+                else:
+                    slab[:] = self._fresh[:, : slab.shape[1]]
 
-    def _renew(self, table: strata.Strata, key: np.uint64, start: int, stop: int) -> None:
-        iterate, block = compiled(program.message(self.setting.model), *FIELDS), new_block(3 * table.inputs)
-        for first in range(start, stop, WIDTH):
-            count = min(WIDTH, stop - first)
-            table.draw(self.members, key, first, count, block)
-            _interleave(iterate(block, self.setting.x_solved, count).base, count, self._fresh[first % _SLAB :])
-
-    def _replace(self, kind: int, start: int, stop: int) -> None:
-        self.members[kind, start:stop] = self._fresh[start % _SLAB :][: stop - start]
+    def _renew(self, table: list[strata.Strata], sampler: Sampler, keys: list[int], span: slice) -> None:
+        fresh, _ = sampler.sample(table, program.message, FIELDS, keys[0], span.stop - span.start)
+        shuffle(fresh, keys[0], self._fresh, span.start)
 
     def measure(self) -> laws.Measurement:
-        """The averages, and C(m), from about size/4 new sites and edges."""
-        width = len(self._shuffle)
-        samples = width * max(1, self.size // (4 * width))
-        keys = [new_key(self.rng) for _ in range(3)]
-        shifts = self.rng.integers(width, size=samples // width)
-        means = np.sum(self._in_batches(partial(self._sums, keys, shifts), 0, samples), axis=0) / samples
-        names = SITE + EDGE
-        return laws.Measurement(
-            self.setting.exact() | dict(zip(names, means, strict=False)), {"C": means[len(names) :]}
+        samples = max(min(self.size, WIDTH), self.size // _MEMBERS_PER_SAMPLE)
+        at_sites, on_edges, histogram = (
+            np.sum(sums, axis=0) / samples for sums in zip(*self._in_blocks(samples, self._sums), strict=True)
         )
+        exact = self.setting.exact()
+        averages = exact | dict(zip(SITE, at_sites, strict=True))
+        averages |= dict(zip(EDGE, exact["both_free"] * on_edges, strict=True))
+        return laws.Measurement(averages, {"C": histogram.cumsum()} | self._laws_of_R())
+
+    def _sums(self, sampler: Sampler, keys: list[int], span: slice) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Over new sites and edges: the outputs SITE, the outputs EDGE, and the histogram of the magnetization."""
+        count, tables = span.stop - span.start, self._tables
+        site_sums, edge_sums, histogram = np.zeros(len(SITE)), np.zeros(len(EDGE)), np.zeros(MAGNETIZATION_BINS)
+        if tables.site:
+            at_sites, weights = sampler.sample(tables.site, program.site, SITE, keys[0], count)
+            site_sums = np.einsum("oi,i->o", at_sites, weights)
+            histogram = laws.magnetization_histogram(at_sites[SITE.index("up")], weights)
+        if tables.free:
+            pairs = new_block(4)
+            pairs[:2, :count], _ = sampler.sample(tables.free, program.message, ("S_iter", "r"), keys[1], count)
+            partners, _ = sampler.sample(tables.partner, program.message, ("S_iter", "r"), keys[2], count)
+            shuffle(partners, keys[2], pairs[2:])
+            edge_sums = compiled(program.pair(), *EDGE)(pairs, self.setting.x_solved, count).sum(1)
+        return site_sums, edge_sums, histogram
+
+    def _laws_of_R(self) -> dict[str, np.ndarray]:
+        """From the first members of each class, in whole blocks."""
+        count = min(self.size, WIDTH * math.ceil(self.size / (64 * WIDTH)))
+        masses = list(self.setting.masses)
+        unmarked, held = (masses[k] / count * laws.R_histogram(self.members[k, S, :count]) for k in (FREE, HELD))
+        unmarked[0] += masses[UP]
+        return laws.laws_of_R(unmarked, held)
 
     def draw(self, count: int) -> dict[str, np.ndarray]:
-        free, held, up, down = self.setting.masses
-        classes = self.rng.choice(4, count, p=np.array(self.setting.masses) / sum(self.setting.masses))
-        picks = self.rng.choice(self.size, count, replace=False)
-        R = np.where(classes < 2, 1 - self.members[classes % 2, picks, S], classes - 2)
-        table, block, m = self._tables["site"], new_block(3 * self.setting.model.z), []
-        table = strata.Strata(table.inputs, table.counts, table.chances, table.chances / table.chances.sum())
-        for first in range(0, count, WIDTH):
-            table.draw(self.members, new_key(self.rng), first, WIDTH, block)
-            m.append(
-                compiled(program.site(self.setting.model), "magnetization")(block, self.setting.x_solved, WIDTH)[0]
-            )
-        shares = [self.setting.blocked_down, self.setting.free, self.setting.blocked_up]
-        states = self.rng.choice(3, count, p=np.array(shares) / sum(shares)) - 1
-        drawn = np.where(states == 0, self.rng.permutation(np.concatenate(m))[:count], states)
-        return {"R": R, "eta": classes % 2, "mu": classes // 3, "m": drawn}
+        """Messages from the whole law, no member twice; and the magnetizations of as many spins."""
+        setting, rng = self.setting, self._rng
+        classes = _choose(rng, list(setting.masses), count)
+        picks = rng.choice(self.size, count, replace=False)
+        R = np.select(
+            [classes == FREE, classes == HELD, classes == UP],
+            [1 - self.members[FREE, S, picks], 1 - self.members[HELD, S, picks], 0.0],
+            default=1.0,
+        )
+        m = _choose(rng, [setting.blocked_down, setting.free, setting.blocked_up], count) - 1.0
+        if (free := m == 0).any():
+            of_free_spins = np.concatenate(self._in_blocks(count, self._magnetizations))
+            m[free] = rng.choice(of_free_spins, np.count_nonzero(free), replace=False)
+        return {"R": R, "eta": np.isin(classes, (HELD, DOWN)).astype(int), "mu": (classes == DOWN).astype(int), "m": m}
 
-    def _sums(self, keys: list[np.uint64], shifts: np.ndarray, start: int, stop: int) -> np.ndarray:
-        model, x, width = self.setting.model, self.setting.x_solved, len(self._shuffle)
-        block, pairs, sums = new_block(3 * model.z), new_block(4), []
-        send = compiled(program.message(model), "S_iter", "r")
-        for first in range(start, stop, width):
-            weights = self._tables["site"].draw(self.members, keys[0], first, width, block)
-            at_sites = compiled(program.site(model), *SITE)(block, x, width)
-            self._tables["free"].draw(self.members, keys[1], first, width, block)
-            pairs[:2, :width] = send(block, x, width)
-            self._tables["partner"].draw(self.members, keys[2], first, width, block)
-            # Both sides come sorted by stratum. After the random shift, every pairing is equally likely.
-            pairs[2:, :width] = send(block, x, width).take(np.roll(self._shuffle, shifts[first // width]), axis=1)
-            on_edges = compiled(program.pair(), *EDGE)(pairs, x, width).sum(1) * self.setting.exact()["both_free"]
-            cdf = laws.magnetization_histogram(at_sites[SITE.index("up")], weights).cumsum()
-            sums.append(np.concatenate([np.einsum("oi,i->o", at_sites, weights), on_edges, cdf]))
-        return np.sum(sums, axis=0)
+    def _magnetizations(self, sampler: Sampler, keys: list[int], span: slice) -> np.ndarray:
+        count = span.stop - span.start
+        (m,), _ = sampler.sample(self._tables.plain_site, program.site, ("magnetization",), keys[0], count)
+        return m
 
 
-@kernel
-def _interleave(rows: np.ndarray, count: int, members: np.ndarray) -> None:
-    flat = members.reshape(-1)
-    for i in range(count):
-        flat[3 * i], flat[3 * i + 1], flat[3 * i + 2] = rows[0, i], rows[1, i], rows[2, i]
+def _choose(rng: np.random.Generator, chances: list[float], count: int) -> np.ndarray:
+    return rng.choice(len(chances), count, p=np.divide(chances, sum(chances)))
+
+
+def _in_halves(rows: np.ndarray) -> list[np.ndarray]:
+    return np.array_split(rows, 2, axis=1)

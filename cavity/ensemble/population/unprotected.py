@@ -3,73 +3,114 @@
 It slows down near p_c, and there a finite population sooner or later falls into the liquid.
 """
 
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from cavity.ensemble.population import laws
-from cavity.ensemble.population.protected import FIELDS
+from cavity.ensemble.population.sampling import FIELDS
 from cavity.ensemble.setting import EDGE, SITE, Setting
+from cavity.points import MAGNETIZATION_BINS
 from famsym.codegen import program
 from famsym.codegen.batch import WIDTH, compiled, new_block
+from famsym.model import SpinType
 from famsym.running.tasks import tick
 from famsym.symbolic.blocking import fewest_to_block
 
-_R, _ETA, _MU, _BLOCKED = range(len(FIELDS), len(FIELDS) + 4)
+_MESSAGE = (*FIELDS, "r")
+_MEMBER = np.dtype([(name, float) for name in _MESSAGE] + [(name, bool) for name in ("eta", "mu", "blocked")])
+"""`blocked` says that the spin is so, up or down, under an up parent."""
+
+
+@dataclass(frozen=True)
+class _Spins:
+    """New spins of one type: whether each starts down, and its numbers of inputs with η = 1 and with μ = 1."""
+
+    kind: SpinType
+    down: np.ndarray
+    etas: np.ndarray
+    mus: np.ndarray
 
 
 class Unprotected:
-    """`members` has a column for each of FIELDS, then for r, η, μ and being blocked under an up parent."""
-
     BYTES_PER_MEMBER = 112
 
     @staticmethod
     def first_members(size: int) -> np.ndarray:
-        members = np.zeros((size, _BLOCKED + 1))
-        members[:, _ETA:] = 1  # All blocked down, from where P falls to its largest root.
+        """All blocked down, from where P falls to its largest root."""
+        members = np.zeros(size, _MEMBER)
+        members["eta"] = members["mu"] = members["blocked"] = True
         return members
 
-    def __init__(
-        self, setting: Setting, members: np.ndarray, rng: np.random.Generator, threads: Callable = map
-    ) -> None:
-        self.setting, self.members, self.size, self.rng = setting, members, len(members), rng
-        self._block = new_block(3 * setting.model.z)
+    def __init__(self, setting: Setting, members: np.ndarray, rng: np.random.Generator, spread: Callable = map) -> None:
+        self.setting, self.members, self.size, self._rng = setting, members, len(members), rng
+        self._block = new_block(max(4, len(FIELDS) * setting.model.max_degree))
 
-    def _draw(self, inputs: int, count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Fill the block. Returns whether each spin starts down, and its Ση and Σμ."""
-        tick()
-        drawn = np.moveaxis(self.members.take(self.rng.integers(self.size, size=(inputs, count)), axis=0), 2, 0)
-        self._block[: 3 * inputs, :count] = drawn[: len(FIELDS)].reshape(-1, count)
-        return self.rng.random(count) < self.setting.p, drawn[_ETA].sum(0), drawn[_MU].sum(0)
+    def _picked(self, *shape: int) -> np.ndarray:
+        return self.members.take(self._rng.integers(self.size, size=shape))
+
+    def _new_spins(self, kinds: Sequence[SpinType], parents: int, total: int) -> Iterator[_Spins]:
+        """`total` spins, in groups. While a group is looked at, the block holds its inputs."""
+        fractions = [float(kind.fraction) for kind in kinds]
+        for kind, of_kind in zip(kinds, self._rng.multinomial(total, fractions), strict=True):
+            for start in range(0, of_kind, WIDTH):
+                tick()
+                count = min(WIDTH, of_kind - start)
+                inputs = self._picked(kind.z - parents, count)
+                self._block[: len(FIELDS) * len(inputs), :count] = np.concatenate([inputs[name] for name in FIELDS])
+                down = self._rng.random(count) < self.setting.p
+                yield _Spins(kind, down, inputs["eta"].sum(0), inputs["mu"].sum(0))
 
     def sweep(self) -> None:
-        model, fresh = self.setting.model, np.empty_like(self.members)
-        iterate = compiled(program.message(model), *FIELDS, "r")
-        to_hold, to_block = (fewest_to_block(model.f, model.z - 1, parent_up) for parent_up in (False, True))
-        for start in range(0, self.size, WIDTH):
-            new = fresh[start : start + WIDTH].T
-            down, etas, mus = self._draw(model.z - 1, new.shape[1])
-            mu = down & (etas >= to_block)
-            new[:_ETA] = iterate(self._block, self.setting.x_solved, new.shape[1]) * ~mu
-            new[_ETA:] = down & (etas >= to_hold), mu, mu | (~down & (mus >= to_block))
-        self.members[:] = fresh
+        groups = self._new_spins(self.setting.model.neighbour_types, 1, self.size)
+        self.members[:] = np.concatenate(list(map(self._messages, groups)))
+
+    def _messages(self, spins: _Spins) -> np.ndarray:
+        kind, sent = spins.kind, np.empty(len(spins.down), _MEMBER)
+        to_hold = fewest_to_block(kind.f, kind.z - 1, parent_up=False)
+        to_block = fewest_to_block(kind.f, kind.z - 1, parent_up=True)
+        sent["eta"] = spins.down & (spins.etas >= to_hold)
+        sent["mu"] = spins.down & (spins.etas >= to_block)
+        sent["blocked"] = sent["mu"] | (~spins.down & (spins.mus >= to_block))
+        values = compiled(program.message(kind), *_MESSAGE)(self._block, self.setting.x_solved, len(sent))
+        for name, row in zip(_MESSAGE, values, strict=True):
+            sent[name] = np.where(sent["mu"], 0, row)
+        return sent
+
+    def _sites(self, count: int, outputs: Sequence[str]) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+        """For groups of new sites: which are down, which are blocked, and the outputs."""
+        for spins in self._new_spins(self.setting.model.types, 0, count):
+            marks = np.where(spins.down, spins.etas, spins.mus)
+            blocked = marks >= fewest_to_block(spins.kind.f, spins.kind.z, parent_up=False)
+            values = compiled(program.site(spins.kind), *outputs)(self._block, self.setting.x_solved, len(blocked))
+            yield spins.down, blocked, values
 
     def measure(self) -> laws.Measurement:
-        sums = sum(self._sums(min(WIDTH, self.size - start)) for start in range(0, self.size, WIDTH))
-        names, means = (*self.setting.exact(), *SITE, *EDGE), np.divide(sums, self.size)
-        return laws.Measurement(dict(zip(names, means, strict=False)), {"C": means[len(names) :]})
+        sums: Counter[str] = Counter()
+        histogram = np.zeros(MAGNETIZATION_BINS)
+        for down, blocked, values in self._sites(self.size, SITE):
+            sums.update(blocked_down=np.sum(blocked & down), blocked_up=np.sum(blocked & ~down), free=np.sum(~blocked))
+            sums.update(dict(zip(SITE, values[:, ~blocked].sum(1), strict=True)))
+            histogram += laws.magnetization_histogram(values[SITE.index("up"), ~blocked])
 
-    def _sums(self, count: int) -> np.ndarray:
-        model, x = self.setting.model, self.setting.x_solved
-        down, etas, mus = self._draw(model.z, count)
-        blocked = np.where(down, etas, mus) >= fewest_to_block(model.f, model.z, parent_up=False)
-        at_sites = compiled(program.site(model), *SITE)(self._block, x, count)[:, ~blocked]
+        for start in range(0, self.size, WIDTH):
+            a, b = self._picked(2, min(WIDTH, self.size - start))
+            both_free = ~a["blocked"] & ~b["blocked"] & ~(a["eta"] & b["eta"])
+            self._block[:4, : len(a)] = a["S_iter"], a["r"], b["S_iter"], b["r"]
+            values = compiled(program.pair(), *EDGE)(self._block, self.setting.x_solved, len(a))
+            sums.update(dict(zip(EDGE, values[:, both_free].sum(1), strict=True)), both_free=np.sum(both_free))
 
-        a, b = (self.members.take(self.rng.integers(self.size, size=count), axis=0).T for _ in range(2))
-        both_free = a[_BLOCKED] + b[_BLOCKED] + a[_ETA] * b[_ETA] == 0
-        self._block[:4, :count] = a[0], a[_R], b[0], b[_R]
-        on_edges = compiled(program.pair(), *EDGE)(self._block, x, count)[:, both_free]
+        eta, mu, S = self.members["eta"], self.members["mu"], self.members["S_iter"]
+        of_R = laws.laws_of_R(laws.R_histogram(S[~eta]) / self.size, laws.R_histogram(S[eta & ~mu]) / self.size)
+        averages = {name: total / self.size for name, total in sums.items()}
+        return laws.Measurement(averages, {"C": histogram.cumsum() / self.size} | of_R)
 
-        fractions = [np.sum(mask) for mask in (blocked & down, blocked & ~down, ~blocked, both_free)]
-        cdf = laws.magnetization_histogram(at_sites[SITE.index("up")]).cumsum()
-        return np.concatenate([fractions, at_sites.sum(1), on_edges.sum(1), cdf])
+    def draw(self, count: int) -> dict[str, np.ndarray]:
+        """Members, none twice; and the magnetizations of as many spins."""
+        picked = self._rng.choice(self.members, count, replace=False)
+        groups = self._sites(count, ("magnetization",))
+        m = np.concatenate([np.where(blocked, 1 - 2 * down, values[0]) for down, blocked, values in groups])
+        marks = {name: picked[name].astype(int) for name in ("eta", "mu")}
+        return {"R": 1 - picked["S_iter"], **marks, "m": self._rng.permutation(m)}

@@ -6,12 +6,12 @@ import pytest
 from scipy import signal
 
 import cavity
-from cavity.ensemble import spectral
 from cavity.ensemble.population import strata
-from cavity.ensemble.population.protected import Protected
 from cavity.ensemble.population.statistics import time_average
+from cavity.ensemble.population.task import KINDS
 from cavity.ensemble.setting import Setting
 from famsym import Model, units
+from famsym.running import stage
 
 
 def setting_at(z, f, p):
@@ -62,21 +62,44 @@ def test_the_table_of_classes_is_the_law_of_the_plain_rules():
         chance = np.prod([setting.masses[k] for k in classes]) * (0.8 if down else 0.2)
         expected[sent, *map(classes.count, range(4))] += chance
     for name, mass in zip(("free", "held"), setting.masses, strict=False):
-        table = strata.tables(setting)[name]
+        (table,) = getattr(strata.tables(setting), name)
         found = {(name, *row): chance for row, chance in zip(table.counts.tolist(), table.chances, strict=True)}
         assert found == pytest.approx({key: chance for key, chance in expected.items() if key[0] == name})
         assert table.chances.sum() == pytest.approx(mass)
 
 
-def test_a_message_is_marked_with_probability_r():
-    setting = setting_at(4, 2, "pc")
-    members = Protected(setting, Protected.first_members(200_000), np.random.default_rng(0))
-    for _ in range(30):
-        members.sweep()
-    R = 1 - members.members[:, :, 0]
-    for low, high in ((0.1, 0.4), (0.4, 0.6), (0.6, 0.8), (0.8, 0.9)):
-        weights = ((low < R) & (high >= R)) * np.array(setting.masses[:2])[:, None]
-        assert weights[1].sum() / weights.sum() == pytest.approx(np.average(R, weights=weights), abs=0.006)
+@pytest.mark.parametrize("method", ["population", "unprotected"])
+def test_the_members_and_the_curves_of_r(method):
+    point = cavity.solve(4, 2, 0.9, method=method, members=100_000, sweeps=4).points[0]
+    R, eta, mu, m = (point.members[name] for name in ("R", "eta", "mu", "m"))
+    # In equilibrium a message is marked with probability R. At p = 9/10, P is 5/6 and D is 25/48.
+    for low, high in ((-1, 0), (0, 0.6), (0.6, 0.8), (0.8, 0.99), (0.99, 1)):
+        within = (low < R) & (high >= R)
+        assert eta[within].mean() == pytest.approx(R[within].mean(), abs=2 / np.sqrt(within.sum()))
+    assert (eta.mean(), mu.mean(), np.mean(R == 1)) == pytest.approx((5 / 6, 25 / 48, 25 / 48), abs=0.02)
+    assert (m.mean(), np.mean(m**2)) == pytest.approx((-0.8, cavity.solve(4, 2, 0.9)["q"].value), abs=0.02)
+    for name, among in (("R", R), ("R_00", R[eta == 0]), ("R_10", R[eta > mu])):
+        curve = point.curves[name]
+        assert curve.value == pytest.approx([np.mean(among <= r + 1e-12) for r in curve.grid], abs=0.02)
+
+
+@pytest.mark.parametrize("method", ["population", "unprotected"])
+def test_a_population_resumes_midway_with_the_same_bits(method, tmp_path, monkeypatch):
+    def run(**more):
+        return cavity.solve(4, 2, 0.95, method=method, size=300, sweeps=20, members=5, **more).to_json()
+
+    def crash_once(self):
+        measured.append(1)
+        if len(measured) == 8:
+            raise MemoryError
+        return measure(self)
+
+    whole, measured, measure = run(), [], KINDS[method].measure
+    monkeypatch.setattr(stage.Stage, "_patience", lambda *_: 0)
+    monkeypatch.setattr(KINDS[method], "measure", crash_once)
+    with pytest.raises(MemoryError):
+        run(checkpoint=tmp_path / "c")
+    assert (run(checkpoint=tmp_path / "c"), len(measured)) == (whole, 21)
 
 
 def test_the_law_of_the_magnetization_has_the_right_moments():
@@ -93,7 +116,6 @@ def test_the_plain_iteration_fails_at_p_c_and_says_so():
     assert "fell into the liquid" in str(caught[-1].message)
 
 
-def test_a_large_model_takes_population_dynamics():
+def test_a_large_model():
     found = cavity.solve(20, 10, "pc", sweeps=40, size=10_000).points[0]
-    assert not spectral.feasible(setting_at(20, 10, "pc"))
     assert abs(found["u"].value - (1 - 2 * found.p)) < 4.5 * found["u"].error < 0.01

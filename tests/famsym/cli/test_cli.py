@@ -37,7 +37,9 @@ import pytest
         ("check 4 2 mine.csv -o mine.csv", "is an input"),
         ("instance absent.txt --f 2 --p 0.9", "cannot read"),
         ("reproduce --model 4 4", "no transition"),
-        ("solve four 2", "not a valid integer"),
+        ("solve four 2", "four"),
+        ("solve 4 2 --p 0.9 --checkpoint a.json -o ./a.json", "both name"),
+        (f"solve 4 2 --p 0.9 -o {'a' * 300}.json", "too long"),
         ("dissolve", "No such command"),
     ],
 )

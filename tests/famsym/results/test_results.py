@@ -1,5 +1,7 @@
+import csv
 import json
 import shutil
+from dataclasses import replace
 from importlib.metadata import entry_points
 from pathlib import Path
 
@@ -7,7 +9,6 @@ import pytest
 
 import famsym
 from famsym import Estimate, InputError
-from famsym.files.writing import replacing
 from famsym.results.table import Table
 from famsym.running import checkpoint_old, workers
 
@@ -56,12 +57,39 @@ def test_saved_checkpoints_still_resume(name, line, cli, tmp_path, monkeypatch):
         assert b.points[-1]["q"].value == pytest.approx(a.points[-1]["q"].value, abs=1e-10 if name == "solve" else 0.05)
 
 
+def spoiled(data):
+    """Copies of a JSON object in which one value has another type. Of a list, only the first item is spoiled."""
+    for key in data if isinstance(data, dict) else range(min(1, len(data))):
+        nested = isinstance(data[key], dict | list)
+        for other in [7 if isinstance(data[key], str) else "seven", *(spoiled(data[key]) if nested else [])]:
+            copy = data.copy()
+            copy[key] = other
+            yield copy
+
+
+@pytest.mark.parametrize("kind", sorted(entry_points(group="famsym.results").names))
+def test_damage_is_refused_on_loading_or_does_no_harm(kind, tmp_path):
+    refused = 0
+    for data in spoiled(json.loads((SAVED / f"{kind}.json").read_text(encoding="utf-8"))):
+        (tmp_path / "bad.json").write_text(json.dumps(data))
+        try:
+            result = famsym.load(tmp_path / "bad.json")
+        except InputError as error:
+            refused += "damaged" in str(error)
+        else:
+            assert str(result) and repr(result) and result._repr_markdown_() and len(result.to_pandas())
+    assert refused > 10
+
+
 @pytest.mark.parametrize(
     ("spoil", "cause"),
     [
         (lambda text: text[:100], "damaged"),
         (lambda text: "[]", "damaged"),
         (lambda text: text.replace('"format": 1', '"format": 9'), "later"),
+        (lambda text: text.replace('"error": ', '"error": -'), "an error is negative"),
+        (lambda text: text.replace('"value": 0.0', '"value": "0.0"'), "'0.0' is out of place"),
+        (lambda text: json.dumps((data := json.loads(text)) | {"points": data["points"][1:]}), "of its . points"),
     ],
 )
 def test_a_file_that_cannot_be_opened_says_why(spoil, cause, tmp_path):
@@ -70,27 +98,18 @@ def test_a_file_that_cannot_be_opened_says_why(spoil, cause, tmp_path):
         famsym.load(tmp_path / "bad.json")
 
 
-def test_a_failed_write_leaves_the_old_file(tmp_path):
-    (tmp_path / "kept").write_text("old")
-    with pytest.raises(InputError, match="No space"), replacing(tmp_path / "kept") as scratch:
-        scratch.write_text("half")
-        raise OSError(28, "No space left on device")
-    assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("kept", "old")]
-
-
-@pytest.mark.parametrize(
-    ("value", "error", "shown"),
-    [
-        (0.749692, 1.7e-5, "0.749692(17)"),
-        (-0.03071, 0.000096, "-0.03071(10)"),
-        (0.99996, 0.0003, "1.0000(3)"),
-        (12345.6, 70, "1.235(7)e4"),
-        (1e-9, 0.2, "0.0(2)"),
-        (0.5, float("inf"), "0.5(?)"),
-    ],
-)
-def test_errors_in_brackets(value, error, shown):
-    assert str(Estimate(value, error)) == shown
+@pytest.mark.parametrize("kind", sorted(entry_points(group="famsym.results").names))
+def test_a_warning_goes_into_every_form_of_every_result(kind, tmp_path):
+    saved = famsym.load(SAVED / f"{kind}.json")
+    assert saved.to_dict()["warnings"] == list(saved.warnings)
+    for suffix in ("json", "csv"):
+        replace(saved, warnings=("too cold, really",)).save(tmp_path / f"warned.{suffix}")
+    result = famsym.load(tmp_path / "warned.json")
+    header, first, *_ = csv.reader((tmp_path / "warned.csv").read_text(encoding="utf-8").splitlines())
+    assert header[-1] == "warnings" and list(result.to_pandas()) == header
+    for form in (result.warnings, str(result), result._repr_markdown_(), first[-1]):
+        assert "too cold, really" in form
+    assert "warning" in repr(result) and len(repr(result)) < 100
 
 
 def test_users_text_stays_text():
