@@ -71,8 +71,8 @@ def start(tmp_path):
 
     yield launch
     for process in processes:
-        process.kill()
-        process.communicate()
+        with process:
+            process.kill()
 
 
 @pytest.fixture

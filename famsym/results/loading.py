@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import replace
+from functools import cache
 from importlib import metadata
 from typing import Any
 
@@ -27,8 +28,13 @@ def load(path: PathLike) -> Any:
     raise InputError(f"{path} has format {data['format']}, from a later famsym; upgrade to open it")
 
 
+@cache
+def _class_of(kind: str) -> type[Result]:
+    return metadata.entry_points(group="famsym.results")[kind].load()
+
+
 def _decoded(data: Json) -> Result:
-    kind = metadata.entry_points(group="famsym.results")[data["kind"]].load()
+    kind = _class_of(expect(data["kind"], str))
     result = kind._decode(data, Provenance(**data["provenance"]))
     if "warnings" in data:
         result = replace(result, warnings=tuple(expect(data["warnings"], list[str])))

@@ -4,6 +4,7 @@ import json
 import math
 from abc import ABC, abstractmethod
 from dataclasses import asdict, dataclass, field
+from functools import cache
 from importlib import metadata
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Self
@@ -32,7 +33,7 @@ class Provenance:
 
     parameters: Json
     seed: int | None = None
-    version: str = field(default_factory=lambda: metadata.version("famsym"))
+    version: str = field(default_factory=cache(lambda: metadata.version("famsym")))
 
 
 @dataclass(frozen=True, repr=False)

@@ -77,9 +77,10 @@ class Fingerprints:
         parts: list[object]
         if isinstance(value, np.ndarray):
             parts = [value.dtype.str, value.shape, hashlib.sha256(np.ascontiguousarray(value).data).hexdigest()]
-        elif hasattr(value, "__dataclass_params__") and value.__dataclass_params__.init:  # Its fields make it.
+        elif hasattr(value, "__dataclass_params__"):
             fields = {field.name: getattr(value, field.name) for field in dataclasses.fields(value) if field.compare}
-            parts = [type(value).__name__, fields]
+            # A class with a constructor of its own, such as Model, holds more than its fields.
+            parts = [type(value).__name__, fields if value.__dataclass_params__.init else repr(value)]
         elif isinstance(value, Mapping):
             parts = list(value.items())
         elif isinstance(value, list | tuple):

@@ -5,14 +5,14 @@ import time
 from collections import deque
 from concurrent.futures import BrokenExecutor, Future, wait
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import islice
 from queue import Empty, SimpleQueue
 from typing import Any
 
 from famsym.errors import WorkerLost
 from famsym.running.checkpoint import Checkpoint
-from famsym.running.codec import Arrays, to_arrays
+from famsym.running.codec import to_arrays
 from famsym.running.progress import progress
 from famsym.running.source import CODE
 from famsym.running.tasks import Control, Paused, Task
@@ -32,8 +32,7 @@ class Job:
     task: Task
     key: str = ""
     """Its name in the checkpoint."""
-    state: Arrays | None = None
-    done: float = 0.0
+    control: Control = field(default_factory=lambda: Control(CODE))
     finished: bool = False
     result: Any = None
 
@@ -48,16 +47,16 @@ class Job:
 
 class Stage:
     def __init__(self, name: str, jobs: list[Job], workers: Workers, checkpoint: Checkpoint | None) -> None:
-        self._name, self._total = name, len(jobs)
+        self._name, self._jobs = name, jobs
         self._workers, self._checkpoint = workers, checkpoint
         self._waiting = deque(job for job in jobs if not job.finished)
-        self._running: dict[Future, tuple[Job, Control]] = {}
+        self._running: dict[Future, Job] = {}
         self._returned: SimpleQueue[Future] = SimpleQueue()
         self._next_pause = 0.0
 
     def run(self) -> None:
         try:
-            with progress(self._name, self._total, self._done()) as show:
+            with progress(self._name, len(self._jobs), self._done()) as show:
                 while self._waiting or self._running:
                     self._workers.inspect()
                     self._hand_out()
@@ -72,34 +71,33 @@ class Stage:
             self._rescue()
             raise
         finally:
-            for future, (_, control) in self._running.items():
-                control.cancelled = True
+            for job in self._jobs:
+                job.control.cancelled = True
+            for future in self._running:
                 self._workers.cancel(future)
 
     def _done(self) -> float:
         # Tasks start in order, so those that are really running come first.
         started = islice(self._running.values(), self._workers.width)
-        return self._total - self._unfinished() + sum(control.done for _, control in started)
+        return len(self._jobs) - self._unfinished() + sum(job.control.done for job in started)
 
     def _unfinished(self) -> int:
         return len(self._waiting) + len(self._running)
 
     def _hand_out(self) -> None:
         while self._waiting and len(self._running) < self._workers.in_flight:
-            control = self._control_for(self._waiting[0])
-            job = self._waiting.popleft()
-            future = self._workers.submit(job.task, control)
-            self._running[future] = job, control
+            job = self._waiting[0]
+            self._prepare(job)
+            future = self._workers.submit(job.task, job.control)
+            self._running[future] = self._waiting.popleft()
             future.add_done_callback(self._returned.put)
 
-    def _control_for(self, job: Job) -> Control:
-        control = Control(CODE, done=job.done)
+    def _prepare(self, job: Job) -> None:
         if self._workers.shares_memory:
-            control.threads = max(1, self._workers.width // self._unfinished())
+            job.control.threads = max(1, self._workers.width // self._unfinished())
         if self._checkpoint:
-            control.state, job.state = job.state or self._checkpoint.get_state(job.state_key), None
-            control.patience = self._patience(self._checkpoint)
-        return control
+            job.control.state = job.control.state or self._checkpoint.get_state(job.state_key)
+            job.control.patience = self._patience(self._checkpoint)
 
     def _patience(self, checkpoint: Checkpoint) -> float:
         """All tasks pause at the same moment, so that one write serves them all.
@@ -127,16 +125,17 @@ class Stage:
 
     def _take(self, future: Future) -> bool:
         """Keep what a task returned. Says whether it only paused."""
-        (job, _), outcome = self._running[future], future.result()
+        job, outcome = self._running[future], future.result()
         if isinstance(outcome, Paused):
             assert self._checkpoint
             self._checkpoint.put_state(job.state_key, outcome.state)
-            job.state, job.done = outcome.state, outcome.done
+            job.control.state, job.control.done = outcome.state, outcome.done
             self._waiting.appendleft(job)
         else:
             if self._checkpoint:
                 self._checkpoint.put(job.key, to_arrays(outcome))
             job.finish(outcome)
+            job.control.state = None
         del self._running[future]
         return isinstance(outcome, Paused)
 
@@ -145,12 +144,12 @@ class Stage:
         if not self._checkpoint:
             return
         pausing = []
-        for future, (_, control) in self._running.items():
-            if self._workers.shares_memory and control.can_pause:
-                control.patience = 0
+        for future, job in self._running.items():
+            if self._workers.shares_memory and job.control.can_pause:
+                job.control.patience = 0
                 pausing.append(future)
             else:
-                control.cancelled = True
+                job.control.cancelled = True
         for futures in ([], pausing):
             wait(futures, GRACE)
             for future in list(self._running):

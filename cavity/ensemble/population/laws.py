@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cavity.ensemble.population.statistics import time_average
+from cavity.ensemble.population.statistics import time_averages
 from cavity.points import MAGNETIZATION_BINS, Curve, cumulative
 from famsym.results.estimate import Estimate
 
@@ -48,6 +48,6 @@ def laws_of_R(unmarked: np.ndarray, held: np.ndarray) -> dict[str, np.ndarray]:
 
 def curve(name: str, history: np.ndarray) -> Curve:
     """From the successive measurements of one law, a row each."""
-    averages = map(time_average, history.T)
-    estimates = tuple(Estimate(average.mean, average.error) for average in averages)
+    means, errors, _ = time_averages(history.T)
+    estimates = tuple(map(Estimate, means, errors))
     return cumulative(estimates) if name == "C" else Curve(_R_GRID, estimates)

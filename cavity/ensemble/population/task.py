@@ -9,7 +9,7 @@ from cavity.ensemble.found import Found
 from cavity.ensemble.population import laws
 from cavity.ensemble.population.burn_in import MAX_BURN_IN, meeting_time, percolation_time
 from cavity.ensemble.population.protected import Protected
-from cavity.ensemble.population.statistics import time_average
+from cavity.ensemble.population.statistics import time_averages
 from cavity.ensemble.population.unprotected import Unprotected
 from cavity.ensemble.setting import Setting
 from famsym.results.estimate import Estimate
@@ -46,7 +46,7 @@ class PopulationTask:
 
     @property
     def bytes_needed(self) -> int:
-        return self.size * KINDS[self.method].BYTES_PER_MEMBER + self.sweeps * 400 + self.members * 400
+        return self.size * KINDS[self.method].BYTES_PER_MEMBER + self.sweeps * 1500 + self.members * 400
 
     @np.errstate(over="ignore", invalid="ignore")  # The responses overflow where the solution is unstable.
     def run(self) -> Found:
@@ -59,7 +59,7 @@ class PopulationTask:
                     self._record(state, population.measure())
                 state.sweeps_done += 1
                 pause_point(state, state.sweeps_done / (state.burn_in + self.sweeps))
-        members = population.draw(self.members) if self.members else {}
+            members = population.draw(self.members) if self.members else {}
         return with_warnings(self.setting, replace(self._summary(state), members=members))
 
     def _start(self) -> _State:
@@ -86,12 +86,13 @@ class PopulationTask:
 
     def _summary(self, state: _State) -> Found:
         series = self.setting.observables(state.averages)
-        averages = {name: time_average(np.broadcast_to(values, self.sweeps)) for name, values in series.items()}
+        means, errors, times = time_averages(np.array([np.broadcast_to(row, self.sweeps) for row in series.values()]))
 
         # An event too rare to have been drawn leaves no trace in the scatter, but can still matter at low T.
         sampled = self.setting.free if self.method == "population" else 1
         unseen = self.setting.spread(4 * sampled / (self.size * self.sweeps))
-        observables = {name: Estimate(a.mean, math.hypot(a.error, unseen[name])) for name, a in averages.items()}
+        errors = np.hypot(errors, [unseen[name] for name in series])
+        observables = dict(zip(series, map(Estimate, means, errors), strict=True))
 
         lengths = np.bincount(self._stretch_of(np.arange(self.sweeps)))
         curves = {name: laws.curve(name, sums / lengths[:, None]) for name, sums in state.laws.items()}
@@ -99,7 +100,7 @@ class PopulationTask:
             "size": self.size,
             "sweeps": self.sweeps,
             "burn_in": state.burn_in,
-            "autocorrelation_time": max(average.autocorrelation_time for average in averages.values()),
+            "autocorrelation_time": float(times.max()),
         }
         return Found(self.method, observables, curves, details)
 

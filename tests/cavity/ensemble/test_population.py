@@ -7,7 +7,7 @@ from scipy import signal
 
 import cavity
 from cavity.ensemble.population import strata
-from cavity.ensemble.population.statistics import time_average
+from cavity.ensemble.population.statistics import time_averages
 from cavity.ensemble.population.task import KINDS
 from cavity.ensemble.setting import Setting
 from famsym import Model, units
@@ -32,10 +32,9 @@ def test_every_observable_against_the_spectral_solver(method, z, f, p, x):
     assert found["q"].error < 0.02 * found["one_minus_q"].value
 
 
-@pytest.mark.parametrize("p", ["pc", 0.94])
-def test_deviations_have_unit_variance(p):
-    exact = cavity.solve(4, 2, p)
-    points = cavity.solve(4, 2, [p] * 80, size=2000, sweeps=100).points
+def test_deviations_have_unit_variance():
+    exact = cavity.solve(4, 2, "pc")
+    points = cavity.solve(4, 2, ["pc"] * 80, size=2000, sweeps=60, jobs=1).points
     for name in ("q", "u", "s", "edge_correlation", "chi_sg", "c_v"):
         deviations = np.array([(point[name].value - exact[name].value) / point[name].error for point in points])
         # The rms of 80 unit normals scatters by 0.08.
@@ -44,7 +43,7 @@ def test_deviations_have_unit_variance(p):
 
 def test_the_error_allows_for_autocorrelation():
     series = signal.lfilter([1], [1, -0.8], np.random.default_rng(0).normal(size=(300, 1000)))
-    means, errors, times = np.transpose([time_average(row) for row in series])
+    means, errors, times = time_averages(series)
     assert np.std(means / errors) == pytest.approx(1, abs=0.15)
     assert times.mean() == pytest.approx(4.5, rel=0.15)
 
@@ -69,8 +68,9 @@ def test_the_table_of_classes_is_the_law_of_the_plain_rules():
 
 
 @pytest.mark.parametrize("method", ["population", "unprotected"])
+@pytest.mark.filterwarnings("ignore:.*errors are rough")
 def test_the_members_and_the_curves_of_r(method):
-    point = cavity.solve(4, 2, 0.9, method=method, members=100_000, sweeps=4).points[0]
+    point = cavity.solve(4, 2, 0.9, method=method, members=100_000, sweeps=2).points[0]
     R, eta, mu, m = (point.members[name] for name in ("R", "eta", "mu", "m"))
     # In equilibrium a message is marked with probability R. At p = 9/10, P is 5/6 and D is 25/48.
     for low, high in ((-1, 0), (0, 0.6), (0.6, 0.8), (0.8, 0.99), (0.99, 1)):

@@ -88,7 +88,7 @@ def test_damage_is_refused_on_loading_or_does_no_harm(kind, tmp_path):
         (lambda text: "[]", "damaged"),
         (lambda text: text.replace('"format": 1', '"format": 9'), "later"),
         (lambda text: text.replace('"error": ', '"error": -'), "an error is negative"),
-        (lambda text: text.replace('"value": 0.0', '"value": "0.0"'), "'0.0' is out of place"),
+        (lambda text: text.replace('"value": 0.0,', '"value": "0.0",'), "'0.0' is out of place"),
         (lambda text: json.dumps((data := json.loads(text)) | {"points": data["points"][1:]}), "of its . points"),
     ],
 )

@@ -174,6 +174,7 @@ def test_long_tasks_resume_midway_with_the_same_bits(tmp_path, monkeypatch, own_
 def test_an_interruption_saves_a_long_task_at_once_and_other_code_starts_it_again(tmp_path, monkeypatch, wait_for):
     def interrupt(step):
         if step == 7:
+            time.sleep(0.3)
             os.kill(os.getpid(), signal.SIGTERM)
             wait_for(lambda: tasks._control().patience == 0)
 
