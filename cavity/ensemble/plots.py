@@ -1,9 +1,11 @@
 """The plots of `solve`: observables along a scan, and the laws that population dynamics gives at one point."""
 
+from bisect import bisect
 from collections import defaultdict
 from collections.abc import Sequence
 
 from cavity.points import Point, PointsResult
+from famsym import fixedpoint
 from famsym.errors import UnknownName
 from famsym.files import PathLike
 from famsym.results import plotting
@@ -45,11 +47,12 @@ def _along_scan(solution: PointsResult, name: str) -> Panel:
     by_dynamics = len(parameters["x_dynamics"] or ()) > 1
     axis = "x_dynamics" if by_dynamics else parameters["unit"]
 
-    # A line for each initial condition, or else for each phase, so that none is drawn across the jump at p_c.
+    # A line for each initial condition, or else for each phase, so that none is drawn across a jump.
+    transitions = [float(transition.p_c) for transition in fixedpoint.transitions(solution.model)]
     lines: dict[float, list[Point]] = defaultdict(list)
     for point in solution:
         if name in point:
-            lines[point.p if by_dynamics else point["blocked_down"].value > 0].append(point)
+            lines[point.p if by_dynamics else bisect(transitions, point.p)].append(point)
 
     def trace(label: str, points: list[Point], style: str) -> Trace:
         return Trace(label, [getattr(point, axis) for point in points], [point[name] for point in points], style)

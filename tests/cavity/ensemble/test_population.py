@@ -1,5 +1,7 @@
+import shutil
 from collections import Counter
 from itertools import product
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -119,3 +121,25 @@ def test_the_plain_iteration_fails_at_p_c_and_says_so():
 def test_a_large_model():
     found = cavity.solve(20, 10, "pc", sweeps=40, size=10_000).points[0]
     assert abs(found["u"].value - (1 - 2 * found.p)) < 4.5 * found["u"].error < 0.01
+
+
+def test_an_interrupted_checkpoint_of_format_1_keeps_its_finished_points(tmp_path):
+    saved = shutil.copy(Path(__file__).parents[2] / "data" / "format_1_interrupted" / "solve.npz", tmp_path)
+    fresh = cavity.solve(4, 2, "0.5,0.92,0.95", size=1000, sweeps=50)
+    for _ in ("from format 1", "from the migrated file"):
+        resumed = cavity.solve(4, 2, "0.5,0.92,0.95", size=1000, sweeps=50, checkpoint=saved)
+        assert resumed["q"].value.tolist() == [0, 0.9239182829802985, fresh[2]["q"].value]
+
+
+@pytest.mark.parametrize("method", ["population", "unprotected"])
+@pytest.mark.parametrize(
+    ("z", "f", "p", "one_minus_q", "s"),
+    [
+        (4, "0:0.02,1:0.03,2:0.35,3:0.5,pinned:0.1", 0.8, 0.21027257487, 0.13400900672),
+        ("poisson:4", 2, 0.9, 0.31851141039, 0.28398923762),
+    ],
+)
+def test_mixtures_against_an_independent_solver(method, z, f, p, one_minus_q, s):
+    found = cavity.solve(z, f, p, method=method, size=10_000, sweeps=60, jobs=1)
+    for name, expected in {"one_minus_q": one_minus_q, "s": s, "u": 1 - 2 * p}.items():
+        assert abs(found[name].value - expected) < 4.5 * found[name].error < 0.02
