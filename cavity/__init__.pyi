@@ -7,7 +7,7 @@ from .graphs.graph import Graph as Graph
 from .graphs.readers import read_edges as read_edges
 from .graphs.readers import read_spins as read_spins
 from .instance.accelerated import accelerated_dynamics as accelerated_dynamics
-from .instance.solved import Instance as Instance
+from .instance.result import Instance as Instance
 from .instance.solved import solve_instance as solve_instance
 from .montecarlo.simulation import Simulation as Simulation
 from .montecarlo.simulation import simulate as simulate

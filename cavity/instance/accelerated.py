@@ -6,23 +6,29 @@ is accepted it stays as it is; that chance does not depend on its configuration,
 is kept all the same.
 """
 
+import warnings
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from cavity.graphs.free import FROZEN, free_within, reverse_slots
-from cavity.instance.exact import draw_exactly
-from cavity.instance.helping import new_table
-from cavity.instance.request import checked
+from cavity.graphs.graph import GraphLike
+from cavity.graphs.pernode import PerNode
+from cavity.instance.helping import new_workspace
+from cavity.instance.rejection import draw_exactly
+from cavity.instance.request import checked, require_table
 from cavity.times import require_time, time_grid
 from famsym import units
-from famsym.errors import require_int
+from famsym.errors import InputError, ResultWarning, require_int
 from famsym.running.jit import kernel
 from famsym.running.progress import progress
 from famsym.running.rng import below, bits, generator, new_key
 
+MAX_VISITS = 10**12
+"""Of time × sites × the sites in a ball."""
 _TRIES = 16
+_VISITS_AT_A_TIME = 1_000_000  # about a second at most, after which Ctrl-C is heard
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,61 +40,76 @@ class History:
     q: np.ndarray
     u: np.ndarray
     spins: np.ndarray
+    warnings: tuple[str, ...] = ()
+
+
+class _System(NamedTuple):
+    """The graph, its spins, and room to work in, each with an entry for every site."""
+
+    offsets: np.ndarray
+    neighbours: np.ndarray
+    f: np.ndarray
+    up: np.ndarray
+    moved: np.ndarray
+    ball: np.ndarray
+    is_inside: np.ndarray
+    marks: np.ndarray
 
 
 @kernel
-def _moves(
-    offsets: np.ndarray,
-    neighbours: np.ndarray,
-    f: int,
-    x: float,
-    radius: int,
-    key: np.uint64,
-    first: int,
-    stop: int,
-    up: np.ndarray,
-    moved: np.ndarray,
-) -> None:
-    marks, ball, inside = np.full(len(up), FROZEN, np.int32), np.empty(len(up), np.int32), np.zeros(len(up), np.bool_)
+def _fill_ball(system: _System, centre: int, radius: int) -> tuple[int, bool]:
+    """List the ball in `system.ball`. Returns its size, and whether any spin in it may flip as things stand."""
+    offsets, neighbours, f, up = system.offsets, system.neighbours, system.f, system.up
+    ball, is_inside = system.ball, system.is_inside
+    ball[0], is_inside[centre] = centre, True
+    size, done, is_mobile = 1, 0, False
+    for distance in range(radius + 1):
+        shell = range(done, size)
+        if done == size:
+            break
+        done = size
+        for k in shell:
+            i, helpers = ball[k], 0
+            for slot in range(offsets[i], offsets[i + 1]):
+                j = neighbours[slot]
+                helpers += up[j]
+                if distance < radius and not is_inside[j]:
+                    ball[size], is_inside[j] = j, True
+                    size += 1
+            is_mobile |= helpers >= f[i]
+    for k in range(size):
+        is_inside[ball[k]] = False
+    return size, is_mobile
+
+
+@kernel
+def _moves(system: _System, x: float, radius: int, key: np.uint64, first: int, stop: int) -> None:
+    up, moved = system.up, system.moved
     for step in range(first, stop):
         own = bits(key, step)
-        ball[0] = below(bits(own, 0), len(up))
-        inside[ball[0]], size, done, mobile = True, 1, 0, False
-        for depth in range(radius + 1):
-            for k in range(done, size):
-                helpers = 0
-                for slot in range(offsets[ball[k]], offsets[ball[k] + 1]):
-                    j = neighbours[slot]
-                    helpers += up[j]
-                    if depth < radius and not inside[j]:
-                        inside[j], ball[size], size = True, j, size + 1
-                mobile |= helpers >= f
-                done += 1
-        for k in range(size):
-            inside[ball[k]] = False
-        if not mobile:
+        size, is_mobile = _fill_ball(system, np.int64(below(bits(own, 0), len(up))), radius)
+        if not is_mobile:
             continue
-        part = free_within(offsets, neighbours, f, up, ball[:size], marks)
-        reverse, table = reverse_slots(part.offsets, part.neighbours), new_table(part.offsets, part.need)
-        messages, drawn = np.empty((len(reverse), 3)), np.empty(len(part.sites), np.bool_)
+        part = free_within(system.offsets, system.neighbours, system.f, up, system.ball[:size], system.marks)
+        reverse, work = reverse_slots(part.offsets, part.neighbours), new_workspace(part)
         for cluster in range(len(part.starts) - 1):
-            accepted = draw_exactly(part, reverse, cluster, x, _TRIES, bits(own, 1), table, messages, drawn)
+            accepted = draw_exactly(part, reverse, cluster, x, np.int64(_TRIES), bits(own, 1), work)
             for i in range(part.starts[cluster], part.starts[cluster + 1]):
                 moved[part.sites[i]] = True
                 if accepted:
-                    up[part.sites[i]] = drawn[i]
+                    up[part.sites[i]] = work.up[i]
 
 
 def accelerated_dynamics(
-    graph: Any,
-    f: int,
+    graph: GraphLike,
+    f: int | PerNode,
     p: units.Values = None,
     *,
     radius: int,
     time: float,
     temperature: units.Values = None,
     x: units.Values = None,
-    spins: Any = None,
+    spins: PerNode | None = None,
     seed: int = 0,
 ) -> History:
     """Run `time` sweeps of N ball moves each. Radius 0 is the heat-bath dynamics of single spins.
@@ -102,19 +123,48 @@ def accelerated_dynamics(
     >>> float(history.persistence[-1])
     0.0
     """
-    graph, _, f, _, x, up = checked(graph, f, p, temperature, x, spins, seed)
-    radius = min(require_int("the radius", radius, 0), len(graph))
-    require_time(time, len(graph))
-    initial, moved, key = up.copy(), np.zeros(len(graph), bool), new_key(generator(seed, 2))
-    times, rows, done = time_grid(time), [], 0
-    # So many moves take about a second at most, after which Ctrl-C is heard.
-    chunk = max(1, 5_000_000 // min(len(graph), int(graph.degrees.max()) ** min(radius, 40) + 1))
+    request = checked(graph, f, p, temperature, x, spins, seed)
+    graph, initial, sites = request.graph, request.up, len(request.graph)
+    radius = min(require_int("the radius", radius, 0), sites)
+    require_time(time, sites)
+    require_table(graph.degrees, np.minimum(request.f, graph.degrees))
+    system = _System(
+        graph.offsets,
+        graph.neighbours,
+        request.f,
+        up=initial.copy(),
+        moved=np.zeros(sites, bool),
+        ball=np.empty(sites, np.int32),
+        is_inside=np.zeros(sites, bool),
+        marks=np.full(sites, FROZEN, np.int32),
+    )
+    ball = _typical_ball(system, radius)
+    if time * sites * ball > MAX_VISITS:
+        raise InputError(
+            f"time × sites × the sites in a ball (about {ball:,}) must be at most {MAX_VISITS:.0e}; "
+            f"take a time below {MAX_VISITS / (sites * ball):.2g}, or a smaller radius"
+        )
+    for warning in graph.warnings:
+        warnings.warn(warning, ResultWarning, stacklevel=2)
+
+    times, key = time_grid(time), new_key(generator(seed, 2))
+    persistence, q, u = np.empty((3, len(times)))
+    done = 0
     with progress("sweeps", time) as show:
-        for now in times:
-            while done < round(now * len(graph)):
-                first, done = done, min(done + chunk, round(now * len(graph)))
-                _moves(graph.offsets, graph.neighbours, f, x, radius, key, first, done, up, moved)
-                show(done / len(graph))
-            rows.append((np.mean(~initial & ~moved), 2 * np.mean(up == initial) - 1, 2 * np.mean(up) - 1))
-    persistence, q, u = np.transpose(rows)
-    return History(times, persistence, q, u, 2 * up.astype(np.int8) - 1)
+        for k, now in enumerate(times):
+            while done < round(now * sites):
+                stop = min(done + 1 + _VISITS_AT_A_TIME // ball, round(now * sites))
+                _moves(system, request.x, radius, key, done, stop)
+                done = stop
+                show(done / sites)
+            persistence[k] = np.mean(~initial & ~system.moved)
+            q[k] = 2 * np.mean(system.up == initial) - 1
+            u[k] = 2 * np.mean(system.up) - 1
+    return History(times, persistence, q, u, 2 * system.up.astype(np.int8) - 1, graph.warnings)
+
+
+def _typical_ball(system: _System, radius: int) -> int:
+    """The mean number of sites in a ball, from a few centres all over the graph."""
+    sites = len(system.up)
+    sizes = [_fill_ball(system, centre, radius)[0] for centre in range(0, sites, 1 + sites // 8)]
+    return round(np.mean(sizes))

@@ -1,44 +1,79 @@
 """What every algorithm on one graph starts from: the graph, f, x and the initial spins."""
 
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
-from cavity.graphs.graph import Graph, as_graph
+from cavity.graphs.graph import Graph, GraphLike, as_graph
+from cavity.graphs.pernode import PerNode, facilitations, initial_spins
 from famsym import units
-from famsym.errors import InputError, require_int
 from famsym.model import Model
+from famsym.running.limits import require_memory
 from famsym.running.rng import generator
 
 _EXTREME = 1e30  # x is kept within this factor of 1, which gives the limits T → ±0
+_MAX_Z_FOR_PC = 200
+_SMALL_TABLE = 10**6
 
 
-class Request(NamedTuple):
-    graph: Graph
+@dataclass(frozen=True)
+class Lattice:
+    """What stands for the Model on a given graph. z and f are None where they vary, and any f is allowed."""
+
     z: int | None
-    """The degree, if all sites have the same."""
-    f: int
+    f: int | None
+
+    def __str__(self) -> str:
+        return "a graph with " + ("an f for each site" if self.f is None else f"f = {self.f}")
+
+    def model(self) -> Model | None:
+        """The plain model with this z and f, which gives `pc` its meaning."""
+        if self.z and self.f and 3 <= self.z <= _MAX_Z_FOR_PC and self.f <= self.z:
+            return Model(self.z, self.f)
+        return None
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    """`f` and `up` have an entry for each site."""
+
+    graph: Graph
+    lattice: Lattice
+    f: np.ndarray
     p: float
     x: float
     up: np.ndarray
 
 
 def checked(
-    graph: Any, f: int, p: units.Values, temperature: units.Values, x: units.Values, spins: Any, seed: int
+    graph: GraphLike,
+    f: int | PerNode,
+    p: units.Values,
+    temperature: units.Values,
+    x: units.Values,
+    spins: PerNode | None,
+    seed: int,
 ) -> Request:
-    graph, f = as_graph(graph), require_int("f", f, 1, 10_000)
-    degrees = graph.degrees
-    z = int(degrees[0]) if degrees.min() == degrees.max() else None
-    point = units.one_point(Model(z, f) if z and 3 <= z <= 200 and f <= z else None, p, temperature, x)
+    simple, up = as_graph(graph), None
+    if spins is not None:  # They come before f, since they may add isolated nodes.
+        simple, up = initial_spins(simple, spins)
+    simple, given_f = facilitations(simple, f)
+    f_of = np.full(len(simple), given_f, np.int32)
+
+    lattice = Lattice(z=_common(simple.degrees), f=_common(f_of))
+    point = units.one_point(lattice.model(), p, temperature, x)
     rng = generator(seed, 0)
-    if spins is None:
-        up = rng.random(len(graph)) >= float(point.p)
-    else:
-        if isinstance(spins, Mapping):
-            spins = [spins.get(label, 0) for label in graph.labels] if len(spins) == len(graph) else []
-        spins = np.asarray(spins)
-        if spins.shape != (len(graph),) or spins.dtype.kind not in "iuf" or not np.all(abs(spins) == 1):
-            raise InputError(f"the spins must be +1 or -1, one for each of the {len(graph)} sites")
-        up = spins > 0
-    return Request(graph, z, f, float(point.p), min(max(point.x, 1 / _EXTREME), _EXTREME), up)
+    if up is None:
+        up = rng.random(len(simple)) >= float(point.p)
+    return Request(simple, lattice, f_of, float(point.p), min(max(point.x, 1 / _EXTREME), _EXTREME), up)
+
+
+def require_table(degrees: np.ndarray, needs: np.ndarray) -> None:
+    """Each algorithm keeps a table of a spin's neighbours by the helpers that it needs. A hub can make that huge."""
+    degree, need = int(degrees.max(initial=0)), int(needs.max(initial=0))
+    if degree * need > _SMALL_TABLE:
+        require_memory(f"a degree of {degree:,} with f = {need:,}", 16 * (degree + 2) * (need + 2), "lower f")
+
+
+def _common(values: np.ndarray) -> int | None:
+    return int(values[0]) if values.min() == values.max() else None

@@ -1,92 +1,90 @@
-"""Sampling a state: exactly where a cluster has few loops, and by guided decimation where it has many.
+"""Sampling the clusters that were not enumerated: exactly where they have few loops, and otherwise by decimation.
 
-Decimation draws one spin at a time, with the help on its edges, and passes the news on until the
-messages barely change. Correlations inside a state are short even at p_c, so that is a bounded
-amount of work for each spin. Messages cannot see spins that hold each other down around a loop;
-the few such spins are turned up at the end, so the blocked set is always the right one.
+Messages cannot see spins that hold each other down around a loop. After decimation the few such spins are turned up,
+so the blocked set is always the right one.
 """
+
+from dataclasses import dataclass
 
 import numpy as np
 
 from cavity.graphs.free import FreePart
-from cavity.instance.exact import draw_exactly, raise_stuck
-from cavity.instance.helping import NOT_IT, draw_spin, fix, new_table, outgoing
+from cavity.instance.clusters import Clusters
+from cavity.instance.decimation import decimate
+from cavity.instance.helping import Workspace, new_workspace
 from cavity.instance.passing import Passed
-from famsym.running.checkpoint import Arrays
+from cavity.instance.rejection import draw_exactly, raise_stuck
 from famsym.running.jit import kernel
 from famsym.running.rng import bits, generator, new_key
+from famsym.running.run import Run
 from famsym.running.tasks import tick
 
 _MAX_LOOPS = 24  # beyond which rejection is hopeless
 _REJECTION_WORK = 100_000  # spins drawn, before giving up on a cluster
-_NEWS = 0.01  # the change of a message that is passed on; bias shows from about 0.1
-_MAX_UPDATES = 200  # spins that hear of one draw
-_MAX_DEGREE = 64  # of a spin that passes news on, at a cost of its degree squared
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """`up` has a row for each sample, over the free spins. The counts are of spins, over all the samples."""
+
+    up: np.ndarray
+    decimated: int = 0
+    raised: int = 0
 
 
 @kernel
-def _decimate(
-    part: FreePart,
-    reverse: np.ndarray,
-    cluster: int,
-    x: float,
-    key: np.uint64,
-    table: np.ndarray,
-    messages: np.ndarray,
-    up: np.ndarray,
+def _draw_trees(
+    part: FreePart, reverse: np.ndarray, trees: np.ndarray, x: float, tries: int, key: np.uint64, work: Workspace
 ) -> None:
-    offsets, neighbours, need = part.offsets, part.neighbours, part.need
-    start, stop = part.starts[cluster], part.starts[cluster + 1]
-    sent, queue = np.empty(table.shape[1], np.int64), np.empty(_MAX_UPDATES + table.shape[1], np.int64)
-    queued = np.zeros(stop - start, np.bool_)
-    for i in range(start, stop):  # Spins below i are fixed.
-        up[i] = draw_spin(messages, offsets[i], offsets[i + 1] - offsets[i], need[i], x, bits(key, i), table, sent)
-        count = done = 0
-        for slot in range(offsets[i], offsets[i + 1]):
-            if neighbours[slot] > i:
-                fix(messages, reverse[slot], sent[slot - offsets[i]])
-                queue[count], queued[neighbours[slot] - start], count = neighbours[slot], True, count + 1
-        while done < count:
-            j, done = queue[done], done + 1
-            queued[j - start], degree = False, offsets[j + 1] - offsets[j]
-            for slot in range(offsets[j], offsets[j + 1] if degree <= _MAX_DEGREE else 0):
-                k = neighbours[slot]
-                if k <= i:
-                    continue
-                message, change = outgoing(messages, offsets[j], degree, need[j], slot, x, table), 0.0
-                for kind in range(3):
-                    old, messages[reverse[slot], kind] = messages[reverse[slot], kind], message[kind]
-                    change = max(change, abs(message[kind] - old) / (message[kind] + old + min(x, 1.0)))
-                if change > _NEWS and count < _MAX_UPDATES and not queued[k - start]:
-                    queue[count], queued[k - start], count = k, True, count + 1
+    for cluster in trees:
+        draw_exactly(part, reverse, cluster, x, tries, key, work)
 
 
-@kernel
-def _draw(part: FreePart, reverse: np.ndarray, incoming: np.ndarray, x: float, key: np.uint64) -> tuple:
-    up, messages = np.empty(len(part.sites), np.bool_), np.empty((len(incoming), 3))
-    table, decimated, raised = new_table(part.offsets, part.need), 0, 0
-    for cluster in range(len(part.starts) - 1):
-        start, stop = part.starts[cluster], part.starts[cluster + 1]
-        slots = range(part.offsets[start], part.offsets[stop])
-        loops, tries = len(slots) // 2 - (stop - start) + 1, 1 + _REJECTION_WORK // (stop - start)
-        if loops <= _MAX_LOOPS and draw_exactly(part, reverse, cluster, x, tries, bits(key, 0), table, messages, up):
-            continue
-        for slot in slots:
-            messages[slot, 0], messages[slot, 1], messages[slot, NOT_IT] = (
-                incoming[slot],
-                incoming[slot],
-                1 - incoming[slot],
-            )
-        _decimate(part, reverse, cluster, x, bits(key, 1), table, messages, up)
-        decimated += stop - start
-        raised += raise_stuck(part, start, stop, up, True)
-    return up, decimated, raised
+@dataclass(frozen=True, eq=False)
+class _SamplingTask:
+    part: FreePart
+    clusters: Clusters
+    passed: Passed
+    x: float
+    seed: int
+    numbers: range
+
+    def run(self) -> Samples:
+        part, reverse, clusters, x = self.part, self.passed.reverse, self.clusters, self.x
+        trees, loopy = np.flatnonzero(clusters.loops == 0), np.flatnonzero(clusters.approximated).tolist()
+        work = new_workspace(part)
+        up = np.empty((len(self.numbers), len(part.sites)), bool)
+        decimated = raised = 0
+        for done, number in enumerate(self.numbers):
+            tick(done / len(self.numbers))
+            key = new_key(generator(self.seed, 1, number))
+            exact_key, decimation_key = np.uint64(bits(key, 0)), np.uint64(bits(key, 1))
+            _draw_trees(part, reverse, trees, x, 1, exact_key, work)
+            for cluster in loopy:
+                tick()
+                size = int(clusters.sizes[cluster])
+                is_hopeless = clusters.loops[cluster] > _MAX_LOOPS
+                tries = 1 + _REJECTION_WORK // size
+                if is_hopeless or not draw_exactly(part, reverse, cluster, x, tries, exact_key, work):
+                    decimate(part, reverse, self.passed.incoming, cluster, x, decimation_key, work)
+                    decimated += size
+                    raised += raise_stuck(part, cluster, work.up, True)
+            up[done] = work.up
+        return Samples(up, decimated, raised)
 
 
-def draw_samples(part: FreePart, passed: Passed, x: float, seed: int, numbers: range) -> Arrays:
-    """Whether each free spin is up, in each sample; and how many spins were decimated, and turned up."""
-    draws: list[tuple] = []
-    for number in numbers:
-        tick(len(draws) / len(numbers))
-        draws.append(_draw(part, passed.reverse, passed.incoming, x, new_key(generator(seed, 1, number))))
-    return dict(zip(("up", "decimated", "raised"), map(np.array, zip(*draws, strict=True)), strict=True))
+def draw_samples(
+    part: FreePart, clusters: Clusters, passed: Passed, x: float, count: int, seed: int, jobs: int | None
+) -> Samples:
+    """`up` means nothing at the spins of enumerated clusters."""
+    if not count or clusters.enumerated.all():
+        return Samples(np.empty((count, len(part.sites)), bool))
+    with Run({}, jobs) as run:
+        step = -(-count // (4 * run.jobs))
+        batches = [range(first, min(first + step, count)) for first in range(0, count, step)]
+        drawn = run.map("samples", [_SamplingTask(part, clusters, passed, x, seed, batch) for batch in batches])
+    return Samples(
+        up=np.concatenate([batch.up for batch in drawn]),
+        decimated=sum(batch.decimated for batch in drawn),
+        raised=sum(batch.raised for batch in drawn),
+    )

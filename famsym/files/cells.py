@@ -24,6 +24,7 @@ for _depth in range(3):
 _UNCUT = re.compile(rf"{_QUOTED}|{_BRACKETED}|(?<=[\d.])\s*(?:±|\+/?-)\s*(?=[\d.])")
 _MAY_BE_UNCUT = re.compile(r'["(\[{±]|\+/?-')
 _TUPLE = re.compile(rf"\s*({_BRACKETED}),?\s*")
+_QUOTED_CELL = re.compile(r'^[#%].*|(?<![^\n,;\t])"(?:[^"]|"")*+"(?![^\n,;\t])', re.MULTILINE)  # or a comment
 _ITEM = re.compile(_BRACKETED)
 _LIST = re.compile(rf"\s*\[\s*(?:{_BRACKETED}[\s,]*)++\]\s*")
 
@@ -81,7 +82,7 @@ class Row(NamedTuple):
 def lines_of(text: str) -> list[Line]:
     """The lines that hold anything. `#`, `%`, `!` and `//` start comments."""
     lines = []
-    for number, written in enumerate(text.split("\n"), 1):
+    for number, written in _numbered(text):
         if not _MAY_BE_SPECIAL.search(written):
             if written:
                 lines.append(Line(number, written, False, written))
@@ -172,6 +173,17 @@ def without_collector() -> Iterator[None]:
     finally:
         if enabled:
             gc.enable()
+
+
+def _numbered(text: str) -> Iterator[tuple[int, str]]:
+    """The lines with their numbers. A line break inside a quoted cell becomes a space."""
+    if '"' not in text:
+        yield from enumerate(text.split("\n"), 1)
+        return
+    number = 1
+    for line in _QUOTED_CELL.sub(lambda match: match[0].replace("\n", "\r"), text).split("\n"):
+        yield number, line.replace("\r", " ")
+        number += 1 + line.count("\r")
 
 
 def _masked(text: str) -> str:

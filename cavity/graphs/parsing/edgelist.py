@@ -11,6 +11,7 @@ from cavity.graphs.parsing.columns import HASH_LABEL, cells_of, choose_separator
 from cavity.graphs.parsing.ends import find_ends
 from cavity.graphs.parsing.heads import commented_header, find_head, is_count_line, named_ends
 from cavity.graphs.parsing.listing import Listing, as_whole, indexed, is_count
+from cavity.graphs.parsing.strays import doubts_about_labels
 from famsym.errors import InputError
 from famsym.files import PathLike
 from famsym.files.cells import Line, Row, Separator, ignored_lines, items_of, lines_of, quoted, refusal, trimmed
@@ -30,7 +31,7 @@ def parse_edge_list(path: PathLike, text: str) -> Listing:
         listing.form = "a bipartite edge list, with the sides named L and R"
     else:
         _sort_labels(path, listing)
-        _doubt_strays(listing)
+        listing.doubts += doubts_about_labels(listing)
     return listing
 
 
@@ -112,28 +113,3 @@ def _sort_labels(path: PathLike, listing: Listing) -> None:
     listing.labels = sorted(dict.fromkeys(written), key=None if words else lambda label: (int(label), label))
     index = {label: k for k, label in enumerate(listing.labels)}
     listing.edges = np.array([index[label] for label in written])[listing.edges]
-
-
-def _doubt_strays(listing: Listing) -> None:
-    """A header, a total or a column of weights that passed for edges leaves nodes unlike the others."""
-    assert listing.lines is not None
-    labels, edges = listing.labels, listing.edges
-    mentions = np.bincount(edges.ravel())
-    lone_edges = np.flatnonzero((mentions[edges] == 1).all(axis=1)).tolist()
-    only_first_are_lone = lone_edges in ([0], [0, 1])
-    first_edge = [labels[end] for end in edges[0]]  # pandas heads unnamed columns 0 and 1
-    words = [k for k, label in enumerate(labels) if not is_count(label)]
-    if 0 < len(words) <= 2 < len(labels) - len(words) and mentions[words[0]] == 1:
-        line = listing.lines[np.argwhere(edges == words[0])[0, 0]]
-        listing.doubts.append(
-            f"line {line} was read as an edge, though {labels[words[0]]!r:.30} is among numbered nodes"
-        )
-    elif only_first_are_lone and len(edges) > len(lone_edges) + 1 and (words or first_edge == ["0", "1"]):
-        listing.doubts.append(
-            f"line {listing.lines[0]} was read as an edge, though its labels occur nowhere else; "
-            "if it is a header, start it with #"
-        )
-    decimals = {k for k in words if re.fullmatch(r"-?\d*[.,]\d+(e[-+]?\d+)?", labels[k])}
-    for side in (0, 1) if decimals else ():
-        if set(edges[:, side].tolist()) <= decimals and decimals.isdisjoint(edges[:, 1 - side].tolist()):
-            listing.doubts.append(f"labels such as {labels[edges[0, side]]!r:.30} look like weights; name the columns")

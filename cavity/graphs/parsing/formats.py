@@ -51,7 +51,7 @@ def _matrix_market(text: str) -> Listing:
     from scipy import io as scipy_io
     from scipy import sparse
 
-    data = (text.strip() + "\n").encode()
+    data = (text.strip().replace("\xa0", " ") + "\n").encode()
     rows, columns, _, _, values, symmetry = scipy_io.mminfo(io.BytesIO(data))
     if rows != columns:
         raise ValueError(f"the matrix is {rows} by {columns}, and an adjacency matrix is square")

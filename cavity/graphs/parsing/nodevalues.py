@@ -79,7 +79,7 @@ def parse_node_values(path: PathLike, quantity: Quantity, nodes: dict[str, int])
 
 def _is_a_row(cells: list[str], quantity: Quantity, nodes: Container[str]) -> bool:
     """It has a value or names a node; but a header may use a node's name, and pandas heads its columns `,0`."""
-    if not cells or not cells[0]:
+    if not cells or (cells[0] not in nodes and not cells[0].strip("-") and cells[-1] not in nodes):
         return False
     if any(quantity.parse(cell) is not None for cell in (cells[0], *cells[1:2], cells[-1])) and len(cells) > 1:
         return len(cells) == 2 or any(_spelled_as(cell, nodes) in nodes for cell in cells[:2]) or len(cells) == 3

@@ -109,12 +109,14 @@ def test_the_graph_says_what_was_read(name, edges, said):
         ("0,1\n11,12\n12,13\n", "line 1 was read as an edge"),
         ("1,2\n2,3\nTotal,2\n", "line 3 was read as an edge"),
         ("ant bee\n#cat bee\n", "line 2 ('#cat bee') was ignored as a comment"),
+        ("source,weight\nann,0.5\nbob,0.5\nann,1.5\n", "look like weights"),
+        ("Oslo Bern\nBern OSLO\n", "'OSLO' and 'Oslo' were read as two nodes"),
         ("(1, 2) 0.5\n(2, 3) 0.7\n", "look like weights"),
         ("3 2\n1 2\n1 3\n", "looks like the numbers of nodes and edges"),
     ],
 )
 def test_what_may_be_misread_is_a_warning(saved, content, doubt):
-    (warning,) = cavity.read_edges(saved(content)).warnings
+    warning = cavity.read_edges(saved(content)).warnings[-1]
     assert doubt in warning
 
 
@@ -173,6 +175,7 @@ def test_directions_and_parallel_edges_are_dropped_with_a_warning():
         ("01 1\n1 NA\n", ["01", "1", "NA"]),
         ('"a b" "c, d"\n', ["a b", "c, d"]),
         ("ant,bee\nbee,#cat\n#cat,dog\n# a remark\n", ["#cat", "ant", "bee", "dog"]),
+        ('ant,"busy\nbee"\nant,cat\n', ["ant", "busy bee", "cat"]),
         ("ant bee #first\n#bee cat\n", ["ant", "bee"]),
         ("Ann Lee\tBob Lee\t0,5\n", ["Ann Lee", "Bob Lee"]),
         ("ann bob 0,5\nbob cat 1,5\n", ["ann", "bob", "cat"]),

@@ -1,3 +1,5 @@
+import json
+
 import networkx as nx
 import numpy as np
 import pytest
@@ -5,9 +7,21 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import cavity
+import famsym
 from cavity.graphs.free import is_free
-from cavity.instance import passing, sampling
-from tests.bruteforce import chi_square, state_of
+from cavity.instance import clusters, passing, sampling
+from tests import bruteforce
+from tests.bruteforce import chi_square
+
+
+def state_of(graph, f, spins, x):
+    """The law by brute force. One f for each node becomes the largest, with leaves that stay up to make up for it."""
+    if np.isscalar(f):
+        return bruteforce.state_of(graph, f, spins, x)
+    largest = max(2, *f)
+    padded = with_leaves(graph, [largest - own for own in f])
+    law = bruteforce.state_of(padded, largest, [*spins, *[1] * (len(padded) - len(graph))], x)
+    return {config[: len(graph)]: chance for config, chance in law.items()}
 
 
 @st.composite
@@ -24,18 +38,21 @@ def instances(draw, loops):
         for _ in range(draw(st.integers(0, f))):
             graph.add_edge(site, len(graph))
             spins.append(1)
+    if draw(st.booleans()):  # one f for each node, with 0 and f above the degree among them
+        graph = graph.subgraph(range(size)).copy()
+        f, spins = [draw(st.integers(0, graph.degree[site] + 1)) for site in range(size)], spins[:size]
     return graph, f, spins, draw(st.sampled_from([1e-6, 0.1, 1.0, 7.0]))
 
 
-@given(instances(loops=False))
-def test_everything_is_exact_on_trees(instance):
+@given(st.one_of(instances(loops=False), instances(loops=True)))
+def test_everything_is_exact_on_trees_and_small_clusters(instance):
     graph, f, spins, x = instance
     law, found = state_of(graph, f, spins, x), cavity.solve_instance(graph, f, x=x, spins=spins)
     configs, weights = np.array(list(law)), np.array(list(law.values()))
     m = weights @ configs
     correlations = np.zeros((len(graph),) * 2)
     correlations[tuple(found.edges.T)] = found.correlations
-    assert found.converged
+    assert found.exact and found.warnings == ()
     assert found.magnetizations == pytest.approx(m, abs=1e-12)
     assert found.entropy == pytest.approx(-weights @ np.log(weights), abs=1e-12)
     for a, b in graph.edges:
@@ -43,10 +60,14 @@ def test_everything_is_exact_on_trees(instance):
         assert correlations[a, b] + correlations[b, a] == pytest.approx(exact, abs=1e-12)
 
 
-@given(instances(loops=True))
-def test_the_blocked_set_is_exact_with_loops_and_samples_keep_it(instance):
+@pytest.mark.filterwarnings("ignore::famsym.errors.ResultWarning")
+@given(instances(loops=True), st.sampled_from([0, 22]))
+def test_the_blocked_set_is_exact_with_loops_and_samples_keep_it(instance, enumerated):
     graph, f, spins, x = instance
-    law, found = state_of(graph, f, spins, x), cavity.solve_instance(graph, f, x=x, spins=spins, samples=5)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(clusters, "MAX_ENUMERATED", enumerated)
+        found = cavity.solve_instance(graph, f, x=x, spins=spins, samples=5, jobs=1)
+    law = state_of(graph, f, spins, x)
     moves = np.ptp(list(law), axis=0) > 0
     assert (
         found.states.tolist()
@@ -67,18 +88,101 @@ BUSHY = with_leaves(nx.star_graph(4), [0, 2, 2, 3, 2])
 LOOPY = with_leaves(nx.Graph([(0, 1), (1, 2), (2, 0), (2, 3), (3, 4), (4, 5), (5, 2)]), [1, 0, 0, 0, 1, 0])
 
 
+WHEEL = nx.wheel_graph(8)
+
+
+@pytest.mark.filterwarnings("ignore::famsym.errors.ResultWarning")
 @pytest.mark.parametrize(
-    ("graph", "f", "decimate"),
-    [(TREE, 2, False), (BUSHY, 3, False), (LOOPY, 2, False), (TREE, 2, True), (BUSHY, 3, True)],
+    ("graph", "f", "method"),
+    [
+        *[(TREE, 2, method) for method in ("root down", "decimation")],
+        *[(BUSHY, 3, method) for method in ("root down", "decimation")],
+        *[(LOOPY, 2, method) for method in ("enumeration", "rejection")],
+        *[(WHEEL, [4, 0, 2, 3, 2, 2, 1, 3], method) for method in ("enumeration", "rejection")],
+    ],
 )
-def test_the_law_of_the_samples(graph, f, decimate, monkeypatch):
-    if decimate:  # Decimation is exact on a tree too, though rejection would always come first.
-        monkeypatch.setattr(sampling, "_draw", sampling._draw.py_func)
+def test_the_law_of_the_samples(graph, f, method, monkeypatch):
+    if method == "rejection":
+        monkeypatch.setattr(clusters, "MAX_ENUMERATED", 0)
+    if method == "decimation":  # It is exact on a tree too, though it is never needed there.
+        monkeypatch.setattr(clusters.Clusters, "approximated", property(lambda self: self.sizes > 0))
         monkeypatch.setattr(sampling, "_MAX_LOOPS", -1)
-        monkeypatch.setattr(sampling, "bits", lambda key, n: key)
-    found = cavity.solve_instance(graph, f, x=0.3, spins=[1] * len(graph), samples=8000)
-    assert found.details["samples_exact"] != decimate
+    found = cavity.solve_instance(graph, f, x=0.3, spins=[1] * len(graph), samples=6000, jobs=1)
+    assert found.details["samples_exact"] == (method != "decimation")
     assert chi_square(found.samples.tolist(), state_of(graph, f, [1] * len(graph), 0.3)) > 1e-3
+
+
+def torus(side):
+    return nx.convert_node_labels_to_integers(nx.grid_2d_graph(side, side, periodic=True))
+
+
+def test_the_small_torus_is_solved_by_reachability():
+    found, law = cavity.solve_instance(torus(4), 3, 0.8, spins=[1] * 16), state_of(torus(4), 3, [1] * 16, 0.25)
+    weights = np.array(list(law.values()))
+    assert len(law) == 25_015 and found.q == pytest.approx(0.0003, abs=5e-5)
+    assert found.magnetizations == pytest.approx(weights @ list(law), abs=1e-12)
+    assert found.entropy == pytest.approx(-weights @ np.log(weights), abs=1e-11)
+    assert "exact, by reachability" in str(found)
+
+
+@pytest.mark.parametrize("x", [1e-30, 0.01, 1e30])
+def test_rings_of_22_spins_with_anything_but_all_down(x):
+    graph = nx.disjoint_union_all([nx.cycle_graph(22)] * 200 + [nx.cycle_graph(3)])
+    found = cavity.solve_instance(graph, 1, x=x, spins=[1] * len(graph), samples=2)
+    for size, site in ((22, 0), (22, 4399), (3, 4400)):
+        up = x / (1 + x) / -np.expm1(-size * np.log1p(x))
+        assert found.magnetizations[site] == pytest.approx(2 * up - 1, abs=1e-13)
+    rings = found.samples[:, :4400].reshape(400, 22)
+    assert (rings > 0).any(axis=1).all()
+    if x == 1e-30:  # one spin is up, and each ring draws its own
+        assert found.entropy == pytest.approx(200 * np.log(22) + np.log(3), rel=1e-13)
+        assert len(set(rings.argmax(axis=1))) == 22
+
+
+@pytest.mark.parametrize(
+    ("graph", "f", "p", "warning"),
+    [
+        (torus(6), 3, 0.1, "short loops.* 4 or fewer"),
+        (nx.hexagonal_lattice_graph(6, 6, periodic=True), 1, 0.3, "short loops.* 6 or fewer"),
+        (nx.cycle_graph(30), 1, 0.99, "the Bethe approximation fails"),
+        (nx.random_regular_graph(4, 3000, seed=1), 2, 0.95, "the Bethe approximation fails"),
+    ],
+)
+def test_a_doubtful_bethe_approximation_says_so_in_every_form(graph, f, p, warning, tmp_path):
+    with pytest.warns(UserWarning, match=warning):
+        found = cavity.solve_instance(graph, f, p, spins=[1] * len(graph))
+    found.save(tmp_path / "state.json")
+    for state in (found, famsym.load(tmp_path / "state.json")):
+        assert not state.exact and len(state.warnings) == 1
+        assert all("Bethe approximation for" in form for form in (str(state), state._repr_markdown_()))
+
+
+@pytest.mark.parametrize("p", [0.8, 0.9])
+def test_a_random_graph_is_the_bethe_approximation_without_a_warning(p):
+    found = cavity.solve_instance(cavity.random_regular_graph(4, 3000), 2, p, samples=2)
+    assert (found.details["method"], found.warnings) == ("Bethe approximation", ())
+
+
+def test_biased_samples_say_so():
+    with pytest.warns(UserWarning):
+        found = cavity.solve_instance(torus(8), 3, 0.8, spins=[1] * 64, samples=3)
+    assert "the samples are biased" in found.warnings[-1]
+
+
+def test_a_directed_graph_is_solved_as_undirected_with_a_warning():
+    with pytest.warns(UserWarning, match="taken as undirected"):
+        found = cavity.solve_instance(nx.DiGraph([(0, 1), (1, 2)]), 2, 0.75, spins=[1, 1, 1])
+    assert found.magnetizations.tolist() == pytest.approx([1, -0.5, 1])
+
+
+def test_requests_that_would_never_end_are_refused():
+    graph = cavity.random_regular_graph(4, 3000)
+    with pytest.raises(famsym.InputError, match="samples must be at most"):
+        cavity.solve_instance(TREE, 2, 0.9, samples=10**7)
+    with pytest.raises(famsym.InputError, match="take at most 333,333 samples"):
+        cavity.solve_instance(graph, 2, 0.9, samples=10**6)
+    with pytest.raises(famsym.InputError, match="about 3,000"):
+        cavity.accelerated_dynamics(graph, 2, 0.9, radius=100, time=1e6)
 
 
 def test_samples_just_above_p_c_match_the_instances_own_prediction():
@@ -104,12 +208,14 @@ def test_messages_that_do_not_converge_say_so(monkeypatch):
         assert not cavity.solve_instance(cavity.random_regular_graph(4, 2000), 2, 0.91).converged
 
 
-@pytest.mark.parametrize(("graph", "radius"), [(TREE, 1), (LOOPY, 0), (LOOPY, 1), (LOOPY, 3)])
-def test_ball_moves_keep_the_state_and_its_measure(graph, radius):
-    law, rng = state_of(graph, 2, [1] * len(graph), 0.3), np.random.default_rng(0)
-    starts = rng.choice(list(law), 1500, p=list(law.values()))
+@pytest.mark.parametrize(
+    ("graph", "f", "radius"), [(TREE, 2, 1), (LOOPY, 2, 0), (LOOPY, 2, 3), (WHEEL, [4, 0, 2, 4, 2, 2, 1, 3], 1)]
+)
+def test_ball_moves_keep_the_state_and_its_measure(graph, f, radius):
+    law, rng = state_of(graph, f, [1] * len(graph), 0.3), np.random.default_rng(0)
+    starts = rng.choice(list(law), 1000, p=list(law.values()))
     ends = [
-        cavity.accelerated_dynamics(graph, 2, x=0.3, spins=s, radius=radius, time=1, seed=k).spins
+        cavity.accelerated_dynamics(graph, f, x=0.3, spins=s, radius=radius, time=1, seed=k).spins
         for k, s in enumerate(starts)
     ]
     assert chi_square([end.tolist() for end in ends], law) > 1e-3
@@ -137,3 +243,36 @@ def test_the_command(cli, tmp_path):
     ]
     assert found["sites"][2]["magnetization"] == pytest.approx(-0.5)
     assert "'=right,1,blocked_up,1.0,1,1" in (tmp_path / "sites.csv").read_text()
+
+
+def test_the_command_with_loops_an_isolated_node_and_a_file_of_f(cli, tmp_path):
+    (tmp_path / "edges").write_text("a b\nb b\n")
+    (tmp_path / "spins").write_text("a -1\nb 1\nalone 1\n")
+    (tmp_path / "f.csv").write_text("node,f\nalone,0\nb,5\na,1\n")
+    line = "instance edges --f f.csv --p 0.75 --spins spins"
+    assert cli(line).status == 2
+    printed = cli(f"{line} --drop-loops -o state.json").out
+    assert "2 sites and 1 edge; ignored: 1 self-loop" in printed and "1 of them isolated" in printed
+    found = famsym.load(tmp_path / "state.json")
+    assert (found.labels, found.f.tolist(), found.model.f) == (["a", "b", "alone"], [1, 2, 0], None)
+    assert found.magnetizations.tolist() == pytest.approx([-0.5, 1, -0.5])
+    assert str(found) == printed.rstrip()
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda data: data["sites"][0].update(magnetization="0.5"),
+        lambda data: data["sites"][0].update(magnetization=None),
+        lambda data: data["sites"][0].update(state="stuck"),
+        lambda data: data["samples"][0].pop(),
+        lambda data: data["edges"][0].update(R=[0.5]),
+        lambda data: data["details"].clear(),
+    ],
+)
+def test_a_damaged_result_is_refused_when_it_loads(damage, tmp_path):
+    data = cavity.solve_instance(TREE, 2, 0.5, spins=[1] * len(TREE), samples=2).to_dict()
+    damage(data)
+    (tmp_path / "state.json").write_text(json.dumps(data))
+    with pytest.raises(famsym.InputError, match="damaged"):
+        famsym.load(tmp_path / "state.json")

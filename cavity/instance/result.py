@@ -1,0 +1,185 @@
+"""`Instance`: the state of one initial condition on one graph, and its printed and saved forms."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from cavity.instance.clusters import MAX_ENUMERATED
+from cavity.instance.request import Lattice
+from famsym.files.cells import counted, without_collector
+from famsym.results.decoding import Json, expect
+from famsym.results.result import Provenance, Result
+from famsym.results.table import Table, in_markdown, shown
+
+STATES = ("blocked_down", "blocked_up", "free")
+_SITES_PRINTED = 40
+_SAMPLES_PRINTED = 4
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Instance(Result):
+    """The state of one initial condition. Arrays follow the order of `labels`.
+
+    Attributes
+    ----------
+    spins, states, magnetizations
+        The initial ±1; "free", "blocked_up" or "blocked_down"; and the average in the state.
+    edges, correlations, R
+        The edges (i, j) between free spins, ⟨s_i s_j⟩_c on each, and its messages (R_{i→j}, R_{j→i}).
+        Every other edge has no correlation. On a cluster with loops, R is always that of the Bethe approximation.
+    entropy
+        Of the whole state, in nats.
+    converged, details
+        Whether the messages converged; how they and the sampler fared, and which `method` gave the values.
+    samples
+        A row of ±1 for each sample of the state.
+    f
+        The f of each site, if it varies. One above the degree is given as degree + 1.
+    reading
+        What was read from each file, and what was ignored.
+    """
+
+    kind = "instance"
+    model: Lattice  # type: ignore[assignment]
+    labels: Sequence[Hashable]
+    spins: np.ndarray
+    states: np.ndarray
+    magnetizations: np.ndarray
+    edges: np.ndarray
+    correlations: np.ndarray
+    R: np.ndarray
+    entropy: float
+    converged: bool
+    details: Json
+    samples: np.ndarray
+    f: np.ndarray | None = None
+    reading: tuple[str, ...] = ()
+
+    @property
+    def q(self) -> float:
+        """The overlap that two samples have on average."""
+        return float(np.mean(self.magnetizations**2))
+
+    @property
+    def exact(self) -> bool:
+        """Whether the magnetizations, correlations and entropy are exact, and not the Bethe approximation."""
+        return self._bethe_spins() == 0
+
+    def _bethe_spins(self) -> int:
+        # A saved result without this count took the Bethe approximation for every loop.
+        without_count = int(np.sum(self.states == "free")) if self.details["loops"] else 0
+        return self.details.get("bethe_spins", without_count)
+
+    def _summary(self) -> Json:
+        size, count = len(self.labels), len(self.samples)
+        summary: Json = {state: float(np.mean(self.states == state)) for state in STATES}
+        summary |= {"q": self.q, "u": float(self.magnetizations.mean()), "s": self.entropy / size}
+        if count > 1:  # the mean overlap of all pairs of different samples
+            totals = self.samples.sum(0, dtype=float)
+            summary["q_of_samples"] = float(np.mean(totals**2) - count) / (count * (count - 1))
+        return summary
+
+    def _table(self, sites: int | None = None, samples: int | None = None) -> Table:
+        columns = {"spin": self.spins, "state": self.states, "magnetization": self.magnetizations}
+        if self.f is not None:
+            columns["f"] = self.f
+        columns |= {f"sample_{k}": sample for k, sample in enumerate(self.samples[:samples], 1)}
+        cells = [column[:sites].tolist() for column in columns.values()]
+        return Table(["label", *columns], list(zip(map(str, self.labels[:sites]), *cells, strict=True)))
+
+    def _description(self) -> list[str]:
+        details = self.details
+        f = "an f for each" if self.model.f is None else f"f = {self.model.f}"
+        lines = [*self.reading, f"{len(self.labels)} sites, {f}, p = {self.provenance.parameters['p']:.12g}"]
+        loops = f"the free spins form {counted(details['loops'], 'loop')}"
+        if self.exact and details["loops"]:
+            lines.append(f"exact, by reachability: {loops}, in clusters of at most {MAX_ENUMERATED} spins")
+        else:
+            method = "exact" if self.exact else f"Bethe approximation for {counted(self._bethe_spins(), 'spin')}"
+            outcome = "converged" if self.converged else "did NOT converge"
+            lines.append(f"{method}: messages {outcome} in {counted(details['sweeps'], 'sweep')}; {loops}")
+        if len(self.samples):
+            decimated = f"approximate, by decimation, with {counted(details['raised'], 'spin')} turned up"
+            lines.append(
+                f"{counted(len(self.samples), 'sample')}: {'exact' if details['samples_exact'] else decimated}"
+            )
+        return lines
+
+    def _summary_table(self) -> Table:
+        return Table(("per site", "value"), [*self._summary().items()])
+
+    def _text(self) -> str:
+        sites = str(self._table(_SITES_PRINTED, _SAMPLES_PRINTED))
+        if len(self.labels) > _SITES_PRINTED or len(self.samples) > _SAMPLES_PRINTED:
+            sites += "\n... -o FILE or --json gives every site and sample"
+        return "\n\n".join(["\n".join(map(shown, self._description())), str(self._summary_table()), sites])
+
+    def _markdown(self) -> str:
+        return "\n\n".join([*map(in_markdown, self._description()), self._summary_table().markdown()])
+
+    def _brief(self) -> str:
+        return f"{counted(len(self.labels), 'site')}, {'exact' if self.exact else 'Bethe approximation'}"
+
+    @without_collector()
+    def to_dict(self) -> Json:
+        labels = list(map(str, self.labels))
+        by_site = zip(labels, self.spins.tolist(), self.states.tolist(), self.magnetizations.tolist(), strict=True)
+        sites = [{"label": label, "spin": s, "state": state, "magnetization": m} for label, s, state, m in by_site]
+        if self.f is not None:
+            for site, f in zip(sites, self.f.tolist(), strict=True):
+                site["f"] = f
+        by_edge = zip(self.edges.tolist(), self.correlations.tolist(), self.R.tolist(), strict=True)
+        edges = [{"ends": [labels[i], labels[j]], "correlation": c, "R": R} for (i, j), c, R in by_edge]
+        # These lists are long, and plain already, so they do not go through `_encode`.
+        return super().to_dict() | {"sites": sites, "edges": edges, "samples": self.samples.tolist()}
+
+    def _encode(self) -> Json:
+        return {
+            "reading": self.reading,
+            "converged": self.converged,
+            "entropy": self.entropy,
+            "summary": self._summary(),
+            "details": self.details,
+        }
+
+    @classmethod
+    def _decode(cls, data: Json, provenance: Provenance) -> Self:
+        sites, edges, lattice = data["sites"], data["edges"], Lattice(**data["model"])
+        labels = expect([site["label"] for site in sites], list[str])
+        index = {label: k for k, label in enumerate(labels)}
+        states = [site["state"] for site in sites]
+        if not sites or not set(states) <= set(STATES):
+            raise ValueError(f"it needs sites, each in one of the states {', '.join(STATES)}")
+        return cls(
+            lattice,
+            provenance,
+            labels=labels,
+            spins=_spins([site["spin"] for site in sites], len(sites)),
+            states=np.array(states),
+            magnetizations=_numbers([site["magnetization"] for site in sites], len(sites)),
+            edges=_numbers([[index[end] for end in edge["ends"]] for edge in edges], len(edges), 2).astype(int),
+            correlations=_numbers([edge["correlation"] for edge in edges], len(edges)),
+            R=_numbers([edge["R"] for edge in edges], len(edges), 2),
+            entropy=data["entropy"],
+            converged=data["converged"],
+            details=data["details"],
+            samples=_spins(data["samples"], len(data["samples"]), len(sites)),
+            f=None if lattice.f is not None else _numbers([site["f"] for site in sites], len(sites)).astype(np.int32),
+            reading=tuple(expect(data.get("reading", []), list[str])),
+        )
+
+
+def _numbers(values: list, *shape: int) -> np.ndarray:
+    array = np.array(values)
+    if array.dtype.kind not in "if":
+        raise TypeError("something else stands where a number should")
+    return array.astype(float).reshape(shape)
+
+
+def _spins(values: list, *shape: int) -> np.ndarray:
+    array = _numbers(values, *shape)
+    if not np.all(abs(array) == 1):
+        raise ValueError("a spin is neither +1 nor -1")
+    return array.astype(np.int8)
