@@ -10,11 +10,12 @@ from cavity.graphs.parsing.columns import cells_of, choose_separator, with_hash_
 from cavity.graphs.parsing.listing import as_whole
 from famsym.errors import InputError
 from famsym.files import PathLike
-from famsym.files.cells import Line, Separator, heading_cells, ignored_lines, items_of, lines_of, refusal
+from famsym.files.cells import Line, Separator, counted, heading_cells, ignored_lines, items_of, lines_of, refusal
 from famsym.files.decoding import read_text, refuse_markup
 from famsym.files.numbers import is_number
 
 _LABEL_HEADINGS = ("label", "node", "site", "vertex", "name", "id")
+_MOST_NAMED = 4
 
 
 @dataclass(frozen=True)
@@ -53,11 +54,13 @@ def parse_node_values(path: PathLike, quantity: Quantity, nodes: dict[str, int])
     lines = [line for line in every_line if not line.is_comment]
     separator = choose_separator(lines, is_header=lambda cells: set(quantity.headings).intersection(cells))
 
-    start = next((k for k, line in enumerate(lines) if _is_a_row(cells_of(line, separator), quantity, nodes)), None)
+    width = len(cells_of(lines[-1], separator)) if lines else 0
+    are_rows = (_is_a_row(cells_of(line, separator), width, quantity, nodes) for line in lines)
+    start = next((k for k, is_row in enumerate(are_rows) if is_row), None)
     if start is None:
         raise InputError(f"{path} has no {quantity.name}; it needs a label and {quantity.allowed} on each line")
     above = [line for line in every_line if line.number < lines[start].number]
-    columns = _columns(above, cells_of(lines[start], separator), separator, quantity)
+    columns = _columns(above, len(cells_of(lines[start], separator)), separator, quantity)
     headers = {line.text for line in lines[:start]}
 
     found = NodeValues({}, {}, columns.ignored + ignored_lines(lines[:start] + comments))
@@ -77,36 +80,42 @@ def parse_node_values(path: PathLike, quantity: Quantity, nodes: dict[str, int])
     return found
 
 
-def _is_a_row(cells: list[str], quantity: Quantity, nodes: Container[str]) -> bool:
-    """It has a value or names a node; but a header may use a node's name, and pandas heads its columns `,0`."""
-    if not cells or (cells[0] not in nodes and not cells[0].strip("-") and cells[-1] not in nodes):
+def _is_a_row(cells: list[str], width: int, quantity: Quantity, nodes: Container[str]) -> bool:
+    """It starts with a node, or is as wide as the rows and has a value. A header may use the name of a node."""
+    if not cells or not cells[0] or set(cells) == {"-"}:  # pandas heads its columns `,0`; dashes stand for units
         return False
-    if any(quantity.parse(cell) is not None for cell in (cells[0], *cells[1:2], cells[-1])) and len(cells) > 1:
-        return len(cells) == 2 or any(_spelled_as(cell, nodes) in nodes for cell in cells[:2]) or len(cells) == 3
-    if any(cell.lower() in quantity.headings for cell in cells[1:]):
-        return False
-    return cells[0] in nodes or (len(cells) == 2 and is_number(cells[1]))
+    if len(cells) == width and any(quantity.parse(cell) is not None or is_number(cell) for cell in cells):
+        return True
+    return cells[0] in nodes and not any(cell.lower() in quantity.headings for cell in cells[1:])
 
 
-def _columns(above: list[Line], first: list[str], separator: Separator, quantity: Quantity) -> _Columns:
+def _columns(above: list[Line], width: int, separator: Separator, quantity: Quantity) -> _Columns:
     """By the last line above the rows that names the values. Without one, there are just labels and values."""
     for line in reversed(above):
-        headings = heading_cells(line.text, separator)
-        if separator is Separator.BARS:
-            headings = cells_of(line, separator)
-        if len(headings) == len(first) - 1 and not line.is_comment:
+        headings = cells_of(line, separator)
+        if len(headings) < 2:
+            headings = heading_cells(line.text)
+        if len(headings) == width - 1 > 1 and not line.is_comment:
             headings = ["", *headings]  # R gives its row names no heading
-        names = [heading.lower() for heading in headings]
-        value = next((names.index(name) for name in quantity.headings if name in names), None)
-        if value is None and len(names) == len(first) == 3 and not names[0]:
-            value = 2
-        if value is None or len(names) < max(2, len(first)) or (line.is_comment and len(names) != len(first)):
+        if len(headings) < width or (line.is_comment and len(headings) > width):
             continue
-        others = [k for k in range(len(names)) if k != value]
-        label = min(others, key=lambda k: (names[k] not in _LABEL_HEADINGS, not names[k]))
-        ignored = [f"the column {headings[k]!r:.30}" if names[k] else "row names" for k in others if k != label]
-        return _Columns(label, value, len(names), ignored[:4] + [f"{len(ignored) - 4} more"] * (len(ignored) > 4))
+        names = [heading.lower() for heading in headings]
+        values = [names.index(name) for name in quantity.headings if name in names]
+        if len(names) == 3 and not names[0]:
+            values.append(2)
+        if values and len(names) > 1:
+            return _named_columns(headings, values[0])
     return _Columns(label=0, value=1, width=2, ignored=[])
+
+
+def _named_columns(headings: list[str], value: int) -> _Columns:
+    """The labels are under a heading such as `node`, or else under the first other heading."""
+    others = [k for k in range(len(headings)) if k != value]
+    label = min(others, key=lambda k: (headings[k].lower() not in _LABEL_HEADINGS, not headings[k]))
+    ignored = [f"the column {headings[k]!r:.30}" if headings[k] else "row names" for k in others if k != label]
+    if len(ignored) > _MOST_NAMED:
+        ignored[_MOST_NAMED:] = [counted(len(ignored) - _MOST_NAMED, "more column")]
+    return _Columns(label, value, len(headings), ignored)
 
 
 def _spelled_as(label: str, nodes: Container[str]) -> str:

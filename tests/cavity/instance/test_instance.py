@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 import cavity
 import famsym
 from cavity.graphs.free import is_free
+from cavity.graphs.graph import from_edges
 from cavity.instance import clusters, passing, sampling
 from tests import bruteforce
 from tests.bruteforce import chi_square
@@ -91,6 +92,12 @@ LOOPY = with_leaves(nx.Graph([(0, 1), (1, 2), (2, 0), (2, 3), (3, 4), (4, 5), (5
 WHEEL = nx.wheel_graph(8)
 
 
+def copies(graph, f, count):
+    """Many independent draws in one call: so many copies of the graph side by side, and their f."""
+    edges = np.array(graph.edges) + len(graph) * np.arange(count)[:, None, None]
+    return from_edges(edges, range(count * len(graph))), f if np.isscalar(f) else f * count
+
+
 @pytest.mark.filterwarnings("ignore::famsym.errors.ResultWarning")
 @pytest.mark.parametrize(
     ("graph", "f", "method"),
@@ -107,9 +114,10 @@ def test_the_law_of_the_samples(graph, f, method, monkeypatch):
     if method == "decimation":  # It is exact on a tree too, though it is never needed there.
         monkeypatch.setattr(clusters.Clusters, "approximated", property(lambda self: self.sizes > 0))
         monkeypatch.setattr(sampling, "_MAX_LOOPS", -1)
-    found = cavity.solve_instance(graph, f, x=0.3, spins=[1] * len(graph), samples=6000, jobs=1)
+    found = cavity.solve_instance(*copies(graph, f, 20), x=0.3, spins=[1] * 20 * len(graph), samples=400, jobs=1)
     assert found.details["samples_exact"] == (method != "decimation")
-    assert chi_square(found.samples.tolist(), state_of(graph, f, [1] * len(graph), 0.3)) > 1e-3
+    draws = found.samples.reshape(-1, len(graph)).tolist()
+    assert chi_square(draws, state_of(graph, f, [1] * len(graph), 0.3)) > 1e-3
 
 
 def torus(side):
@@ -213,12 +221,10 @@ def test_messages_that_do_not_converge_say_so(monkeypatch):
 )
 def test_ball_moves_keep_the_state_and_its_measure(graph, f, radius):
     law, rng = state_of(graph, f, [1] * len(graph), 0.3), np.random.default_rng(0)
-    starts = rng.choice(list(law), 1000, p=list(law.values()))
-    ends = [
-        cavity.accelerated_dynamics(graph, f, x=0.3, spins=s, radius=radius, time=1, seed=k).spins
-        for k, s in enumerate(starts)
-    ]
-    assert chi_square([end.tolist() for end in ends], law) > 1e-3
+    starts = rng.choice(list(law), 10_000, p=list(law.values()))
+    history = cavity.accelerated_dynamics(*copies(graph, f, 10_000), x=0.3, spins=starts.ravel(), radius=radius, time=1)
+    ends = history.spins.reshape(starts.shape)
+    assert chi_square(ends.tolist(), law) > 1e-3
     assert np.mean((starts != ends).any(1)) > 0.4
 
 
