@@ -1,12 +1,18 @@
-"""Random regular graphs, and the paper's M-layer construction."""
+"""Random graphs with given degrees, and the paper's M-layer construction.
+
+Each site has as many stubs as its degree, and the stubs are paired at random. A pairing with loops or
+double edges is drawn again where that is cheap. Otherwise those few edges are switched with others.
+"""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from cavity.graphs.graph import Graph, as_graph, from_edges
 from famsym.errors import InputError, require_int
+from famsym.model import SpinType
 from famsym.running.jit import kernel, prefetch
 from famsym.running.limits import require_memory
 from famsym.running.rng import below, bits, generator, new_key
@@ -17,6 +23,10 @@ _REJECTION_WORK = 1e7  # stubs paired, on average, until a pairing is simple
 _MIXED_UP_TO = 200_000  # stubs
 _AHEAD = 48  # stubs that are on their way from memory
 _MIXING = 20  # switches for each stub
+_LESS_EFFORT = 1 / 20
+_SWITCH_TRIES = 1000
+_PAIRINGS = 10
+_DEGREE_DRAWS = 20
 
 
 def require_regular(z: int, sites: int) -> int:
@@ -25,7 +35,7 @@ def require_regular(z: int, sites: int) -> int:
         raise InputError(f"a simple graph of degree {z} needs more than {z} sites, not {sites}")
     if sites * z % 2:
         raise InputError(f"N·z = {sites}·{z} is odd, so no regular graph exists; take an even number of sites")
-    require_memory(f"a graph of {sites} sites", 8 * sites * (z + 1), "take fewer sites")
+    require_memory(f"a graph of {sites} sites", 12 * sites * (z + 2), "take fewer sites")
     require_int("N·z", sites * z, 0, MAX_STUBS)
     return sites
 
@@ -44,82 +54,149 @@ def random_regular_graph(z: int, sites: int, seed: int = 0) -> Graph:
     Graph(1000 sites, 2000 edges)
     """
     z = require_int("z", z, 1)
-    return regular_from(z, require_regular(z, sites), generator(seed))
+    return _regular(z, require_regular(z, sites), generator(seed), effort=1)
 
 
-def regular_from(z: int, sites: int, rng: np.random.Generator) -> Graph:
-    return Graph(np.arange(sites + 1) * z, _rows(z, sites, rng).reshape(-1), range(sites))
+def require_configurable(types: Sequence[SpinType], sites: int) -> int:
+    """Refuse a number of sites on which `configuration_graph` cannot work."""
+    degrees = {kind.z for kind in types}
+    if len(degrees) == 1:
+        return require_regular(types[0].z, sites)
+    sites = require_int("the number of sites", sites, 1)
+    largest_common = max((kind.z for kind in types if kind.fraction * sites > 0.01), default=min(degrees))
+    if sites <= largest_common:
+        raise InputError(f"a simple graph with the degree {largest_common} needs more sites than {sites}")
+    if sites % 2 and all(z % 2 for z in degrees):
+        raise InputError(f"all degrees are odd, so no graph of {sites} sites exists; take an even number of sites")
+    stubs = float(sites * sum(kind.z * kind.fraction for kind in types))
+    require_memory(f"a graph of {sites} sites", 12 * stubs + 24 * sites, "take fewer sites")
+    require_int("N·z", round(1.01 * stubs), 0, MAX_STUBS)
+    return sites
 
 
-def _rows(z: int, sites: int, rng: np.random.Generator) -> np.ndarray:
+def configuration_graph(types: Sequence[SpinType], sites: int, rng: np.random.Generator) -> tuple[Graph, np.ndarray]:
+    """A random simple graph whose sites draw their types independently, and the f of each site.
+
+    It is made as `random_regular_graph` is, with a twentieth of the effort: a simulation needs many.
+    """
+    degrees = np.array([kind.z for kind in types])
+    f = np.array([min(kind.f, kind.z + 1) for kind in types], np.int32)
+    if len(types) == 1:
+        return _regular(types[0].z, sites, rng, _LESS_EFFORT), np.broadcast_to(f, sites)
+    fractions = np.array([float(kind.fraction) for kind in types])
+    for _ in range(_DEGREE_DRAWS):
+        kinds = _draw_kinds(degrees, fractions, sites, rng)
+        if degrees.min() == degrees.max():
+            return _regular(types[0].z, sites, rng, _LESS_EFFORT), f[kinds]
+        offsets = np.concatenate([[0], degrees[kinds].cumsum()])
+        if (neighbours := _simple_pairing(offsets, rng, _LESS_EFFORT, _PAIRINGS)) is not None:
+            return Graph(offsets, neighbours, range(sites)), f[kinds]
+    raise InputError(f"no simple graph with these degrees was found on {sites} sites; take more sites")
+
+
+def _draw_kinds(degrees: np.ndarray, fractions: np.ndarray, sites: int, rng: np.random.Generator) -> np.ndarray:
+    """The number of each site's type. If the degrees add up to an odd number, the last site changes its parity."""
+    kinds = rng.choice(len(degrees), sites, p=fractions / fractions.sum())
+    if degrees[kinds].sum() % 2:
+        other_parity = fractions * (degrees % 2 != degrees[kinds[-1]] % 2)
+        kinds[-1] = rng.choice(len(degrees), p=other_parity / other_parity.sum())
+    return kinds
+
+
+def _regular(z: int, sites: int, rng: np.random.Generator, effort: float) -> Graph:
+    offsets = np.arange(sites + 1) * z
     if 2 * z >= sites:  # Dense pairings are hardly ever simple, so draw the complement.
+        complement = _regular(sites - 1 - z, sites, rng, effort)
         absent = np.eye(sites, dtype=bool)
-        np.put_along_axis(absent, _rows(sites - 1 - z, sites, rng), True, axis=1)
-        return np.nonzero(~absent)[1].astype(np.int32).reshape(sites, z)
-    by_rejection = (z * z - 1) / 4 + math.log(max(1, sites * z)) <= math.log(_REJECTION_WORK)
-    rows, stubs = np.empty((sites, z), np.int32), np.empty(sites * z, np.int32)
-    while True:
+        np.put_along_axis(absent, complement.neighbours.reshape(sites, sites - 1 - z), True, axis=1)
+        return Graph(offsets, np.nonzero(~absent)[1].astype(np.int32), range(sites))
+    while (neighbours := _simple_pairing(offsets, rng, effort, _PAIRINGS)) is None:
+        pass
+    return Graph(offsets, neighbours, range(sites))
+
+
+def _simple_pairing(offsets: np.ndarray, rng: np.random.Generator, effort: float, tries: int) -> np.ndarray | None:
+    """The neighbours in a simple graph in which site i has the stubs from offsets[i] on. None if `tries` fail."""
+    degrees, stubs = np.diff(offsets), int(offsets[-1])
+    owners = np.repeat(np.arange(len(degrees), dtype=np.int32), degrees)
+    branching = float(degrees @ degrees) / max(1, stubs) - 1
+    flaws = branching / 2 + branching**2 / 4  # the loops and double edges to expect
+    by_rejection = flaws + math.log(max(1, stubs)) <= math.log(effort * _REJECTION_WORK)
+
+    neighbours, order = np.empty(stubs, np.int32), np.empty(stubs, np.int32)
+    for _ in range(tries * math.ceil(math.exp(flaws)) if by_rejection else tries):
         tick()
-        _pair(rows, stubs, new_key(rng))
-        if _make_simple(rows, 0 if by_rejection else 1000, new_key(rng)):
-            break
-    if not by_rejection and sites * z <= _MIXED_UP_TO:
-        _mix(rows, _MIXING * sites * z, new_key(rng))
-    return rows
+        _pair(neighbours, order, owners, new_key(rng))
+        if _make_simple(offsets, neighbours, owners, 0 if by_rejection else _SWITCH_TRIES, new_key(rng)):
+            if not by_rejection and stubs <= effort * _MIXED_UP_TO:
+                _mix(offsets, neighbours, owners, _MIXING * stubs, new_key(rng))
+            return neighbours
+    return None
 
 
 @kernel
-def _pair(rows: np.ndarray, stubs: np.ndarray, key: np.uint64) -> None:
-    z, flat = np.uint32(rows.shape[1]), rows.reshape(-1)
-    for i in range(len(stubs)):
-        prefetch(stubs, below(bits(key, i + _AHEAD), i + _AHEAD + 1))
+def _pair(neighbours: np.ndarray, order: np.ndarray, owners: np.ndarray, key: np.uint64) -> None:
+    """Shuffle the stubs into `order`, and join them two by two."""
+    stubs = len(order)
+    for i in range(stubs):
+        prefetch(order, below(bits(key, i + _AHEAD), i + _AHEAD + 1))
         j = below(bits(key, i), i + 1)
-        stubs[i] = stubs[j]
-        stubs[j] = i
-    for i in range(len(stubs)):
-        prefetch(flat, np.int64(stubs[min(i + _AHEAD, len(stubs) - 1)]))
-        flat[np.uint32(stubs[i])] = np.uint32(stubs[i ^ 1]) // z
+        order[i] = order[j]
+        order[j] = i
+    for i in range(stubs):
+        coming = np.int64(order[min(i + _AHEAD, stubs - 1)])
+        prefetch(neighbours, coming)
+        prefetch(owners, coming)
+        neighbours[np.uint32(order[i])] = owners[np.uint32(order[i ^ 1])]
+
+
+@kernel(inline="always")
+def _slot(offsets: np.ndarray, neighbours: np.ndarray, site: int, neighbour: int) -> int:
+    """The first slot in which `site` has this neighbour, or −1."""
+    found = -1
+    for slot in range(offsets[site + 1] - 1, offsets[site] - 1, -1):
+        found = slot if neighbours[np.uint64(slot)] == neighbour else found
+    return found
 
 
 @kernel
-def _place(rows: np.ndarray, site: int, neighbour: int) -> int:
-    for k in range(rows.shape[1]):
-        if rows[site, k] == neighbour:
-            return k
-    return -1
+def _switch(offsets: np.ndarray, neighbours: np.ndarray, owners: np.ndarray, slot: int, word: np.uint64) -> None:
+    """Turn the edge u–v in `slot` and a random edge a–b into u–a and v–b, unless that makes a loop or a double edge."""
+    other = below(word, len(owners))
+    u, v = owners[slot], neighbours[slot]
+    a, b = owners[other], neighbours[other]
+    if a in (u, v, b) or b in (u, v):
+        return
+    if _slot(offsets, neighbours, u, a) < 0 and _slot(offsets, neighbours, v, b) < 0:
+        for site, old, new in ((u, v, a), (v, u, b), (a, b, u), (b, a, v)):
+            neighbours[_slot(offsets, neighbours, site, old)] = new
 
 
 @kernel
-def _switch(rows: np.ndarray, u: int, v: int, word: np.uint64) -> bool:
-    """Turn u–v and a random edge a–b into u–a and v–b, unless that makes a loop or a double edge."""
-    a, k = divmod(np.int64(below(word, rows.size)), rows.shape[1])
-    b = np.int64(rows[a, k])
-    if a in (u, v, b) or b in (u, v) or _place(rows, u, a) >= 0 or _place(rows, v, b) >= 0:
-        return False
-    for site, old, new in ((u, v, a), (v, u, b), (a, b, u), (b, a, v)):
-        rows[site, _place(rows, site, old)] = new
-    return True
-
-
-@kernel
-def _make_simple(rows: np.ndarray, tries: int, key: np.uint64) -> bool:
+def _make_simple(offsets: np.ndarray, neighbours: np.ndarray, owners: np.ndarray, tries: int, key: np.uint64) -> bool:
+    """Switch each loop and double edge away, in at most `tries` attempts for each."""
     drawn = 0
-    for u in range(len(rows)):
-        for k in range(rows.shape[1]):
-            left = tries
-            while rows[u, k] == u or _place(rows, u, rows[u, k]) < k:
-                if left == 0:
+    for u in range(len(offsets) - 1):
+        first = np.uint64(offsets[u])
+        for slot in range(first, np.uint64(offsets[u + 1])):
+            for attempt in range(tries + 1):
+                flawed = neighbours[slot] == u
+                for earlier in range(first, slot):
+                    flawed |= neighbours[earlier] == neighbours[slot]
+                if not flawed:
+                    break
+                if attempt == tries:
                     return False
-                _switch(rows, u, np.int64(rows[u, k]), bits(key, drawn))
-                drawn, left = drawn + 1, left - 1
+                _switch(offsets, neighbours, owners, np.int64(slot), bits(key, drawn))
+                drawn += 1
     return True
 
 
 @kernel
-def _mix(rows: np.ndarray, steps: int, key: np.uint64) -> None:
+def _mix(offsets: np.ndarray, neighbours: np.ndarray, owners: np.ndarray, steps: int, key: np.uint64) -> None:
     for step in range(steps):
-        u, k = divmod(np.int64(below(bits(key, 2 * step), rows.size)), rows.shape[1])
-        _switch(rows, u, np.int64(rows[u, k]), bits(key, 2 * step + 1))
+        slot = np.int64(below(bits(key, 2 * step), len(owners)))
+        _switch(offsets, neighbours, owners, slot, bits(key, 2 * step + 1))
 
 
 def m_layer_graph(cell: Any, layers: int, seed: int = 0) -> Graph:
@@ -140,5 +217,8 @@ def m_layer_graph(cell: Any, layers: int, seed: int = 0) -> Graph:
     cell, layers = as_graph(cell), require_int("layers", layers, 1)
     require_memory(f"a graph of {layers} layers", 50 * layers * len(cell.neighbours), "take fewer layers")
     require_int("N·z", layers * len(cell.neighbours), 0, MAX_STUBS)
-    a, b = cell.edges.T[:, :, None].astype(np.int64) * layers + np.arange(layers)
-    return from_edges(np.stack([a, generator(seed).permuted(b, axis=1)], -1), range(len(cell) * layers))
+    # For each edge of the cell, a row of the copies of one end, and a shuffled row of those of the other.
+    first_copies, copies = cell.edges.astype(np.int64) * layers, np.arange(layers)
+    a = first_copies[:, [0]] + copies
+    b = generator(seed).permuted(first_copies[:, [1]] + copies, axis=1)
+    return from_edges(np.stack([a, b], axis=-1), range(len(cell) * layers))

@@ -1,176 +1,189 @@
-"""One sample: a graph, an initial condition, and its replicas, measured along a grid of times.
-
-Plateau values are averages over the second half of the run. The same averages over the stretch
-from 1/8 to 1/4 of it show how far they still drift.
-"""
+"""What is measured on the replicas of one sample: at a moment, and on average over a window of time."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
-from typing import Any
+from statistics import fmean
 
 import numpy as np
 
-from cavity.graphs.builders import regular_from
-from cavity.graphs.free import free_part
-from cavity.graphs.graph import Graph
-from cavity.montecarlo.bundle import Bundle
-from cavity.montecarlo.metropolis import Dynamics, Start, Trajectory
+from cavity.montecarlo.bundle import count_bits
+from cavity.montecarlo.replicas import Group
+from cavity.montecarlo.start import Start
 from cavity.points import MAGNETIZATION_BINS
-from cavity.times import time_grid
-from famsym.model import Model
-from famsym.running.checkpoint import Arrays
-from famsym.running.rng import generator
-from famsym.running.tasks import inner_map, tick
-
-WINDOWS = ((1 / 8, 1 / 4), (1 / 2, 1))
-SNAPSHOTS = 8  # in each window
+from famsym.running.jit import kernel
 
 
 @dataclass(frozen=True)
-class Plan:
-    model: Model
-    sites: int
-    time: float
-    replicas: int
-    seed: int
-    graph: Graph | None
+class Moment:
+    """Averages over the replicas. None stands for what too few of them cannot give."""
 
-    @property
-    def dynamics(self) -> type[Dynamics]:
-        """χ_SG takes four independent groups, so bundles start at four of them."""
-        return Bundle if self.replicas >= 4 * Bundle.width and self.replicas % Bundle.width == 0 else Trajectory
-
-    @property
-    def groups(self) -> int:
-        return self.replicas // self.dynamics.width
-
-    @property
-    def windows(self) -> list[np.ndarray]:
-        return [np.linspace(low * self.time, high * self.time, SNAPSHOTS + 1) for low, high in WINDOWS]
-
-    @property
-    def stops(self) -> np.ndarray:
-        return np.unique(np.concatenate([time_grid(self.time), *self.windows]))
+    persistence: float
+    q: float
+    u: float
+    chi_sg: float | None = None
+    c_v: float | None = None
+    persistence_variance: float | None = None
+    """Among these replicas, about their own mean."""
 
 
 @dataclass(frozen=True)
-class _Record:
-    """One group of replicas: at each stop their packed spins and persistent ones; in each window their averages."""
+class Plateau:
+    blocked_down: float
+    blocked_up: float
+    persistence: float
+    q: float
+    u: float
+    edge_correlation: float
+    chi_sg: float | None = None
+    c_v: float | None = None
 
-    packed: np.ndarray
-    persistent: np.ndarray
-    magnetizations: list[np.ndarray]
-    unequal_edges: np.ndarray
+
+def measure(start: Start, groups: Sequence[Group]) -> Moment:
+    N, replicas = start.sites, len(groups) * groups[0].replicas
+    packed = np.stack([_pack(group.words(), group.replicas) for group in groups])  # group, replica, word
+    energies = 2 * (start.blocked_up + _count(packed)) - N
+    flipped = _count(packed ^ _pack(start.up.view(np.uint8), 1))
+    persistence = (start.blocked_down + np.concatenate([group.persistent() for group in groups])) / N
+
+    c_v = None
+    if replicas > 1 and 0 < start.x < math.inf:
+        # Half the mean squared difference between replicas of different groups.
+        variance = energies.mean(axis=1).var(ddof=1) + energies.var(axis=1).mean()
+        c_v = (math.log(start.x) / 2) ** 2 * variance / N
+    return Moment(
+        persistence=persistence.mean(),
+        q=1 - 2 * flipped.mean() / N,
+        u=energies.mean() / N,
+        chi_sg=four_replica_sum(packed) / N if replicas >= 4 else None,
+        c_v=c_v,
+        persistence_variance=persistence.var(),
+    )
 
 
-def _pack(words: np.ndarray, width: int) -> np.ndarray:
-    """A row of bits for each replica."""
-    packed = np.zeros((width, -(-len(words) // 64) * 8), np.uint8)
-    for replica in range(width):
-        packed[replica, : -(-len(words) // 8)] = np.packbits(words & (1 << replica) != 0)
+def _pack(words: np.ndarray, replicas: int) -> np.ndarray:
+    """A row of bits for each replica, in words of 64."""
+    packed = np.zeros((replicas, 8 * math.ceil(len(words) / 64)), np.uint8)
+    for replica in range(replicas):
+        row = np.packbits(words & (1 << replica) != 0)
+        packed[replica, : len(row)] = row
     return packed.view(np.uint64)
 
 
-def _differing(a: np.ndarray, b: Any) -> np.ndarray:
-    return np.bitwise_count(a ^ b).sum(-1, dtype=np.int64)
-
-
-def _follow(plan: Plan, start: Start, stream: tuple[int, ...], group: int) -> _Record:
-    dynamics, windows = plan.dynamics(start, generator(plan.seed, *stream, 1 + group)), plan.windows
-    packed, persistent, magnetizations, unequal = [], [], [], np.zeros(len(windows))
-    for time in plan.stops:
-        tick((group + time / plan.time) / plan.groups)
-        dynamics.run_to(time)
-        words = dynamics.words()
-        packed.append(_pack(words, dynamics.width))
-        persistent.append(dynamics.persistent())
-        for number, window in enumerate(windows):
-            if time in window[2::2]:
-                unequal[number] += _differing(*map(words.take, start.edges)) / (len(window[2::2]) * dynamics.width)
-            if time in (window[0], window[-1]):
-                magnetizations.append(dynamics.magnetizations().astype(np.float32))
-    return _Record(np.array(packed), np.array(persistent), magnetizations[1::2], unequal)
+def _count(rows: np.ndarray) -> np.ndarray:
+    return np.bitwise_count(rows).sum(axis=-1, dtype=np.int64)
 
 
 def four_replica_sum(packed: np.ndarray) -> float:
     """N·χ_SG, as the mean of (Q_12 − Q_14 − Q_32 + Q_34)²/4 with Q = N·q. packed[group, replica] is a row of bits.
 
     The mean runs over all quadruples from four different groups, which are independent.
+    It is ⟨Q_12²⟩ − 2⟨Q_12·Q_13⟩ + ⟨Q_12·Q_34⟩, and each term follows from sums over rows of Q.
     """
-    G, W, words = packed.shape
-    rows = packed.reshape(G * W, words)
-    Q = np.zeros((G * W, G * W))
-    for k in range(len(rows) - W):
-        Q[k, (k // W + 1) * W :] = -2 * _differing(rows[k], rows[(k // W + 1) * W :])
+    groups, members, words = packed.shape
+    replicas = groups * members
+    rows = packed.reshape(replicas, words)
+    # A constant drops out. So Q is taken about its mean, and is left at 0 within a group.
+    Q = np.zeros((replicas, replicas))
+    for k in range(replicas - members):
+        next_group = (k // members + 1) * members
+        Q[k, next_group:] = -2 * _count(rows[k] ^ rows[next_group:])
     Q += Q.T
-    # A constant drops out, so take off the mean, as far as the groups differ.
-    Q -= Q.sum() / (G * (G - 1) * W**2) * np.kron(1 - np.eye(G), np.ones((W, W)))
-    to_groups = Q.reshape(G * W, G, W).mean(2)
-    between = to_groups.reshape(G, W, G).mean(1)
-    M1 = np.sum(Q**2) / (math.perm(G, 2) * W**2)
-    M2 = (np.sum(to_groups.sum(1) ** 2) - np.sum(to_groups**2)) / (math.perm(G, 3) * W)
-    M3 = (2 * np.sum(between**2) - 4 * np.sum(between.sum(1) ** 2)) / math.perm(G, 4)
-    return M1 - 2 * M2 + M3
+    group_of = np.arange(replicas) // members
+    apart = group_of[:, None] != group_of
+    Q -= apart * (Q.sum() / apart.sum())
+
+    replica_to_group = Q.reshape(replicas, groups, members).mean(axis=2)
+    group_to_group = replica_to_group.reshape(groups, members, groups).mean(axis=1)
+    same_pair = np.sum(Q**2) / apart.sum()
+    one_shared = np.sum(replica_to_group.sum(axis=1) ** 2) - np.sum(replica_to_group**2)
+    none_shared = 2 * np.sum(group_to_group**2) - 4 * np.sum(group_to_group.sum(axis=1) ** 2)
+    return same_pair - 2 * one_shared / (math.perm(groups, 3) * members) + none_shared / math.perm(groups, 4)
 
 
-def sample(plan: Plan, p: float, x: float, quench: bool, stream: tuple[int, ...], threads: int) -> Arrays:
-    rng, N = generator(plan.seed, *stream, 0), plan.sites
-    graph = plan.graph or regular_from(plan.model.z, N, rng)
-    up, edges = rng.random(N) >= p, len(graph.neighbours) // 2
-    start = Start(free_part(graph, plan.model.f, up), up, x)
-    del graph
-    with inner_map(threads) as spread:
-        records = list(spread(partial(_follow, plan, start, stream), range(plan.groups)))
+def edge_sum(start: Start, groups: Sequence[Group]) -> float:
+    """Σ s_a·s_b over the edges between free spins, on average over the replicas."""
+    offsets, neighbours = start.part.offsets, start.part.neighbours
+    unequal = fmean(_unequal_edges(offsets, neighbours, group.words()) / group.replicas for group in groups)
+    return len(neighbours) / 2 - 2 * unequal
 
-    free, stops = len(start.up), plan.stops
-    blocked_up = np.count_nonzero(up) - np.count_nonzero(start.up)
-    blocked_down = N - free - blocked_up
-    packed = np.stack([record.packed for record in records], axis=1)  # stop, group, replica, word
-    energies = 2 * (blocked_up + _differing(packed, np.uint64(0))) - N
-    curves = {
-        "persistence": (blocked_down + np.mean([record.persistent for record in records], axis=0)) / N,
-        "q": 1 - 2 * _differing(packed, packed[0, 0, 0]).mean((1, 2)) / N,
-        "u": energies.mean((1, 2)) / N,
-    }
-    if plan.replicas >= 4:
-        curves["chi_sg"] = np.array([four_replica_sum(snapshot) for snapshot in packed]) / N
 
-    plateaus = []
-    for number, window in enumerate(plan.windows):
-        within = np.searchsorted(stops, window)
-        averages = np.array([record.magnetizations[number] for record in records])
-        # Products of magnetizations take two independent estimates of them.
-        if plan.replicas > 1:
-            one, other = averages[::2].mean(0, dtype=float), averages[1::2].mean(0, dtype=float)
-        elif quench:
-            one, other = (2.0 * np.unpackbits(packed[k, 0, 0].view(np.uint8), count=free) - 1 for k in within[[0, -1]])
-        else:
-            one, other = 2.0 * start.up - 1, averages[0].astype(float)
-        a, b = start.edges
-        joint = len(a) - 2 * np.mean([record.unequal_edges[number] for record in records])
-        magnetizations = averages.mean(0, dtype=float)
-        plateau = {
-            "blocked_down": blocked_down / N,
-            "blocked_up": blocked_up / N,
-            "persistence": curves["persistence"][within[-1]],
-            "q": 1 - (free - np.sum(one * other)) / N,
-            "u": (blocked_up - blocked_down + magnetizations.sum()) / N,
-            "edge_correlation": (joint - np.sum(one[a] * other[b] + other[a] * one[b]) / 2) / max(1, edges),
-        }
-        if plan.replicas >= 4:
-            plateau["chi_sg"] = curves["chi_sg"][within].mean()
-        if plan.replicas > 1 and 0 < x < math.inf:
-            # Half the mean squared difference between replicas of different groups.
-            variance = energies[within].mean(2).var(1, ddof=1).mean() + energies[within].var(2).mean()
-            plateau["c_v"] = math.log(x) ** 2 / 4 * variance / N
-        plateaus.append(plateau)
+@dataclass(frozen=True)
+class Magnetizations:
+    """Of the free spins: the best estimate, and two that are independent, as products need."""
 
-    on_grid = np.searchsorted(stops, time_grid(plan.time))
-    return {
-        "names": np.array(list(plateaus[0])),
-        "plateaus": np.array([list(plateau.values()) for plateau in plateaus]),
-        "curve_names": np.array(list(curves)),
-        "curves": np.array([curve[on_grid] for curve in curves.values()]),
-        "cdf": np.histogram(magnetizations.clip(-1, 1), MAGNETIZATION_BINS, (-1, 1))[0].cumsum() / N,
-    }
+    best: np.ndarray
+    one: np.ndarray
+    other: np.ndarray
+
+    def cumulative(self, sites: int) -> np.ndarray:
+        """C(m), at the top of each bin."""
+        bins = ((self.best + 1) * (MAGNETIZATION_BINS / 2)).astype(np.int32).clip(0, MAGNETIZATION_BINS - 1)
+        return np.bincount(bins, minlength=MAGNETIZATION_BINS).cumsum() / sites
+
+
+def magnetizations(start: Start, groups: Sequence[Group], at_opening: np.ndarray | None) -> Magnetizations:
+    """Over a window that ends now. A single replica in a quench gives the spins that were up `at_opening` of it."""
+    if len(groups) > 1:
+        even, odd = groups[::2], groups[1::2]
+        one, other = _average(even), _average(odd)
+        return Magnetizations((len(even) * one + len(odd) * other) / len(groups), one, other)
+    best = groups[0].magnetizations()
+    if at_opening is None:  # In equilibrium, the initial spins are a draw from the state.
+        return Magnetizations(best, _as_spins(start.up), best)
+    return Magnetizations(best, _as_spins(at_opening), _as_spins(groups[0].words()))
+
+
+def _average(groups: Sequence[Group]) -> np.ndarray:
+    total = groups[0].magnetizations().astype(float)
+    for group in groups[1:]:
+        total += group.magnetizations()
+    return (total / len(groups)).astype(np.float32)
+
+
+def _as_spins(up: np.ndarray) -> np.ndarray:
+    return 2 * up.astype(np.float32) - 1
+
+
+def plateau(start: Start, moments: Sequence[Moment], m: Magnetizations, edge_sums: Sequence[float]) -> Plateau:
+    """From what was measured within one window."""
+    N = start.sites
+    disconnected = _over_edges(start.part.offsets, start.part.neighbours, m.one, m.other)
+    return Plateau(
+        blocked_down=start.blocked_down / N,
+        blocked_up=start.blocked_up / N,
+        persistence=moments[-1].persistence,
+        q=1 - (start.free - np.sum(m.one * m.other, dtype=float)) / N,
+        u=(start.blocked_up - start.blocked_down + m.best.sum(dtype=float)) / N,
+        edge_correlation=(fmean(edge_sums) - disconnected) / max(1, start.edges),
+        chi_sg=_mean([moment.chi_sg for moment in moments]),
+        c_v=_mean([moment.c_v for moment in moments]),
+    )
+
+
+def _mean(values: list[float | None]) -> float | None:
+    known = [value for value in values if value is not None]
+    return fmean(known) if known else None
+
+
+@kernel
+def _unequal_edges(offsets: np.ndarray, neighbours: np.ndarray, words: np.ndarray) -> int:
+    """The edges with one end up and one down, summed over the replicas in the words."""
+    count = 0
+    for i in range(len(words)):
+        if words[i]:
+            for slot in range(offsets[i], offsets[i + 1]):
+                count += count_bits(np.int64(words[i] & ~words[np.uint32(neighbours[slot])]))
+    return count
+
+
+@kernel
+def _over_edges(offsets: np.ndarray, neighbours: np.ndarray, one: np.ndarray, other: np.ndarray) -> float:
+    """Σ (one_a·other_b + one_b·other_a)/2 over the edges."""
+    total = 0.0
+    for a in range(len(one)):
+        around = 0.0
+        for slot in range(offsets[a], offsets[a + 1]):
+            around += one[np.uint32(neighbours[slot])]
+        total += around * other[a]
+    return total / 2

@@ -1,12 +1,17 @@
 """The plot of a simulation, with the cavity method's predictions drawn in."""
 
+import warnings
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+
 from cavity.ensemble.solution import solve
 from cavity.points import Curve, Point, PointsResult
-from famsym.codegen.program import MAX_Z
+from famsym.errors import InputError, ResultWarning
 from famsym.files import PathLike
 from famsym.results.estimate import Estimate
 from famsym.results.panels import Panel, Trace, draw
-from famsym.results.plotting import LABELS
+from famsym.results.plotting import LABELS, Drawn, Target
 
 TIME = "$t$ (sweeps)"
 _CURVES = {
@@ -14,7 +19,10 @@ _CURVES = {
     "q": ("$q(t)$", "q"),
     "u": ("$u(t)$", "u"),
     "chi_sg": (r"$\chi_\mathrm{SG}(t)$", "chi_sg"),
+    "chi_4": (r"$\chi_4(t)$", ""),
 }
+"""For each curve, its label and the observable of `solve` that is its plateau."""
+_Pairs = list[tuple[Point, Point | None]]
 
 
 def in_time(label: str, curve: Curve, style: str) -> Trace:
@@ -34,33 +42,50 @@ def law_traces(label: str, simulated: Point, predicted: Point | None, colour: st
     return traces
 
 
-def draw_simulation(simulation: PointsResult, path: PathLike) -> None:
-    model, parameters = simulation.model, simulation.provenance.parameters
-    predictions: list[Point | None] = [None] * len(simulation.points)
-    if "graph" not in parameters and model.z <= MAX_Z:
-        theory = solve(model.z, model.f, parameters["p"], x_dynamics=parameters["x_dynamics"], size=20_000, sweeps=50)
-        predictions = [*theory.points]
+def draw_simulation(simulation: PointsResult, path: PathLike | None, ax: Target) -> Drawn:
+    pairs = list(zip(simulation.points, _predictions(simulation), strict=True))
+    in_curves = [name for name in _CURVES if any(name in point.curves for point in simulation.points)]
+    return draw([*(_time_panel(name, pairs) for name in in_curves), _law_panel(pairs), _edge_panel(pairs)], path, ax=ax)
 
-    traces: dict[str, list[Trace]] = {}
-    for k, (point, predicted) in enumerate(zip(simulation.points, predictions, strict=True)):
-        label = f"$p$ = {point.p:.5g}" + ("" if point.x_dynamics is None else f", $x$ = {point.x_dynamics:.3g}")
-        for name, (ylabel, plateau) in _CURVES.items():
-            if curve := point.curves.get(name):
-                traces.setdefault(ylabel, []).append(in_time(label, curve, f"C{k % 6}o"))
-                # After a quench, the overlap with the initial condition is not the cavity method's q.
-                if predicted and plateau in predicted.observables and (name != "q" or point.x_dynamics is None):
-                    traces[ylabel].append(level("" if k else "cavity", curve, predicted[plateau]))
-        measured, *cavity = law_traces(label, point, predicted, f"C{k % 6}")
-        traces.setdefault("$C(m)$", []).extend(
-            [measured, *(Trace("" if k else c.label, c.xs, c.ys, c.style) for c in cavity)]
-        )
-    panels = [
-        Panel(TIME, y, lines, {"xscale": "log"}) if y != "$C(m)$" else Panel("$m$", y, lines)
-        for y, lines in traces.items()
-    ]
 
-    name, numbers = "edge_correlation", range(1, len(predictions) + 1)
-    edges = [Trace("simulation", numbers, [point[name] for point in simulation.points], "C0o")]
-    if all(predictions):
-        edges.append(Trace("cavity", numbers, [point[name] for point in predictions if point], "kx"))
-    draw([*panels, Panel("point", LABELS[name], edges, {"xticks": numbers[:: 1 + len(numbers) // 10]})], path)
+def _predictions(simulation: PointsResult) -> Sequence[Point | None]:
+    """The cavity method's points. A user's graph has none, nor has a model that the solver refuses."""
+    parameters = simulation.provenance.parameters
+    if "graph" not in parameters:
+        with suppress(InputError), warnings.catch_warnings(action="ignore", category=ResultWarning):
+            z, f = simulation.model.arguments
+            theory = solve(z, f, parameters["p"], x_dynamics=parameters["x_dynamics"], size=20_000, sweeps=50)
+            return [None if point.warnings else point for point in theory.points]
+    return [None] * len(simulation.points)
+
+
+def _label(point: Point) -> str:
+    return f"$p$ = {point.p:.5g}" + ("" if point.x_dynamics is None else f", $x$ = {point.x_dynamics:.3g}")
+
+
+def _time_panel(name: str, pairs: _Pairs) -> Panel:
+    ylabel, plateau = _CURVES[name]
+    traces = []
+    for k, (point, predicted) in enumerate(pairs):
+        if curve := point.curves.get(name):
+            traces.append(in_time(_label(point), curve, f"C{k % 6}o"))
+            # After a quench, the overlap with the initial condition is not the cavity method's q.
+            if predicted and plateau in predicted.observables and (name != "q" or point.x_dynamics is None):
+                traces.append(level("" if k else "cavity", curve, predicted[plateau]))
+    return Panel(TIME, ylabel, traces, {"xscale": "log"})
+
+
+def _law_panel(pairs: _Pairs) -> Panel:
+    traces = []
+    for k, (point, predicted) in enumerate(pairs):
+        measured, *cavity = law_traces(_label(point), point, predicted, f"C{k % 6}")
+        traces += [measured, *(replace(trace, label="") if k else trace for trace in cavity)]
+    return Panel("$m$", "$C(m)$", traces)
+
+
+def _edge_panel(pairs: _Pairs) -> Panel:
+    name, numbers = "edge_correlation", range(1, len(pairs) + 1)
+    traces = [Trace("simulation", numbers, [point[name] for point, _ in pairs], "C0o")]
+    if known := {number: theory[name] for number, (_, theory) in enumerate(pairs, 1) if theory}:
+        traces.append(Trace("cavity", list(known), list(known.values()), "kx"))
+    return Panel("point", LABELS[name], traces, {"xticks": numbers[:: 1 + len(numbers) // 10]})

@@ -1,41 +1,46 @@
 """`simulate`: Monte Carlo measurements, with errors from independent samples."""
 
-import math
-import warnings
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from typing import Any
 
-import numpy as np
-
-from cavity.ensemble.setting import Setting
-from cavity.graphs.builders import require_regular
-from cavity.graphs.graph import as_graph, fingerprint
-from cavity.montecarlo import measurements
-from cavity.montecarlo.metropolis import MAX_DEGREE
-from cavity.points import Curve, Point, PointsResult, cumulative, scan
-from cavity.times import require_time, time_grid
-from famsym import units
-from famsym.errors import InputError, require_int
+from cavity.graphs.graph import GraphLike
+from cavity.graphs.pernode import PerNode
+from cavity.montecarlo import duration, format_1
+from cavity.montecarlo.duration import Duration
+from cavity.montecarlo.plan import Conditions, Plan
+from cavity.montecarlo.relaxation import level_of_tau
+from cavity.montecarlo.sample import SampleTask
+from cavity.montecarlo.summary import Summary
+from cavity.montecarlo.system import RandomGraphs, System, system_of
+from cavity.points import Point, PointsResult, scan
+from cavity.times import require_time
+from famsym import fixedpoint, laws, units
+from famsym.errors import InputError, ResultWarning, require_int
 from famsym.files import PathLike
-from famsym.model import Model
-from famsym.results.estimate import mean_of
-from famsym.results.result import Json, Provenance
+from famsym.results import plotting
+from famsym.results.decoding import Json
+from famsym.results.result import Provenance
 from famsym.results.table import Table
-from famsym.running.checkpoint import Arrays
-from famsym.running.limits import count_jobs, require_memory
-from famsym.running.tasks import Run
+from famsym.running.limits import require_memory
+from famsym.running.run import Run
+
+MAX_REPLICAS = 4096
+_BYTES_OF_RESULT = 30_000  # of one sample
+_NEARLY_NONE = 0.01  # Short loops can block a few spins in a liquid.
+
+Request = tuple[units.Point, float | None]
+"""An initial condition, and the x of the dynamics if that was given."""
 
 
-class PlateauWarning(UserWarning):
+class PlateauWarning(ResultWarning):
     """A run ended before its observables had settled."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Simulation(PointsResult):
-    """What `simulate` measured. Each of `points` has plateau values in `observables`, and `curves`:
+    """What `simulate` measured. Each of `points` has plateau values and `tau` in `observables`, and `curves`:
 
-    `persistence`, `q` (with the initial condition), `u` and `chi_sg` against time in sweeps, and
+    `persistence`, `q` (with the initial condition), `u`, `chi_sg` and `chi_4` against time in sweeps, and
     `C` against the time-averaged magnetization. `details["drift"]` holds how much each plateau
     value changed since a quarter of the time, and `details["plateau"]` whether that is negligible.
     """
@@ -47,58 +52,24 @@ class Simulation(PointsResult):
         columns = [curves["q"].grid, *(curve.estimates for curve in curves.values())]
         return Table(["sweeps", *curves], list(zip(*columns, strict=True)))
 
-    def __str__(self) -> str:
+    def _text(self) -> str:
         if len(self.points) > 1:
             return str(self._table())
         return f"{self._describe(self.points[0])}\n\n{self._history(self.points[0])}"
 
-    def plot(self, path: PathLike) -> None:
-        """Draw the curves, with the cavity method's plateaus as dashed lines."""
+    def plot(self, path: PathLike | None = None, ax: plotting.Target = None) -> plotting.Drawn:
+        """Draw the curves, with the cavity method's plateaus as dashed lines. A single `ax` gets the persistence."""
         from cavity.montecarlo.plots import draw_simulation
 
-        draw_simulation(self, path)
-
-
-def _to_point(at: units.Point, x_dynamics: float | None, plan: measurements.Plan, samples: list[Arrays]) -> Point:
-    names, grid = samples[0]["names"].tolist(), tuple(time_grid(plan.time).tolist())
-    early, late = np.transpose([found["plateaus"] for found in samples], (1, 2, 0))
-    observables, drifts = (dict(zip(names, map(mean_of, rows), strict=True)) for rows in (late, late - early))
-    in_time = zip(samples[0]["curve_names"].tolist(), np.stack([s["curves"] for s in samples], axis=-1), strict=True)
-    curves = {name: Curve(grid, tuple(map(mean_of, rows))) for name, rows in in_time}
-    curves["C"] = cumulative([mean_of(row) for row in np.transpose([found["cdf"] for found in samples])])
-
-    # A free spin that has never flipped is a sure sign. A drift counts if it is both real and large enough.
-    unmoved = observables["persistence"].value - observables["blocked_down"].value
-    noise = {name: min(observables[name].error, 1 / math.sqrt(plan.sites * len(samples))) for name in ("q", "u")}
-    drifting = [abs(drifts[n].value) > max(4 * min(drifts[n].error, 2 * noise[n]), 2 * noise[n]) for n in noise]
-    settled = unmoved <= 2 * noise["q"] + 1e-15 and not any(drifting)
-    if not settled:
-        warnings.warn(
-            f"at p = {float(at.p):.6g} the run has not reached its plateau: q still moved by {drifts['q'].value:.2g}, "
-            f"and {unmoved:.2g} of the spins are free but have not flipped; take a longer time",
-            PlateauWarning,
-            stacklevel=3,
-        )
-    details: Json = {"sites": plan.sites, "sweeps": plan.time, "samples": len(samples), "replicas": plan.replicas}
-    details |= {"plateau": bool(settled), "drift": {name: drift.value for name, drift in drifts.items()}}
-    return Point(float(at.p), at.x, x_dynamics, "metropolis", observables, curves, details)
-
-
-def _require_room(plan: measurements.Plan, free: float, at_once: int, tasks: int) -> None:
-    z, stops = plan.model.z, len(plan.stops)
-    building = 8 * z + 18
-    running = 4 * z + 26 + free * (90 + 14 * z + plan.replicas * (16 + stops / 2))
-    need = at_once * (plan.sites * max(building, running) + 40 * plan.replicas**2) + tasks * (4000 + 32 * stops)
-    remedy = "take fewer sites, replicas or samples" + (", or fewer jobs" if at_once > 1 else "")
-    require_memory(f"a simulation of {plan.sites} sites", need, remedy)
+        return draw_simulation(self, path, ax)
 
 
 def simulate(
-    z: int,
-    f: int,
+    z: laws.Argument,
+    f: laws.Argument | PerNode,
     p: units.Values = None,
     *,
-    time: float,
+    time: float | None = None,
     sites: int | None = None,
     temperature: units.Values = None,
     x: units.Values = None,
@@ -106,20 +77,24 @@ def simulate(
     temperature_dynamics: units.Values = None,
     samples: int = 8,
     replicas: int | None = None,
-    graph: Any = None,
+    graph: "GraphLike | None" = None,
     seed: int = 0,
     jobs: int | None = None,
     executor: Executor | None = None,
     checkpoint: PathLike | None = None,
 ) -> Simulation:
-    """Run Metropolis dynamics for `time` sweeps, on random regular graphs of `sites` sites.
+    """Run Metropolis dynamics on random graphs of `sites` sites, with the degrees and f of the model.
 
     Parameters
     ----------
+    z, f
+        As in `Model`. With a `graph`, f may also be an array, or a dict by node, with one f for each node.
     p, temperature, x, x_dynamics, temperature_dynamics
         As in `solve`. A temperature of the dynamics makes the run a quench.
+    time
+        Sweeps, of N picks each. By default, until the persistence has decayed, or has reached its plateau.
     samples
-        Independent graphs and initial conditions. The errors come from their scatter.
+        Independent graphs and initial conditions. The errors, and chi_4, come from their scatter.
     replicas
         Independent trajectories from each initial condition: 1 by default, and 2 in a quench.
         c_v takes 2 or more, and chi_sg 4 or more.
@@ -132,33 +107,86 @@ def simulate(
     >>> abs(run["u"].value - (1 - 2 * 0.92)) < 4 * run["u"].error
     True
     """
-    model = Model(z, f)
-    if (graph is None) == (sites is None):
-        raise InputError("give either a number of sites or a graph")
-    graph = None if graph is None else as_graph(graph)
-    sites = len(graph) if graph else require_regular(model.z, sites or 0)
-    require_int("the degree", int(graph.degrees.max()) if graph else model.z, 0, MAX_DEGREE)
-    require_time(time, sites)
+    system = system_of(z, f, sites, graph)
+    model, sites = system.model, system.graphs.sites
+    if time is not None:
+        require_time(time, sites)
+        time = float(time)
     requests, parameters = scan(model, p, temperature, x, x_dynamics, temperature_dynamics)
-    samples, seed, jobs = require_int("samples", samples, 1), require_int("seed", seed, 0), count_jobs(jobs)
-    replicas = require_int("replicas", 1 + bool(parameters["x_dynamics"]) if replicas is None else replicas, 1, 4096)
-    plan = measurements.Plan(model, sites, float(time), replicas, seed, graph)
+    if not system.has_theory and any(at.critical for at, _ in requests):
+        raise InputError("pc is not known where each node has its own f and the degrees are not all z; give a number")
+    samples, seed = require_int("samples", samples, 1), require_int("seed", seed, 0)
+    if replicas is None:
+        replicas = 2 if parameters["x_dynamics"] else 1
+    replicas = require_int("replicas", replicas, 1, MAX_REPLICAS)
+    parameters |= {"sites": sites, "time": time, "samples": samples, "replicas": replicas} | system.record
+    conditions = [_conditions(system, request, seed, number) for number, request in enumerate(requests)]
 
-    # The theory only sizes the memory here. Close to p_c a finite graph can still be liquid.
-    free = 1 if graph else Setting.at(model, units.Point(min(at.p for at, _ in requests) * 499 / 500), None).free
     count = samples * len(requests)
-    _require_room(plan, free, 1 if executor else min(jobs, count), count)
-    threads = 1 if executor else max(1, jobs // count)
-    tasks = [
-        (plan, float(at.p), at.x if dynamics is None else dynamics, dynamics not in (None, at.x), (number, k), threads)
-        for number, (at, dynamics) in enumerate(requests)
-        for k in range(samples)
-    ]
-    parameters |= {"sites": sites, "time": plan.time, "samples": samples, "replicas": replicas}
-    parameters |= {"graph": fingerprint(graph.offsets, graph.neighbours)} if graph else {}
-    with Run(
-        {"command": "simulate", "model": str(model), "seed": seed} | parameters, jobs, executor, checkpoint
-    ) as run:
-        found = run.map("samples", measurements.sample, tasks)
-    points = [_to_point(*request, plan, found[k * samples :][:samples]) for k, request in enumerate(requests)]
-    return Simulation(model, Provenance(parameters, seed), tuple(points))
+    require_memory(f"keeping {count} samples", count * _BYTES_OF_RESULT, "take fewer samples")
+    identity = {"command": "simulate", "model": str(model), "seed": seed} | parameters
+    with Run(identity, jobs, executor, checkpoint) as run:
+        size = _bytes_per_sample(system, requests, replicas)
+        run.require_memory(f"a simulation of {sites} sites", size, count, "take fewer sites or replicas")
+        durations = [Duration(time, True)] * len(requests) if time else _find_durations(run, conditions, samples)
+        plans = [Plan(one, length.time, replicas) for one, length in zip(conditions, durations, strict=True)]
+        tasks = [SampleTask(plan, number) for plan in plans for number in range(samples)]
+        format_1.adopt_samples(run, "samples", tasks)
+        found = run.map("samples", tasks)
+
+    level = level_of_tau(model) if system.has_theory else None
+    points = []
+    for k, request in enumerate(requests):
+        summary = Summary(plans[k], found[k * samples : (k + 1) * samples])
+        points.append(_point(request, summary, level, None if time else durations[k]))
+    result = Simulation(model, Provenance(parameters, seed), tuple(points), warnings=system.warnings)
+    return result.announced(ResultWarning if all(point.details["plateau"] for point in points) else PlateauWarning)
+
+
+def _conditions(system: System, request: Request, seed: int, number: int) -> Conditions:
+    at, x_dynamics = request
+    x = at.x if x_dynamics is None else x_dynamics
+    return Conditions(system.graphs, float(at.p), x, quench=x != at.x, seed=seed, number=number)
+
+
+def _bytes_per_sample(system: System, requests: list[Request], replicas: int) -> float:
+    graphs, free = system.graphs, 1.0
+    if isinstance(graphs, RandomGraphs):
+        # The theory only sizes the memory here. Close to p_c a finite graph can still be liquid.
+        lowest = min(at.p for at, _ in requests) * 499 / 500
+        blocked = fixedpoint.solve(system.model, lowest, False, 15, differences=False)
+        free = float(1 - blocked["blocked_down"] - blocked["blocked_up"])
+    z = graphs.mean_degree
+    building = 12 * z + 24
+    running = 4 * z + 34 + free * (80 + 12 * z + 20 * replicas)
+    return graphs.sites * max(building, running) + 40 * replicas**2
+
+
+def _find_durations(run: Run, conditions: list[Conditions], samples: int) -> list[Duration]:
+    tasks = [task for one in conditions for task in duration.pilots(one, samples)]
+    found, each = run.map("pilots", tasks), len(tasks) // len(conditions)
+    return [duration.longest(found[first : first + each]) for first in range(0, len(found), each)]
+
+
+def _point(request: Request, summary: Summary, level: float | None, chosen: Duration | None) -> Point:
+    """`level` is the persistence at τ, and `chosen` the duration if famsym chose it."""
+    (at, x_dynamics), plan = request, summary.plan
+    observables, warnings = dict(summary.observables), list(summary.warnings())
+    details: Json = {"sites": plan.sites, "sweeps": plan.time, "samples": len(summary.samples)}
+    details |= {"replicas": plan.replicas, "plateau": summary.settled, "events": summary.events}
+    details["drift"] = {name: drift.value for name, drift in summary.drifts.items()}
+    if level and (tau := summary.tau(level)) is not None:
+        observables["tau"] = tau
+        details["tau_level"] = level
+
+    if chosen and not chosen.relaxed:
+        details["ran_until"] = "the limit"
+        warnings.append(
+            f"at p = {float(at.p):.6g} the persistence was still falling at the limit of a run without a time, "
+            f"{plan.time:.3g} sweeps here; give a longer time"
+        )
+    elif chosen and observables["blocked_down"].value > (level or _NEARLY_NONE):
+        details["ran_until"] = "the plateau (blocked spins keep the persistence from decaying, so there is no tau)"
+    elif chosen:
+        details["ran_until"] = "the persistence had decayed"
+    return Point(float(at.p), at.x, x_dynamics, "metropolis", observables, summary.curves(), details, tuple(warnings))

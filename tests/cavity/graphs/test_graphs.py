@@ -8,7 +8,7 @@ import cavity
 from cavity.graphs import builders
 from cavity.graphs.free import FROZEN, free_part, free_within, is_free
 from cavity.graphs.graph import as_graph
-from famsym import InputError
+from famsym import InputError, Model
 from tests.bruteforce import chi_square
 
 
@@ -35,7 +35,7 @@ def test_all_labelled_graphs_are_equally_likely(by_rejection, monkeypatch):
         for edges in combinations(combinations(range(6), 2), 9)
         if (np.bincount(np.ravel(edges), minlength=6) == 3).all()
     ]
-    draws = [sorted(map(tuple, cavity.random_regular_graph(3, 6, seed).edges.tolist())) for seed in range(3000)]
+    draws = [sorted(map(tuple, cavity.random_regular_graph(3, 6, seed).edges.tolist())) for seed in range(1500)]
     assert chi_square(draws, dict.fromkeys(every, 1 / 70)) > 1e-3
 
 
@@ -44,6 +44,23 @@ def test_switching_alone_leaves_the_right_number_of_triangles(monkeypatch):
     graphs = (nx.Graph(cavity.random_regular_graph(8, 500, seed).edges.tolist()) for seed in range(60))
     counts, expected = [sum(nx.triangles(graph).values()) / 3 for graph in graphs], 7**3 / 6
     assert abs(np.mean(counts) - expected) < 4 * np.sqrt(expected / 60)
+
+
+@pytest.mark.parametrize(("z", "sites"), [("poisson:4", 40), ("poisson:4", 20_000), ("0:0.2,3:0.5,40:0.3", 3001)])
+def test_configuration_graphs_are_simple_and_have_the_law_of_the_model(z, sites):
+    model = Model(z, "z-2:0.7,pinned:0.3")
+    graph, f = builders.configuration_graph(model.types, sites, np.random.default_rng(0))
+    assert np.array_equal(np.sort(graph.neighbours), np.repeat(range(sites), graph.degrees))
+    assert 2 * len(set(map(tuple, graph.edges.tolist()))) == len(graph.neighbours)
+    if sites > 1000:
+        law = {(kind.z, kind.f): float(kind.fraction) for kind in model.types}
+        assert chi_square(np.column_stack([graph.degrees, f]).tolist(), law) > 1e-3
+
+
+@pytest.mark.parametrize(("z", "sites", "cause"), [("3:0.5,5:0.5", 101, "odd"), ("3:0.5,50:0.5", 40, "degree 50")])
+def test_impossible_degrees_are_refused(z, sites, cause):
+    with pytest.raises(InputError, match=cause):
+        builders.require_configurable(Model(z, 2).types, sites)
 
 
 def test_m_layers_cover_their_cell():

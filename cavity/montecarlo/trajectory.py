@@ -1,0 +1,181 @@
+"""Metropolis dynamics: pick a site; if f neighbours are up, flip it with probability min(1, x^(−s)).
+
+A sweep is N picks. Most picks do nothing, and those are counted and skipped, so that the law and
+the clock stay exactly those of this rule:
+
+1. The picks up to the next measurement are dealt out at random among the blocks of free spins and
+   the blocked spins. Each block then makes its own.
+2. Where few spins of a block are facilitated, they are kept in two lists, the down and the up ones.
+   A list has some empty places after its spins. A pick *hits* a given place with the chance that it
+   flips a given facilitated spin. So a binomial number of picks are hits, and only those are made.
+   A spin that has lost its helpers stays listed until it is hit.
+3. When a list outgrows its room, we draw which pick that hit was, make room, and go on from there.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import ClassVar, Self
+
+import numpy as np
+
+from cavity.montecarlo.flips import pick_any, pick_listed, threshold
+from cavity.montecarlo.start import BEEN_UP, LISTED, UP, Start
+from cavity.times import picks_between
+from famsym.running.rng import new_key
+
+_STEPS_AT_A_TIME = 2**21  # about a tenth of a second
+_WORTH_LISTING = 10_000  # picks
+_DENSE = 0.5  # With more hits to a pick than this, lists gain nothing.
+_SLACK = 2.0  # standard deviations of the length of a list
+
+
+@dataclass
+class Trajectory:
+    """One replica, with all that it needs to go on from where it is."""
+
+    replicas: ClassVar[int] = 1
+
+    rng: np.random.Generator
+    states: np.ndarray
+    turns: np.ndarray
+    """For each spin, the times at which it went down, less those at which it went up, since `since`."""
+    dealt: list[int]
+    """The picks of each block between `time` and the next stop. It is empty at a stop."""
+    block: int = 0
+    made: int = 0
+    """The picks that `block` has made. Those before it have made all theirs."""
+    time: float = 0.0
+    since: float = 0.0
+    steps: int = 0
+    """The picks that were not skipped: a measure of the work done."""
+
+    @classmethod
+    def at(cls, start: Start, rng: np.random.Generator) -> Self:
+        return cls(rng, start.layout.states.copy(), np.zeros(start.free), [])
+
+    def advance(self, start: Start, stop: float) -> None:
+        """Work for a moment toward the time `stop`. Call it again until `time` is there."""
+        if not self.dealt:
+            shares = np.diff([*start.layout.bounds, start.sites]) / start.sites
+            self.dealt = self.rng.multinomial(picks_between(self.time, stop, start.sites), shares).tolist()[:-1]
+        # Listing a block takes a look at all its spins, which must be a small part of the work.
+        until = self.steps + max(_STEPS_AT_A_TIME, start.free // 8)
+        while self.block < len(self.dealt):
+            if self.made == self.dealt[self.block]:
+                self.block, self.made = self.block + 1, 0
+            elif self.steps < until:
+                _Leg(self, start, stop, until).run()
+            else:
+                return
+        self.time, self.dealt, self.block = stop, [], 0
+
+    def share_of_way(self) -> float:
+        """From `time` to the next stop."""
+        return (sum(self.dealt[: self.block]) + self.made) / max(1, sum(self.dealt))
+
+    def words(self) -> np.ndarray:
+        """For each free spin, bit r is set if it is up in replica r."""
+        return (self.states[: len(self.turns)] & UP).astype(np.uint8, copy=False)
+
+    def persistent(self) -> np.ndarray:
+        """For each replica, the number of free spins that have been down all along."""
+        return np.array([len(self.turns) - np.count_nonzero(self.states & BEEN_UP)])
+
+    def start_averaging(self) -> None:
+        self.since = self.time
+        np.multiply(self.words(), -float(self.time), out=self.turns)
+
+    def magnetizations(self) -> np.ndarray:
+        """The average of each free spin over the replicas, and over the time since `start_averaging`."""
+        time_up = self.words() * float(self.time)
+        time_up += self.turns
+        return time_up.astype(np.float32) * np.float32(2 / (self.time - self.since)) - 1
+
+
+class _Leg:
+    """Picks of a trajectory in its present block, until those are made or its `steps` reach `until`."""
+
+    def __init__(self, trajectory: Trajectory, start: Start, stop: float, until: int) -> None:
+        self.trajectory, self.start, self.until = trajectory, start, until
+        self.first, last = start.layout.bounds[trajectory.block : trajectory.block + 2]
+        self.states = trajectory.states[self.first : last]
+        self.picks = trajectory.dealt[trajectory.block]
+        self.pick_time = (stop - trajectory.time) / (self.picks + 1)
+        rows, part = start.layout.rows, start.part
+        columns = tuple(range(rows.shape[1]))
+        self.arrays = trajectory.states, trajectory.turns, rows.reshape(-1), columns, part.offsets, part.neighbours
+
+    @property
+    def left(self) -> int:
+        return self.picks - self.trajectory.made
+
+    @property
+    def now(self) -> float:
+        """The expected time of the last pick."""
+        return self.trajectory.time + self.trajectory.made * self.pick_time
+
+    @property
+    def unfinished(self) -> bool:
+        return self.left > 0 and self.trajectory.steps < self.until
+
+    def run(self) -> None:
+        if self.left > _WORTH_LISTING:
+            self._pick_listed()
+        if self.unfinished:
+            self._pick_any()
+
+    def _pick_any(self) -> None:
+        trajectory = self.trajectory
+        picks = min(self.left, self.until - trajectory.steps)
+        accept_down, accept_up = map(threshold, self.start.acceptance)
+        draws = accept_down, accept_up, new_key(trajectory.rng), picks
+        pick_any(*self.arrays, self.first, len(self.states), *draws, self.now + self.pick_time, self.pick_time)
+        trajectory.made += picks
+        trajectory.steps += picks
+
+    def _pick_listed(self) -> None:
+        """It ends early if the facilitated spins are, or become, dense."""
+        trajectory, rng, size = self.trajectory, self.trajectory.rng, len(self.states)
+        accept_down, accept_up = self.start.acceptance
+        lists, downs, ups = self._list()
+        down_room = up_room = 0
+        while self.unfinished:
+            if downs > down_room:
+                down_room = min(size, downs + math.ceil(_SLACK * math.sqrt(downs)))
+            if ups > up_room:
+                up_room = min(size, ups + math.ceil(_SLACK * math.sqrt(ups)))
+            rate = accept_down * down_room + accept_up * up_room
+            if rate > _DENSE * size:
+                break
+            hits = int(rng.binomial(self.left, rate / size))
+            if hits == 0:
+                trajectory.made = self.picks
+                break
+
+            hit_time = self.pick_time * (self.left + 1) / (hits + 1)
+            draws = threshold(accept_up * up_room / rate), new_key(rng), min(hits, self.until - trajectory.steps)
+            made, downs, ups = pick_listed(
+                *self.arrays, lists, downs, ups, down_room, up_room, *draws, self.now + hit_time, hit_time
+            )
+            trajectory.steps += made
+            if made == hits and downs <= down_room and ups <= up_room:
+                trajectory.made = self.picks
+            else:
+                trajectory.made += _position(rng, made, hits, self.left)
+        self.states &= ~LISTED
+
+    def _list(self) -> tuple[np.ndarray, int, int]:
+        """The facilitated down spins and up spins, in the two halves of one array, and how many there are."""
+        mobile = np.flatnonzero(self.states >= 0)
+        self.states[mobile] |= LISTED
+        is_up = self.states[mobile] & UP == UP
+        downs, ups = mobile[~is_up], mobile[is_up]
+        lists = np.empty((2, len(self.states) + 1), np.uint32)
+        lists[0, : len(downs)] = self.first + downs
+        lists[1, : len(ups)] = self.first + ups
+        return lists.reshape(-1), len(downs), len(ups)
+
+
+def _position(rng: np.random.Generator, k: int, hits: int, picks: int) -> int:
+    """Which pick is the k-th hit, if `hits` of the `picks` are hits? The misses before it are beta-binomial."""
+    return k + int(rng.binomial(picks - hits, rng.beta(k, hits - k + 1)))

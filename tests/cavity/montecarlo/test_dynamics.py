@@ -1,0 +1,162 @@
+"""Every way of making the picks, against the exact master equation of a small graph."""
+
+from itertools import permutations, product
+
+import networkx as nx
+import numpy as np
+import pytest
+
+import cavity
+from cavity.graphs.graph import as_graph, from_edges
+from cavity.montecarlo import replicas, start, trajectory
+from cavity.montecarlo.bundle import Bundle
+from cavity.montecarlo.measurements import four_replica_sum
+from cavity.montecarlo.replicas import run_to
+from cavity.montecarlo.start import Start
+from cavity.montecarlo.trajectory import Trajectory
+from tests.bruteforce import chi_square, step_matrix
+
+pytestmark = pytest.mark.filterwarnings("ignore::famsym.errors.ResultWarning")
+KITE = nx.Graph([(0, 1), (0, 2), (1, 2), (1, 3), (2, 3), (3, 4), (4, 5), (0, 5), (2, 6)])
+KITE_SPINS = (1, 1, -1, 1, 1, 1, -1)
+TWO_CLUSTERS = nx.Graph([(0, 1), (1, 2), (2, 3), (3, 4), (4, 5), (5, 6), (4, 6)])
+OWN_F = np.array([0, 1, 2, 3, 2, 1, 2])  # Site 3 is pinned, and parts the two clusters.
+LISTS = {"_WORTH_LISTING": 0, "_DENSE": 1}
+
+
+def matrix_with_own_f(graph, f, x):
+    """Site i moves as it does when all have its f."""
+    matrix = 0
+    for i in graph:
+        configs, uniform = step_matrix(graph, f[i], x)
+        s = np.array(configs)
+        matrix += uniform * (s[:, None, i] != s[None, :, i])
+    return configs, matrix + np.diag(1 - matrix.sum(1))
+
+
+def tune(monkeypatch, settings):
+    """Make a small graph take the paths of a large one: narrow rows, many blocks, and whatever `settings` say."""
+    monkeypatch.setattr(start, "_WIDTHS", (2,))
+    monkeypatch.setattr(start, "_MOBILE_IN_BLOCK", 1)
+    for name, value in settings.items():
+        monkeypatch.setattr(trajectory, name, value)
+
+
+@pytest.mark.parametrize(
+    ("kind", "settings", "graph", "f", "spins", "x"),
+    [
+        (Trajectory, {}, KITE, 2, KITE_SPINS, 0.4),
+        (Trajectory, {"_STEPS_AT_A_TIME": 2}, TWO_CLUSTERS, OWN_F, (1, -1, 1, 1, 1, 1, -1), 2.5),
+        (Trajectory, LISTS | {"_SLACK": 0}, KITE, 2, KITE_SPINS, 0.4),
+        (Trajectory, LISTS | {"_SLACK": 0.5, "_STEPS_AT_A_TIME": 2}, KITE, 2, KITE_SPINS, 2.5),
+        (Trajectory, LISTS, TWO_CLUSTERS, OWN_F, (1, -1, 1, 1, 1, 1, -1), 0.3),
+        (Bundle, {}, KITE, 2, KITE_SPINS, 2.5),
+        (Bundle, {}, TWO_CLUSTERS, OWN_F, (1, -1, 1, 1, 1, 1, -1), 0.4),
+        (Bundle, {}, nx.complete_graph(7), 5, (1, 1, -1, 1, 1, 1, 1), 0.7),
+    ],
+)
+def test_the_law_and_the_clock_are_those_of_the_master_equation(kind, settings, graph, f, spins, x, monkeypatch):
+    tune(monkeypatch, settings)
+    configs, matrix = matrix_with_own_f(graph, np.broadcast_to(f, 7), x)
+    begin, rng = Start.of(as_graph(graph), f, np.array(spins) > 0, x), np.random.default_rng(0)
+    draws = np.tile(spins, (3000, 1))
+    for number, draw in enumerate(draws):
+        group = kind.at(begin, rng)
+        run_to(group, begin, 2 / 7)
+        run_to(group, begin, 9 / 7)
+        draw[begin.part.sites] = 2 * (group.words() >> number % kind.replicas & 1).astype(int) - 1
+    law = np.linalg.matrix_power(matrix, 9)[configs.index(spins)]
+    assert chi_square(draws.tolist(), dict(zip(configs, law, strict=True))) > 1e-3
+
+
+@pytest.mark.parametrize("settings", [{}, LISTS | {"_SLACK": 0, "_STEPS_AT_A_TIME": 5}])
+def test_time_averages_against_the_master_equation(settings, monkeypatch):
+    tune(monkeypatch, settings)
+    configs, matrix = step_matrix(KITE, 2, 0.2)
+    begin, rng = Start.of(as_graph(KITE), 2, np.array(KITE_SPINS) > 0, 0.2), np.random.default_rng(0)
+    averages = []
+    for _ in range(1000):
+        one = Trajectory.at(begin, rng)
+        run_to(one, begin, 1)
+        one.start_averaging()
+        run_to(one, begin, 5)
+        averages.append(one.magnetizations())
+    means = [np.linalg.matrix_power(matrix, n)[configs.index(KITE_SPINS)] @ configs for n in range(7, 36)]
+    exact = np.mean(means, axis=0)[begin.part.sites]
+    assert np.all(abs(np.mean(averages, axis=0) - exact) < 4 * np.std(averages, axis=0) / np.sqrt(1000))
+
+
+def exact_curves(configs, matrix, p, picks):
+    """Averaged over the initial conditions."""
+    s, size = np.array(configs), len(configs[0])
+    initial = np.prod(np.where(s < 0, p, 1 - p), axis=1)
+    law = np.linalg.matrix_power(matrix, picks)
+    means = law @ s
+    covariances = np.einsum("ab,bi,bj->aij", law, s, s) - means[:, :, None] * means[:, None, :]
+
+    def stay_down(i, j):
+        down = (s[:, i] < 0) & (s[:, j] < 0)
+        return initial[down] @ np.linalg.matrix_power(matrix[down][:, down], picks).sum(1)
+
+    both = np.array([[stay_down(i, j) for i in range(size)] for j in range(size)])
+    return {
+        "q": initial @ (means * s).mean(1),
+        "u": initial @ means.mean(1),
+        "persistence": both.trace() / size,
+        "chi_sg": initial @ (covariances**2).sum((1, 2)) / size,
+        "chi_4": (both.sum() - both.trace() ** 2) / size,
+    }
+
+
+@pytest.mark.parametrize(("count", "samples"), [(4, 300), (64, 100)])
+def test_every_curve_against_the_master_equation(count, samples):
+    """Replicas that share their picks would bias χ_SG(t) at short times, and most of all near x = 1."""
+    found = cavity.simulate(3, 2, 0.4, x_dynamics=0.9, graph=KITE, time=2, samples=samples, replicas=count, jobs=1)
+    for time in (1, 2):
+        for name, value in exact_curves(*step_matrix(KITE, 2, 0.9), 0.4, 7 * time).items():
+            measured = found[0].curves[name].estimates[time]
+            assert abs(measured.value - value) < 4 * measured.error < 0.3, name
+
+
+def test_a_large_graph_with_an_f_for_each_node_against_the_master_equation(monkeypatch):
+    """Many copies of a small graph, in slow dynamics: lists and blocks as they run in earnest."""
+    monkeypatch.setattr(start, "_MOBILE_IN_BLOCK", 1000)
+    copies, f, p, x = 5000, np.array([2, 1, 3, 2, 2, 1, 2]), 0.6, 0.05
+    edges = (np.array(KITE.edges) + 7 * np.arange(copies)[:, None, None]).reshape(-1, 2)
+    graph = from_edges(edges, range(7 * copies))
+    found = cavity.simulate(3, np.tile(f, copies), p, x_dynamics=x, graph=graph, time=100, replicas=1, jobs=1)[0]
+    configs, matrix = matrix_with_own_f(KITE, f, x)
+    diluted = np.eye(len(matrix)) + (matrix - np.eye(len(matrix))) / copies
+    for time in (3, 24, 100):
+        exact = exact_curves(configs, diluted, p, 7 * copies * time)
+        for name in ("q", "u", "persistence"):
+            measured = found.curves[name].estimates[found.curves[name].grid.index(time)]
+            assert abs(measured.value - exact[name]) < 4 * measured.error < 0.015, name
+
+
+def test_a_hub_with_more_neighbours_than_a_byte_can_count():
+    """The leaves are free, so the hub sees Bin(300, 1/5) up, and a hub that needs 150 never moves."""
+    graph, f = nx.star_graph(300), [150] + [0] * 300
+    found = cavity.simulate(3, f, 0.8, graph=graph, time=200, samples=4, jobs=1)
+    assert 0 < found["persistence"].value <= 1 / 301
+
+
+def test_bundles_are_taken_in_fast_dynamics_only():
+    def kind(z, p, x):
+        up = np.random.default_rng(0).random(4000) > p
+        begin = Start.of(cavity.random_regular_graph(z, 4000), 2, up, x)
+        return type(replicas.start_groups(begin, 64, 2000, np.random.default_rng)[0])
+
+    assert kind(4, 0.7, 3 / 7) is Bundle
+    assert kind(4, 0.7, 0.001) is Trajectory
+
+
+def test_the_four_replica_sum_is_the_mean_over_quadruples():
+    packed = np.random.default_rng(0).integers(2**64, size=(5, 2, 1), dtype=np.uint64)
+    spins = 2.0 * np.unpackbits(packed.view(np.uint8), axis=2) - 1
+    quadruples = (
+        spins[groups, members] for groups in permutations(range(5), 4) for members in product(range(2), repeat=4)
+    )
+    assert four_replica_sum(packed) == pytest.approx(
+        np.mean([((a - c) @ (b - d)) ** 2 / 4 for a, b, c, d in quadruples])
+    )

@@ -1,0 +1,164 @@
+import math
+from fractions import Fraction
+
+import networkx as nx
+import numpy as np
+import pytest
+
+import cavity
+import famsym
+from cavity.montecarlo import duration, errors, relaxation
+from cavity.montecarlo.simulation import PlateauWarning
+from cavity.times import time_grid
+from famsym import InputError, Model, fixedpoint
+
+pytestmark = pytest.mark.filterwarnings("ignore::famsym.errors.ResultWarning")
+
+
+def close(estimate, truth, within):
+    return abs(estimate.value - truth) < 4 * estimate.error < within
+
+
+@pytest.mark.parametrize(("x", "replicas"), [(None, 1), (None, 64), (0.6, 1), (0.6, 6)])
+def test_plateaus_against_the_cavity_method(x, replicas):
+    sites = {1: 40_000, 6: 10_000, 64: 4000}[replicas]
+    found = cavity.simulate(3, 2, 0.78, x_dynamics=x, sites=sites, time=800, samples=12, replicas=replicas, jobs=1)[0]
+    exact = cavity.solve(3, 2, 0.78, x_dynamics=x)[0]
+    for name, value in found.observables.items():
+        expected = exact["blocked_down" if name == "persistence" else name].value
+        assert close(value, expected, 0.4 * abs(expected)), name
+
+
+def test_the_magnetizations_of_lone_spins():
+    """Between two spins that are pinned up, m = (x − 1)/(x + 1). The others are blocked."""
+    f = [9, 2] * 500
+    law = cavity.simulate(3, f, 0.5, x_dynamics=0.5, graph=nx.cycle_graph(1000), time=20_000, jobs=1)[0].curves["C"]
+    below, above = (law.estimates[np.searchsorted(law.grid, -1 / 3 + shift)] for shift in (-0.05, 0.05))
+    assert below.value == 0 < below.error
+    assert close(above, 1 / 8, 0.03)
+
+
+def test_a_short_run_warns_and_a_long_one_does_not():
+    long = cavity.simulate(3, 2, 0.8, sites=5000, time=5000, jobs=1)
+    assert long[0].details["plateau"]
+    assert not long.warnings
+    with pytest.warns(PlateauWarning):
+        short = cavity.simulate(4, 2, 0.9, sites=5000, time=30, jobs=1)
+    assert "plateau" in short[0].warnings[0]
+
+
+def test_samples_in_two_phases_warn():
+    assert "two phases" in cavity.simulate(4, 2, 0.885, sites=1000, time=1, jobs=1).warnings[-1]
+
+
+@pytest.mark.parametrize("p", [0, 1])
+def test_the_ends_of_the_range(p):
+    found = cavity.simulate(4, 2, p, sites=100, time=10, replicas=4, samples=2)
+    assert [str(found[name]) for name in ("q", "u", "chi_sg")] == ["1", str(1 - 2 * p), "0"]
+    assert not found.warnings
+
+
+@pytest.mark.parametrize(("sites", "time"), [(10, 1e15), (100_000, 1e12)])
+def test_an_endless_run_is_refused(sites, time):
+    with pytest.raises(InputError, match="at most 1e"):
+        cavity.simulate(4, 2, 0.9, sites=sites, time=time)
+
+
+# Errors
+
+
+def test_rare_clusters_widen_the_errors_and_warn():
+    found = cavity.simulate(4, 2, 0.985, sites=2000, time=500, replicas=4, seed=5, jobs=1)
+    assert abs(found["chi_sg"].value - 5.047e-4) < 2 * found["chi_sg"].error
+    assert "more sites or samples" in found[0].warnings[0]
+
+
+def test_what_was_not_seen_is_not_exact():
+    found = cavity.simulate(4, 2, 0.9999, sites=100, time=10, replicas=4, samples=2)
+    assert found["q"].value == 1
+    assert all(estimate.error > 0 for estimate in found[0].observables.values())
+
+
+@pytest.mark.parametrize(("p", "samples"), [(0.985, 3), (0.95, 2)])
+def test_errors_cover_the_truth_over_many_seeds(p, samples):
+    """Each point of a scan has its own random numbers. 2 errors should miss 2 times in 40; 7 has odds of 1 in 500."""
+    found = cavity.simulate(4, 2, [p] * 40, sites=1000, time=3000, samples=samples, jobs=1)
+    exact = cavity.solve(4, 2, p)
+    for name in ("q", "u", "blocked_down"):
+        assert np.sum(abs(found[name].value - exact[name].value) > 2 * found[name].error) < 7, name
+
+
+@pytest.mark.parametrize("count", [2, 4, 30])
+def test_two_errors_cover_a_gaussian_mean_and_variance(count):
+    draws = np.random.default_rng(0).normal(size=(2000, count))
+    for estimator, truth, least in ((errors.mean, 0, 0.03), (errors.variance, 1, 0.01)):
+        missed = np.mean([abs(one.value - truth) > 2 * one.error for one in map(estimator, draws)])
+        assert least < missed < 0.06
+
+
+# Relaxation
+
+
+def test_tau_is_interpolated_within_its_error():
+    times = time_grid(1e4)
+    for true_tau in (2.5, 77, 6000):
+        curve = np.exp(-((times / true_tau) ** 0.7))
+        found = relaxation.tau(times, np.array([curve, curve]), 1 / math.e, 0)
+        assert abs(found.value - true_tau) <= found.error < 0.01 * true_tau
+
+
+def test_the_level_of_tau():
+    assert relaxation.level_of_tau(Model(4, 2)) == pytest.approx(21 / 32 / math.e)
+    assert relaxation.level_of_tau(Model(4, 3)) is relaxation.level_of_tau(Model(4, "2:0.5,pinned:0.5")) is None
+
+
+def test_without_a_time_the_liquid_runs_until_it_has_decayed():
+    found = cavity.simulate(4, 2, 0.75, sites=2000, jobs=1)
+    curve, tau = found[0].curves["persistence"], found["tau"]
+    assert not found.warnings
+    assert curve.value[-1] < 0.002
+    assert np.interp(tau.value, curve.grid, curve.value) == pytest.approx(21 / 32 / math.e, rel=0.02)
+    assert 0 < tau.error < 0.1 * tau.value < found[0].details["sweeps"] / 30
+
+
+def test_without_a_time_the_glass_runs_to_its_plateau(tmp_path):
+    found = cavity.simulate(4, 2, 0.95, sites=4000, jobs=1)
+    assert "tau" not in found
+    assert "no tau" in str(found)
+    assert not found.warnings
+    found.save(tmp_path / "run.json")
+    assert famsym.load(tmp_path / "run.json") == found
+
+
+def test_without_a_time_a_slow_run_stops_at_the_limit(monkeypatch):
+    monkeypatch.setattr(duration, "_FEWEST_STEPS", 0)
+    monkeypatch.setattr(duration, "STEPS_PER_SPIN", 10)
+    assert "limit" in cavity.simulate(4, 2, 0.86, sites=2000, samples=2, jobs=1).warnings[-1]
+
+
+# Mixed models
+
+
+@pytest.mark.parametrize(
+    ("z", "f", "p"), [("poisson:4", 2, 0.9), ("3:0.5,5:0.5", "z-2", 0.85), (4, "0:0.1,2:0.6,pinned:0.3", 0.7)]
+)
+def test_mixtures_have_the_blocked_fractions_of_the_theory(z, f, p):
+    found = cavity.simulate(z, f, p, sites=20_000, time=20, jobs=1)
+    exact = fixedpoint.solve(Model(z, f), Fraction(p), False, 15)
+    for name in ("blocked_down", "blocked_up"):
+        assert close(found[name], float(exact[name]), 0.03), name
+    assert close(found["u"], 1 - 2 * p, 0.02)
+
+
+def test_f_on_a_given_graph():
+    graph = nx.relabel_nodes(nx.wheel_graph(6), dict(enumerate("abcdef")))
+
+    def run(f):
+        return cavity.simulate(4, f, 0.5, graph=graph, time=5, samples=3, jobs=1)[0].observables["blocked_up"]
+
+    assert run("z-2") == run([3, 1, 1, 1, 1, 1]) == run({"b": 1, "c": 1, "a": 3, "d": 1, "e": 1, "f": 1})
+    assert run("0:0.5,pinned:0.5").value > 0 == run({0: 0.5, 1: 0.5}).value
+    with pytest.raises(InputError, match="each of the 6 sites"):
+        run([2, 2])
+    with pytest.raises(InputError, match="pc is not known"):
+        cavity.simulate(4, [2] * 6, "pc", graph=graph, time=1)
