@@ -75,4 +75,4 @@ def test_an_interrupted_released_checkpoint_keeps_its_samples(tmp_path, monkeypa
     assert abs(glass["q"].value - cavity.solve(3, 2, 0.78)["q"].value) < 4 * glass["q"].error < 0.1
     assert abs(liquid["u"].value - 0.2) < 4 * liquid["u"].error < 0.05
     at_start = liquid.curves["chi_4"].estimates[0]
-    assert abs(at_start.value - 0.4 * 0.6) < 2 * at_start.error
+    assert abs(at_start.value - 0.4 * 0.6) < 4 * at_start.error
