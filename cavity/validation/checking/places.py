@@ -1,0 +1,109 @@
+"""The point that a row is about, from its column p, T, x, beta or delta, which may have been rounded."""
+
+import math
+from dataclasses import dataclass, replace
+from decimal import Decimal
+from fractions import Fraction
+
+from cavity.validation.checking import headings
+from cavity.validation.checking.reference import At
+from cavity.validation.checking.sheets import Sheet
+from famsym import fixedpoint, units
+from famsym.errors import InputError
+from famsym.files.numbers import parse_number
+from famsym.model import Model
+
+_ROUNDED_FROM = 5  # significant digits; 0.925 was chosen, and 0.92414 computed
+_CRITICAL_FROM = 3
+
+
+@dataclass(frozen=True)
+class Place:
+    """`at` is the point as written. If that was rounded, it lies between `ends`, or stands for `critical`."""
+
+    at: At
+    unit: str = "p"
+    ends: tuple[At, ...] = ()
+    critical: At | None = None
+
+
+def unit_of(sheet: Sheet) -> str | None:
+    return next(iter(sheet.among(headings.UNITS)), None)
+
+
+def columns_used(sheet: Sheet) -> list[str]:
+    return sheet.among(headings.UNITS)[:1] + sheet.among(headings.DYNAMICS)[:1]
+
+
+def place_of(model: Model, sheet: Sheet, row: int, p: units.Values) -> Place:
+    """From the sheet's own column, or else from the argument `p`."""
+    unit = unit_of(sheet)
+    if unit is None and p is None:
+        raise InputError(f"{sheet.origin} has no column p, T, x or beta; add one, or give the point with --p")
+    if unit is None:
+        return Place(At(model, units.one_point(model, p), _x_dynamics(model, sheet, row)))
+    x_dynamics = _x_dynamics(model, sheet, row)
+    try:
+        return _place(model, unit, sheet.text(unit, row), x_dynamics)
+    except InputError as error:
+        raise sheet.refusal(row, error) from None
+
+
+def _x_dynamics(model: Model, sheet: Sheet, row: int) -> float | None:
+    for name in sheet.among(headings.DYNAMICS)[:1]:
+        if text := sheet.text(name, row):
+            value = _spelled(text)
+            try:
+                (x,) = units.dynamics(model, *((value, None) if name == "x_dynamics" else (None, value)))
+            except ValueError as error:
+                raise sheet.refusal(row, error) from None
+            return x
+    return None
+
+
+def _spelled(text: str) -> str:
+    """As `solve` takes it. `pc` and `inf` stay as they are."""
+    number = parse_number(text)
+    return text if number is None or math.isnan(number.value) else number.text
+
+
+def _place(model: Model, unit: str, text: str, x_dynamics: float | None) -> Place:
+    at = At(model, _point(model, unit, _spelled(text)), x_dynamics)
+    number = parse_number(text)
+    if number is None or not number.exact or not number.rounding or at.point.critical:
+        return Place(at, unit)
+
+    digits = len(Decimal(number.text).normalize().as_tuple().digits)
+    half = Fraction(number.rounding)
+    if digits >= _CRITICAL_FROM and fixedpoint.has_critical_point(model):
+        critical = units.one_point(model, "pc")
+        # Twice the rounding, since 0.888888 is how people cut 8/9 short.
+        if abs(number.exact - _in_unit(unit, critical.p)) <= 2 * half + 1e-14:
+            return Place(at, unit, critical=replace(at, point=critical))
+    if digits < _ROUNDED_FROM:
+        return Place(at, unit)
+    ends = (_point(model, unit, number.exact + side * half) for side in (-1, 1))
+    return Place(at, unit, ends=tuple(replace(at, point=end) for end in ends))
+
+
+def _point(model: Model, unit: str, value: str | Fraction) -> units.Point:
+    if unit in ("beta", "delta") and str(value).lower() not in ("pc", "tc", "xc"):
+        try:
+            number = Fraction(value)
+        except (ValueError, ZeroDivisionError):
+            raise InputError(f"{unit} must be a finite number, not {value!r:.40}") from None
+        if unit == "delta":
+            return units.one_point(model, 1 - number)
+        return units.one_point(model, None, temperature=1 / number if number else "inf")
+    if unit == "temperature":
+        return units.one_point(model, None, temperature=value)
+    return units.one_point(model, None, x=value) if unit == "x" else units.one_point(model, value)
+
+
+def _in_unit(unit: str, p: Fraction) -> Fraction | float:
+    if unit == "delta":
+        return 1 - p
+    if unit == "beta":
+        temperature = units.from_p("temperature", p)
+        return 1 / temperature if temperature else math.inf
+    return units.from_p(unit, p)
