@@ -12,5 +12,5 @@ from .instance.solved import solve_instance as solve_instance
 from .montecarlo.simulation import Simulation as Simulation
 from .montecarlo.simulation import simulate as simulate
 from .validation.crosscheck import validate as validate
-from .validation.usercheck import check as check
+from .validation.checking.usercheck import check as check
 from .validation.verdict import Verdict as Verdict

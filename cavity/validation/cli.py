@@ -24,17 +24,25 @@ def validate(as_json: bool, output: Path | None, plot: Path | None, **arguments:
 
 @click.command()
 @options.model
-@click.argument("source", metavar="FILE")
+@click.argument("files", metavar="FILE...", nargs=-1, required=True)
+@click.option("--p", help="The point, for a file that has no column for it: 0.92, 23/25 or pc.")
 @click.option("--tolerance", type=float, help="Absolute difference allowed.  [default: by the digits given]")
 @options.seed
 @options.output()
 @options.plot
-def check(as_json: bool, output: Path | None, plot: Path | None, **arguments: Any) -> int:
-    """Check a table from your own program against the reference.
+def check(files: tuple[str, ...], as_json: bool, output: Path | None, plot: Path | None, **arguments: Any) -> int:
+    """Check your own program against the reference, and name its first wrong layer.
 
-    FILE has a column p, T or x, then columns such as q, s or chi_sg, each with an optional NAME_error.
+    The columns of each FILE say what it holds:
+
+    \b
+    p, T, x or beta; P, D, q, s, ...   values, each with an optional NAME_error
+    R_1, R_2, ..., x; R_iter           a local function; also R_site, magnetization
+    R, with --p                        a population; R = 1 where mu = 1
+    m, with --p                        magnetizations, blocked spins included
+    order, q                           coefficients of the series
     """
-    options.protect([arguments["source"]], [output, plot])
-    verdict = cavity.check(**arguments)
+    options.protect([*files], [output, plot])
+    verdict = cavity.check(source=files, **arguments)
     options.show(verdict, as_json, output, plot)
     return int(not verdict.passed)

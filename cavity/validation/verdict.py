@@ -1,24 +1,35 @@
 """Comparisons of a value with a reference, and the verdict on a list of them."""
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from itertools import groupby
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 from famsym.files import PathLike
 from famsym.model import Model
 from famsym.results import plotting
+from famsym.results.decoding import Json, decode_estimate, expect
 from famsym.results.estimate import Estimate
-from famsym.results.result import Json, Provenance, Result, decode_estimate
-from famsym.results.table import Table
+from famsym.results.result import Provenance, Result
+from famsym.results.table import Cell, Table, in_markdown, shown
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 PASSED, FAILED, NOT_CHECKED = "passed", "failed", "not checked"
+POWER = 0.25
+"""A comparison counts if the error allowed is below this share of the effect that it tests."""
+
+_MARKERS = {PASSED: ("o", "C0"), FAILED: ("x", "C1"), NOT_CHECKED: ("s", "grey")}
 
 
 @dataclass(frozen=True)
 class Comparison:
-    """One row. `budget` splits the difference allowed by its source; `what` says which two things meet."""
+    """One row. `budget` splits the difference allowed by its source; `what` says which two things meet.
+
+    In `check`, `layer` is the part of the user's solver that the row tests.
+    """
 
     what: str
     observable: str
@@ -28,6 +39,7 @@ class Comparison:
     reference: Estimate | None = None
     budget: dict[str, float] = field(default_factory=dict)
     note: str = ""
+    layer: str = ""
 
     @property
     def allowed(self) -> float:
@@ -35,11 +47,20 @@ class Comparison:
 
     @property
     def difference(self) -> float | None:
-        return self.value.value - self.reference.value if self.value and self.reference else None
+        if self.value is None or self.reference is None:
+            return None
+        return self.value.value - self.reference.value
 
 
 def compare(
-    what: str, observable: str, p: float, value: Estimate, reference: Estimate, budget: dict[str, float], limit: float
+    what: str,
+    observable: str,
+    p: float | None,
+    value: Estimate,
+    reference: Estimate,
+    budget: dict[str, float],
+    limit: float,
+    layer: str = "",
 ) -> Comparison:
     """An agreement counts only if less than `limit` was allowed: a check that cannot fail is no check."""
     budget = {source: float(size) for source, size in budget.items() if size}
@@ -50,24 +71,38 @@ def compare(
         status, note = NOT_CHECKED, "the error allowed is too large to tell"
     else:
         status = PASSED
-    return Comparison(what, observable, status, p, value, reference, budget, note)
+    return Comparison(what, observable, status, p, value, reference, budget, note, str(layer))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Verdict(Result):
-    """`comparisons`, and `notes` on them. It has `passed`, and is true, if some passed and none failed."""
+    """`comparisons`, and `notes` on them. It has `passed`, and is true, if some passed and none failed.
+
+    After `check`, the notes hold the diagnosis, and `read` has a line on what was read from each source.
+    """
 
     kind = "verdict"
     comparisons: tuple[Comparison, ...]
     notes: tuple[str, ...] = ()
+    read: tuple[str, ...] = ()
 
     @property
     def passed(self) -> bool:
-        statuses = {comparison.status for comparison in self.comparisons}
-        return PASSED in statuses and FAILED not in statuses
+        return self._outcome() == PASSED
 
     def __bool__(self) -> bool:
         return self.passed
+
+    def _outcome(self) -> str:
+        statuses = {comparison.status for comparison in self.comparisons}
+        return next((status for status in (FAILED, PASSED) if status in statuses), NOT_CHECKED)
+
+    def _brief(self) -> str:
+        counts = Counter(comparison.status for comparison in self.comparisons)
+        return ", ".join(f"{counts[status]} {status}" for status in (PASSED, FAILED, NOT_CHECKED))
+
+    def _conclusion(self) -> str:
+        return f"{self._outcome().upper()} for {self.model}: {self._brief()}"
 
     def _table(self) -> Table:
         rows = [
@@ -76,62 +111,88 @@ class Verdict(Result):
         ]
         return Table(("what", "p", "observable", "value", "reference", "difference", "allowed", "status", "note"), rows)
 
-    def __str__(self) -> str:
-        rows = []
-        for c in self.comparisons:
-            sources = " + ".join(f"{size:.1e} {name}" for name, size in c.budget.items() if size >= c.allowed / 100)
-            apart = None if c.difference is None else f"{c.difference:+.1e}"
-            status = c.status.upper() if c.status == FAILED else c.status
-            rows.append([c.observable, c.value, c.reference, apart, status, "; ".join(filter(None, [sources, c.note]))])
-        head, *body = str(Table(("observable", "value", "reference", "apart", "verdict", "allowed"), rows)).split("\n")
-        lines = [f"  {head}"]
-        for (what, p), group in groupby(zip(self.comparisons, body, strict=True), lambda row: (row[0].what, row[0].p)):
-            lines += [what if p is None else f"{what}, p = {p:.8g}", *(f"  {line}" for _, line in group)]
-        return "\n".join([*lines, "", *(f"note: {note}" for note in self.notes), self._conclusion()])
+    def _text(self) -> str:
+        """One table, so that the columns line up, with a title above each group of rows."""
+        columns = ("observable", "value", "reference", "apart", "verdict", "allowed")
+        head, *body = str(Table(columns, [_printed(comparison) for comparison in self.comparisons])).split("\n")
+        lines = [*(f"read {shown(line)}" for line in self.read), f"  {head}"]
+        rows = iter(body)
+        for title, group in groupby(self.comparisons, _title):
+            lines += [title, *(f"  {next(rows)}" for _ in group)]
+        return "\n".join([*lines, "", *(f"note: {shown(note)}" for note in self.notes), self._conclusion()])
 
-    def _conclusion(self) -> str:
-        counts = Counter(comparison.status for comparison in self.comparisons)
-        tally = ", ".join(f"{counts[status]} {status}" for status in (PASSED, FAILED, NOT_CHECKED))
-        return f"{'PASSED' if self.passed else 'FAILED'} for {self.model}: {tally}"
-
-    def _repr_markdown_(self) -> str:
+    def _markdown(self) -> str:
+        read = [f"Read {in_markdown(line)}" for line in self.read]
         notes = [Table(["notes"], [[note] for note in self.notes]).markdown()] if self.notes else []
-        return "\n\n".join([self._table().markdown(), *notes, f"**{self._conclusion()}**"])
+        return "\n\n".join([*read, self._table().markdown(), *notes, f"**{self._conclusion()}**"])
 
-    def plot(self, path: PathLike) -> None:
-        """Draw the residuals of each observable against p, with the difference allowed as the bar."""
-        drawn: dict[str, list[Comparison]] = {}
+    def plot(self, path: PathLike | None = None, *, ax: plotting.Target = None) -> plotting.Drawn:
+        """Draw the residuals of each observable against p, with the difference allowed as the bar.
+
+        Comparisons that have no p, such as those of a series, share a last panel.
+        """
+        by_observable: dict[str, list[Comparison]] = defaultdict(list)
+        without_p = []
         for c in self.comparisons:
-            if c.p is not None and c.difference is not None and math.isfinite(c.difference + c.allowed):
-                drawn.setdefault(c.observable, []).append(c)
-        with plotting.figure(path, panels=max(1, len(drawn))) as panels:
-            panels[0].set_title(self._conclusion(), fontsize=8)
-            for axes, (name, rows) in zip(panels, drawn.items(), strict=False):
-                axes.axhline(0, color="grey", linewidth=0.6)
-                for status, marker, colour in ((PASSED, "o", "C0"), (FAILED, "x", "C1"), (NOT_CHECKED, "s", "grey")):
-                    if some := [c for c in rows if c.status == status]:
-                        residuals = [Estimate(c.difference or 0, c.allowed) for c in some]
-                        plotting.draw(axes, [c.p or 0 for c in some], residuals, marker, color=colour, label=status)
+            if c.difference is not None and math.isfinite(c.difference + c.allowed):
+                (without_p if c.p is None else by_observable[c.observable]).append(c)
+
+        with plotting.figure(path, ax=ax, panels=max(1, len(by_observable) + bool(without_p))) as panels:
+            panels[0].set_title(f"{self._outcome().upper()}: {self._brief()}", fontsize=8)
+            for axes, (name, rows) in zip(panels, by_observable.items(), strict=False):
+                _draw_residuals(axes, [c.p or 0 for c in rows], rows)
                 axes.set(xlabel="$p$", ylabel=f"{plotting.LABELS.get(name, name)}: value $-$ reference")
-                axes.legend()
+            if without_p:
+                _draw_residuals(panels[-1], list(range(len(without_p))), without_p)
+                panels[-1].set_xticks(range(len(without_p)), [c.observable for c in without_p], rotation=90, fontsize=6)
+                panels[-1].set(ylabel="value $-$ reference")
+        return plotting.drawn_on(panels)
 
     def _encode(self) -> Json:
         rows = [vars(c) | {"difference": c.difference, "allowed": c.allowed} for c in self.comparisons]
-        return {"passed": self.passed, "comparisons": rows, "notes": self.notes}
+        return {"passed": self.passed, "comparisons": rows, "notes": self.notes, "read": self.read}
 
     @classmethod
     def _decode(cls, data: Json, provenance: Provenance) -> Self:
-        comparisons = (
-            Comparison(
-                row["what"],
-                row["observable"],
-                row["status"],
-                row["p"],
-                row["value"] and decode_estimate(row["value"]),
-                row["reference"] and decode_estimate(row["reference"]),
-                {source: math.inf if size is None else size for source, size in row["budget"].items()},
-                row["note"],
-            )
-            for row in data["comparisons"]
-        )
-        return cls(Model(**data["model"]), provenance, tuple(comparisons), tuple(data["notes"]))
+        comparisons = tuple(map(_decode_comparison, data["comparisons"]))
+        notes, read = tuple(expect(data["notes"], list[str])), tuple(expect(data.get("read", []), list[str]))
+        verdict = cls(Model.from_dict(data["model"]), provenance, comparisons, notes, read)
+        if verdict.passed != data["passed"]:
+            raise ValueError("the verdict does not follow from its comparisons")
+        return verdict
+
+
+def _title(comparison: Comparison) -> str:
+    return comparison.what if comparison.p is None else f"{comparison.what}, p = {comparison.p:.8g}"
+
+
+def _printed(c: Comparison) -> list[Cell]:
+    sources = " + ".join(f"{size:.1e} {name}" for name, size in c.budget.items() if size >= c.allowed / 100)
+    apart = None if c.difference is None else f"{c.difference:+.1e}"
+    status = c.status.upper() if c.status == FAILED else c.status
+    return [c.observable, c.value, c.reference, apart, status, "; ".join(filter(None, [sources, c.note]))]
+
+
+def _draw_residuals(axes: "Axes", positions: list[float], rows: list[Comparison]) -> None:
+    axes.axhline(0, color="grey", linewidth=0.6)
+    for status, (marker, colour) in _MARKERS.items():
+        if some := [k for k, c in enumerate(rows) if c.status == status]:
+            residuals = [Estimate(rows[k].difference or 0, rows[k].allowed) for k in some]
+            plotting.draw(axes, [positions[k] for k in some], residuals, marker, color=colour, label=status)
+    axes.legend()
+
+
+def _decode_comparison(row: Json) -> Comparison:
+    if row["status"] not in _MARKERS:
+        raise ValueError(f"{row['status']!r:.40} is no status")
+    return Comparison(
+        what=row["what"],
+        observable=row["observable"],
+        status=row["status"],
+        p=row["p"],
+        value=row["value"] and decode_estimate(row["value"]),
+        reference=row["reference"] and decode_estimate(row["reference"]),
+        budget={source: math.inf if size is None else size for source, size in row["budget"].items()},
+        note=row["note"],
+        layer=row.get("layer", ""),
+    )

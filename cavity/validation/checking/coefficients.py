@@ -1,7 +1,7 @@
 """The coefficients of a series in δ, against ours, exactly.
 
 A sheet has a column `order`, and either a column for each series, or the columns `series` and `coefficient` that
-famsym writes. A coefficient with logarithms is written out, `6 - 6*log(delta)`, or split over rows by a column `factor`.
+famsym writes. A coefficient with logarithms is written out, `6 - 6*log(delta)`, or split by a column `factor`.
 """
 
 import ast

@@ -102,7 +102,7 @@ class Examination:
             header = "" if sheet.lines is None else f" above {sheet.label(0)}"
             raise InputError(
                 f"{sheet.origin}: no column names an observable{header}; the names are "
-                f"{', '.join(headings.OBSERVABLES)}; R or m for members; R_1, R_2, … with R_iter, R_site or magnetization"
+                f"{', '.join(headings.OBSERVABLES)}; R or m; R_1, … with R_iter, R_site or magnetization"
             )
         rows_by_point = defaultdict(list)
         point_columns = [sheet.columns[name].cells for name in places.columns_used(sheet)]

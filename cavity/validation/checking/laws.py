@@ -21,14 +21,16 @@ import numpy as np
 
 from cavity.validation.checking.evidence import Layer
 from cavity.validation.checking.places import Place
-from cavity.validation.checking.reference import At, Move, Reference, doubt, percolation
+from cavity.validation.checking.reference import At, Move, Reference, percolation
 from cavity.validation.checking.sheets import Digits
 from cavity.validation.verdict import FAILED, NOT_CHECKED, POWER, Comparison, compare
 from famsym import fixedpoint, units
 from famsym.results.estimate import Estimate
 
 FEWEST = 50
-_SIGMAS = 5
+_SIGMAS = 4.5
+_SLOW_SIGMAS = 3
+"""Of the wandering of P on a graph or in pooled sweeps. A population at one time wanders half as far, or less."""
 _GAP = 3.0
 """Times 1/√n. Independent members exceed 1.95 once in a thousand; the rest is for their correlation."""
 _RESOLUTION = 1e-3  # of the distance to the end of the range, since p itself may be rounded
@@ -78,7 +80,7 @@ class Population:
         name, theirs = f"free {self.kind}", self._free(self.members)
         if len(theirs) < FEWEST:
             return self._row(name, NOT_CHECKED, at, f"only {len(theirs)} members are free")
-        if why := doubt(reference.solved(at, self._count_of_ours)):
+        if why := reference.sample(at, self._count_of_ours).doubt:
             return self._row(name, NOT_CHECKED, at, why)
         all_ours = self._ours(reference, at)
         ours = self._free(all_ours)
@@ -157,7 +159,7 @@ class Population:
         P = percolation(at)["P"]
         if P == 0:
             return at
-        step = min(Fraction(_SIGMAS * self._noise(P)) * at.p / P, (1 - at.p) / 2)
+        step = min(Fraction(_SLOW_SIGMAS * self._noise(P)) * at.p / P, (1 - at.p) / 2)
         return _at_fixed_x(at, at.p + step)
 
     def _wander(self, at: At, name: str) -> float:
@@ -176,11 +178,9 @@ class Population:
         truth = percolation(at)[name]
         seen = abs(self._share_at(end) - truth) + 2 * self._noise(truth)
 
-        low, high = at.p, furthest.p
-        for _ in range(12):
-            middle = _at_fixed_x(at, (low + high) / 2)
-            low, high = (middle.p, high) if percolation(middle)[name] - truth < seen else (low, middle.p)
-        moved = self._free(self._ours(reference, _at_fixed_x(at, high)))
+        outward = (_at_fixed_x(at, at.p + (furthest.p - at.p) * Fraction(2, 3) ** k) for k in range(16, 0, -1))
+        far_enough = next((other for other in outward if percolation(other)[name] - truth >= seen), furthest)
+        moved = self._free(self._ours(reference, far_enough))
         return Gap.between(moved, _SAME, ours).size if len(moved) else 1.0
 
     # The reference
@@ -190,7 +190,7 @@ class Population:
         return min(max(4 * self.size, _OURS_AT_LEAST), _OURS_AT_MOST)
 
     def _ours(self, reference: Reference, at: At) -> np.ndarray:
-        return reference.solved(at, self._count_of_ours).members[self.kind]
+        return reference.sample(at, self._count_of_ours).members[self.kind]
 
     def _distance_to_liquid(self, at: At, ours: np.ndarray) -> float:
         if percolation(at)["P"] == 0:

@@ -139,7 +139,9 @@ def judge(model: Model, calls: Calls) -> Judgement:
     judgement = Judgement([Comparison(what, calls.name, status, None, value, truth, budget, note, layer)])
     if not agreement:
         given = f"it gives {value.value:.10g}, where {truth.value:.10g} is right"
-        judgement.notes = [f"the simplest input on which {calls.name} differs is {_inputs(model, calls, shown)}: {given}"]
+        judgement.notes = [
+            f"the simplest input on which {calls.name} differs is {_inputs(model, calls, shown)}: {given}"
+        ]
         judgement.notes += [known_slip([calls.name], slip) for slip, moved in _slips(calls) if Agreement.of(moved)]
     return judgement
 

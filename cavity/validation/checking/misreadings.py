@@ -54,7 +54,7 @@ def _mends(name: str, at: At) -> dict[str, Mend]:
         mends["the sign of u; here the facilitating spins are +1"] = Mend(-1)
     if name in ("P", "D"):
         other = "D" if name == "P" else "P"
-        mends["P and D are exchanged; P is under a down parent"] = Mend(1, true[name] - true[other])
+        mends[f"it has the value of {other}; P is under a down parent, and D under an up one"] = Mend(1, true[name] - true[other])
     if name == "blocked_down":
         mends["it is P, which has z - 1 neighbours where a site has z"] = Mend(1, down - true["P"])
         mends["it includes the spins that are blocked up"] = Mend(1, -up)
@@ -65,7 +65,7 @@ def in_rows(judged: dict[Row, list[Comparison]], reference: Reference) -> Iterat
     """A slip is named for a column if it fits every row of it."""
     wrong = dict.fromkeys(c.observable for found in judged.values() for c in failures(found))
     explained = defaultdict(list)
-    for name in wrong:
+    for name in ["P"] if "P" in wrong else wrong:  # With P wrong, the others could fit by chance only.
         rows = [row for row in judged if name in row.entries]
         for slip in _mends(name, rows[0].place.at):
             after = _all_mended(rows, name, slip, reference)

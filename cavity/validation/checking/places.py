@@ -75,7 +75,7 @@ def _place(model: Model, unit: str, text: str, x_dynamics: float | None) -> Plac
 
     digits = len(Decimal(number.text).normalize().as_tuple().digits)
     half = Fraction(number.rounding)
-    if digits >= _CRITICAL_FROM and fixedpoint.has_critical_point(model):
+    if digits >= _CRITICAL_FROM and fixedpoint.transitions(model):
         critical = units.one_point(model, "pc")
         # Twice the rounding, since 0.888888 is how people cut 8/9 short.
         if abs(number.exact - _in_unit(unit, critical.p)) <= 2 * half + 1e-14:

@@ -2,9 +2,11 @@
 
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cache, lru_cache
+
+import numpy as np
 
 from cavity.ensemble.solution import solve
 from cavity.points import Point
@@ -44,18 +46,37 @@ def percolation(at: At) -> dict[str, Fraction]:
     return {name: fixedpoint.to_fraction(value) for name, value in values.items()}
 
 
+@dataclass(frozen=True)
+class Sample:
+    """Members of the true law: the arrays R and m. `doubt` says why they cannot be relied on, if they cannot."""
+
+    members: dict[str, np.ndarray]
+    doubt: str
+
+
 class Reference:
-    """`solved(at)` is the solver's point; `solved(at, members)` has that many members of the law too."""
+    """`solved(at)` is the solver's point, and `sample(at, count)` has so many members of the law."""
 
     def __init__(self, seed: int) -> None:
         self._seed = seed
         self.solved = cache(self._solve)
+        self.sample = lru_cache(8)(self._sample)
 
-    def _solve(self, at: At, members: int | None = None) -> Point:
+    def _solve(self, at: At, members: int | None = None, sweeps: int | None = None) -> Point:
         z, f = at.model.arguments
         p = "pc" if at.point.critical else at.p
         with warnings.catch_warnings(action="ignore"):  # The point keeps them, and they are heeded there.
-            return solve(z, f, p, x_dynamics=at.x_dynamics, members=members, seed=self._seed).points[0]
+            found = solve(
+                z, f, p, x_dynamics=at.x_dynamics, size=members, members=members, sweeps=sweeps, seed=self._seed
+            )
+        return found.points[0]
+
+    def _sample(self, at: At, count: int) -> Sample:
+        # Only the population after its burn-in is wanted, so the error bars of the averages may be rough.
+        point = self._solve(at, count, sweeps=2)
+        doubts = tuple(warning for warning in point.warnings if "the errors are rough" not in warning)
+        members = point.members or {"R": np.zeros(count), "m": np.full(count, point["u"].value)}
+        return Sample(members, doubt(replace(point, warnings=doubts)))
 
 
 def doubt(point: Point) -> str:

@@ -123,8 +123,7 @@ def rows_by_calling(
 
 
 def _in_the_glass(model: Model) -> list[float]:
-    p_c = fixedpoint.critical_point(model, 30)[0] if fixedpoint.has_critical_point(model) else 1
-    start = p_c if p_c < 1 else 0
+    start = max((transition.p_c for transition in fixedpoint.transitions(model)), default=0)
     return [float(round(start + (1 - start) * Fraction(share, 100), 6)) for share in _INTO_THE_GLASS]
 
 
