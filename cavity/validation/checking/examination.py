@@ -10,6 +10,7 @@ from cavity.validation.checking import calls, coefficients, exports, headings, l
 from cavity.validation.checking.diagnosis import diagnose
 from cavity.validation.checking.evidence import Claim, Judgement
 from cavity.validation.checking.laws import Population
+from cavity.validation.checking.members import Members
 from cavity.validation.checking.reference import Reference, unmoved
 from cavity.validation.checking.sheets import Sheet
 from cavity.validation.checking.sources import Contents
@@ -113,8 +114,8 @@ class Examination:
             place = places.place_of(self.model, sheet, some[0], self.p)
             place = replace(place, at=place.critical or place.at)
             for kind in sheet.among(headings.MEMBERS):
-                members = sheet.floats(kind)[np.array(some)].compressed()
-                self._populations.append(Population(kind, members, place, self.tolerance, max(1, len(members))))
+                members = Members(kind, sheet.floats(kind)[np.array(some)].compressed(), self.tolerance or 0)
+                self._populations.append(Population(members, place, len(members)))
 
     def _quote_warnings(self, sheet: Sheet) -> None:
         rows_of_sheet = range(len(sheet)) if "warnings" in sheet else ()
@@ -165,7 +166,7 @@ class Examination:
         sigmas = sigmas_for(sum(len(row.entries) for row in self._rows))
         claims: list[Claim] = [replace(row, sigmas=sigmas) for row in self._rows]
         # Magnetizations are no more independent than the messages that they were drawn from.
-        messages = {one.place.at: one.size for one in self._populations if one.kind == "R"}
+        messages = {one.place.at: one.size for one in self._populations if one.kind == "R" and one.size}
         for one in self._populations:
             claims.append(replace(one, size=min(one.size, messages.get(one.place.at, one.size))))
         return claims

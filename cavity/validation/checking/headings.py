@@ -16,7 +16,10 @@ MEMBERS = ("eta", "mu", "R", "m")
 IN_TIME = ("persistence", "tau")
 
 _LEADING = (*OBSERVABLES, *UNITS, *DYNAMICS, *FUNCTIONS, *MEMBERS, "order", "quantity", "y_axis")
-_ACCOMPANYING = (*IN_TIME, "z", "f", "warnings", "series", "factor", "coefficient", "value", "x_axis", "curve", "y")
+_ACCOMPANYING = (
+    *(*IN_TIME, "z", "f", "warnings"),
+    *("series", "factor", "coefficient", "value", "x_axis", "curve", "y", "y_error"),
+)
 _DESCRIPTIVE = re.compile(r"method|label|spin|state|sample_\d+|panel|exact")
 _ALIASES = {
     "temperature": ("t", "temp"),

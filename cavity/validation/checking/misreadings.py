@@ -54,7 +54,9 @@ def _mends(name: str, at: At) -> dict[str, Mend]:
         mends["the sign of u; here the facilitating spins are +1"] = Mend(-1)
     if name in ("P", "D"):
         other = "D" if name == "P" else "P"
-        mends[f"it has the value of {other}; P is under a down parent, and D under an up one"] = Mend(1, true[name] - true[other])
+        mends[f"it has the value of {other}; P is under a down parent, and D under an up one"] = Mend(
+            1, true[name] - true[other]
+        )
     if name == "blocked_down":
         mends["it is P, which has z - 1 neighbours where a site has z"] = Mend(1, down - true["P"])
         mends["it includes the spins that are blocked up"] = Mend(1, -up)
@@ -94,7 +96,7 @@ def in_population(population: Population, found: list[Comparison], reference: Re
     if population.kind not in _IN_MEMBERS or not failures(found):
         return
     slip, mend = _IN_MEMBERS[population.kind]
-    mended = replace(population, members=mend(population.members))
+    mended = replace(population, members=replace(population.members, values=mend(population.members.values)))
     if not failures(mended.compare_percolation(reference, unmoved)):
         after = mended.compare(reference, unmoved)
         if not failures(after) and after[-1].status == PASSED:

@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import cache, lru_cache
+from functools import lru_cache
 
 import numpy as np
 
@@ -54,29 +54,37 @@ class Sample:
     doubt: str
 
 
+@dataclass(frozen=True)
 class Reference:
-    """`solved(at)` is the solver's point, and `sample(at, count)` has so many members of the law."""
+    """The solver's answers for one seed. Recent ones are kept, since slips and repeated checks ask again."""
 
-    def __init__(self, seed: int) -> None:
-        self._seed = seed
-        self.solved = cache(self._solve)
-        self.sample = lru_cache(8)(self._sample)
+    seed: int
 
-    def _solve(self, at: At, members: int | None = None, sweeps: int | None = None) -> Point:
-        z, f = at.model.arguments
-        p = "pc" if at.point.critical else at.p
-        with warnings.catch_warnings(action="ignore"):  # The point keeps them, and they are heeded there.
-            found = solve(
-                z, f, p, x_dynamics=at.x_dynamics, size=members, members=members, sweeps=sweeps, seed=self._seed
-            )
-        return found.points[0]
+    def solved(self, at: At) -> Point:
+        return _solved(at, self.seed)
 
-    def _sample(self, at: At, count: int) -> Sample:
-        # Only the population after its burn-in is wanted, so the error bars of the averages may be rough.
-        point = self._solve(at, count, sweeps=2)
-        doubts = tuple(warning for warning in point.warnings if "the errors are rough" not in warning)
-        members = point.members or {"R": np.zeros(count), "m": np.full(count, point["u"].value)}
-        return Sample(members, doubt(replace(point, warnings=doubts)))
+    def sample(self, at: At, count: int) -> Sample:
+        return _sample(at, count, self.seed)
+
+
+def _solve(at: At, seed: int, members: int | None = None, sweeps: int | None = None) -> Point:
+    z, f = at.model.arguments
+    p = "pc" if at.point.critical else at.p
+    with warnings.catch_warnings(action="ignore"):  # The point keeps them, and they are heeded there.
+        found = solve(z, f, p, x_dynamics=at.x_dynamics, size=members, members=members, sweeps=sweeps, seed=seed)
+    return found.points[0]
+
+
+_solved = lru_cache(1024)(_solve)
+
+
+@lru_cache(16)
+def _sample(at: At, count: int, seed: int) -> Sample:
+    # Only the population after its burn-in is wanted, so the error bars of the averages may be rough.
+    point = _solve(at, seed, count, sweeps=2)
+    doubts = tuple(warning for warning in point.warnings if "the errors are rough" not in warning)
+    members = point.members or {"R": np.zeros(count), "m": np.full(count, point["u"].value)}
+    return Sample({kind: members[kind] for kind in ("R", "m")}, doubt(replace(point, warnings=doubts)))
 
 
 def doubt(point: Point) -> str:

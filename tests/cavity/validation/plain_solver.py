@@ -6,7 +6,7 @@ import numpy as np
 BUGS = {
     "threshold": ("percolation", None),
     "starts unblocked": ("percolation", "liquid"),
-    "mu like eta": ("percolation", None),
+    "mu like eta": ("percolation", "the value of P"),
     "blocked up by eta": ("percolation", None),
     "f too large": ("percolation", "f is off by one"),
     "exp(-beta)": ("local function", "√x"),
@@ -76,7 +76,7 @@ class Solver:
         m[blocked_down], m[blocked_up] = -1, self.bug != "blocked up has m = 0"
         return m, blocked_down, blocked_up
 
-    def values(self, blocks=16, sweeps=10):
+    def values(self, blocks=16, sweeps=6):
         """Averages over time, with errors from the scatter of blocks."""
         measured = [self.run(1)._measure() for _ in range(blocks * sweeps)]
         found = {}
@@ -94,4 +94,4 @@ class Solver:
 
     def everything(self):
         functions = {"R_iter": self.R_iter, "R_site": self.R_site, "magnetization": self.magnetization}
-        return {"p": self.p, **self.run(60).values(), **functions, "R": self.R, "m": self.sites()[0]}
+        return {"p": self.p, **self.run(30).values(), **functions, "R": self.R, "m": self.sites()[0]}

@@ -1,11 +1,17 @@
 import math
 import re
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 import cavity
+import famsym
+from cavity.validation.checking.headings import PERCOLATION
 from famsym import InputError
+from famsym.results import panels
+
+TABLES = Path(__file__).parents[2] / "data" / "inputs"
 
 
 @pytest.fixture
@@ -20,6 +26,10 @@ def check(tmp_path):
 
 def statuses(verdict):
     return [comparison.status for comparison in verdict.comparisons]
+
+
+def slips(verdict):
+    return [note for note in verdict.notes if "known slip" in note]
 
 
 @pytest.mark.parametrize(
@@ -50,7 +60,7 @@ def test_what_numpy_and_solve_write(cli, tmp_path):
     assert (strict.status, cli("check 4 2 mine.txt --tolerance 1e-8 --plot r.pdf").status) == (1, 0)
     assert "give a tolerance" in strict.out
     assert (tmp_path / "r.pdf").read_bytes().startswith(b"%PDF")
-    cli("solve 4 2 --temperature 0.7,Tc --x-dynamics 0.1,0.2 -o ours.csv")
+    cli("solve 4 2 --temperature 0.7,Tc --x-dynamics 0.1,0.2 --jobs 1 -o ours.csv")
     assert {row["status"] for row in cli("check 4 2 ours.csv --json").json()["comparisons"]} == {"passed"}
 
 
@@ -79,10 +89,12 @@ def test_a_row_is_judged_by_its_digits_or_its_error(check, rows, expected):
 
 
 def test_a_bad_error_and_an_unknown_column_are_never_silent(check):
-    assert statuses(check("p q q_error\n0.92 0.5 inf\n0.92 0.92395 nan\n")) == ["failed", "failed"]
+    assert statuses(check("p q q_error\n0.92 0.5 inf\n0.92 0.92395 nan\n")) == ["not checked", "failed"]
     verdict = check("p q chi_gs\n0.92 0.92395 0.1\n")
     assert statuses(verdict) == ["passed", "not checked"]
     assert "chi_gs" in verdict.notes[0]
+    assert verdict.read[0].endswith("1 row of 3 columns; columns not used: 'chi_gs'")
+    assert statuses(check("z f p q\n4 2 0.92 0.92395\n5 2 0.92 0.7056\n")) == ["passed", "not checked"]
 
 
 @pytest.mark.parametrize(
@@ -97,11 +109,151 @@ def test_a_bad_error_and_an_unknown_column_are_never_silent(check):
 def test_known_slips_are_named(check, content, slip):
     verdict = check(content)
     assert not verdict.passed
-    assert [slip in note for note in verdict.notes] == [True]
+    assert [slip in note for note in slips(verdict)] == [True]
 
 
-def test_a_plain_mistake_is_not_blamed_on_a_slip(check):
-    assert check("p q\n0.92 0.9100\n").notes == ()
+@pytest.mark.parametrize(
+    "content",
+    [
+        "p q\n0.92 0.9100\n",
+        "p q P\n0.92 0.7056 0.887919\n",  # the liquid's q, but something is blocked
+        "p q u\n0.08 0.92395 0.84\n",  # q as if p were swapped, but u is not
+        "p q\n0.08 0.92395\n0.95 0.98239\n",  # in one row only
+        "p q\n0.92 0.2014\n0.95 0.98239\n",  # the average over free spins, in one row only
+    ],
+)
+def test_no_slip_is_named_that_other_cells_rule_out(check, content):
+    verdict = check(content)
+    assert not verdict.passed
+    assert slips(verdict) == []
+
+
+@pytest.mark.parametrize(
+    ("model", "arguments", "slip"),
+    [
+        ((4, 3), {"p": 0.92}, "f is off by one"),
+        ((3, 2), {"p": 0.92}, "z is off by one"),
+        ((4, 2), {"p": 0.92, "x_dynamics": (0.08 / 0.92) ** 0.5}, "√x in the local function"),
+    ],
+)
+def test_the_values_of_something_nearby(model, arguments, slip):
+    theirs = cavity.solve(*model, **arguments)
+    verdict = cavity.check(4, 2, {"p": 0.92, **{name: f"{theirs[name].value:.7f}" for name in ("q", "u", "s")}})
+    assert [slip in note for note in slips(verdict)] == [True]
+
+
+def test_an_average_over_free_spins(check):
+    assert "free spins only" in slips(check("p q\n0.92 0.2014\n"))[0]
+
+
+@pytest.mark.parametrize(
+    ("name", "expected", "said"),
+    [
+        ("first_row_wrong.dat", ["failed", "passed"], "0.78125"),
+        ("T_and_P.dat", ["passed"] * 2, ""),
+        ("own_bootstrap.csv", ["passed"] * 8, ""),
+        ("two_blocks.dat", ["passed"] * 2, "2 rows in 2 blocks"),
+        ("sigma.dat", ["passed"], "the error of q"),
+        ("numpy_repr.csv", ["passed"], ""),
+        ("mathematica.dat", ["passed"], ""),
+        ("beta.dat", ["passed"], ""),
+        ("row_names.txt", ["passed"], "row names"),
+        ("wide_errors.csv", ["not checked"] * 2, "NOT CHECKED"),
+        ("all_frozen.csv", ["not checked"] * 4, "NOT CHECKED"),
+        ("fell_into_liquid.csv", ["failed", "passed"], "these are the liquid's values"),
+    ],
+)
+def test_tables_that_are_easily_misjudged(name, expected, said):
+    verdict = cavity.check(4, 2, TABLES / f"table_{name}")
+    assert statuses(verdict) == expected
+    assert said in str(verdict)
+    assert "swapped" not in str(verdict)
+
+
+@pytest.mark.parametrize(
+    ("content", "expected"),
+    [
+        ("p s sigma\n0.92 0.03815 0.24062\n", {"s": "passed", "Sigma": "passed"}),
+        ("p s sigma\n0.92 0.03815 0.25000\n", {"s": "passed", "Sigma": "failed"}),
+        ("p q std s sd\n0.92 0.9241 1e-4 0.0383 1e-4\n", {"q": "passed", "s": "passed"}),
+        ("P T Q\n0.92 0.818884 0.92395\n", {"q": "passed"}),
+        ("T P Q\n0.818884 0.88792 0.92395\n", {"P": "passed", "q": "passed"}),
+        ("delta q\n0.08 0.92395\n", {"q": "passed"}),
+        ("p q u\n0.995 1.0000 -0.990000\n", {"q": "not checked", "u": "not checked"}),
+        ("p blocked_down blocked_up\n0.999 0.9990 0.0010\n", dict.fromkeys(PERCOLATION[2:], "not checked")),
+        ("p P q edge_correlation\n0.5 0 0 0\n", dict.fromkeys(("P", "q", "edge_correlation"), "passed")),
+    ],
+)
+def test_what_the_columns_mean_and_how_much_they_tell(check, content, expected):
+    assert {c.observable: c.status for c in check(content).comparisons} == expected
+
+
+def test_nothing_is_judged_against_a_value_in_doubt(check):
+    with pytest.warns(UserWarning, match="ages"):
+        ageing = cavity.solve(4, 2, 0.5, x_dynamics=0.01)
+    verdict = check(f"p x_dynamics u blocked_down\n0.5 0.01 {ageing['u'].value} 0\n")
+    assert statuses(verdict) == ["not checked", "passed"]
+    assert "in doubt" in verdict.comparisons[0].note
+
+
+def test_memory_is_read_as_a_file_is(check):
+    pandas = pytest.importorskip("pandas")
+    columns = {"p": [0.92, 0.95], "q": [0.92396, 0.9821], "q_error": [2e-5, 1e-5]}
+    frame = pandas.DataFrame(columns)
+    sources = [columns, frame, frame.set_index("p"), frame.to_records(index=False), frame.to_dict("records")]
+    expected = [(c.value, c.allowed, c.status) for c in check(frame.to_csv()).comparisons]
+    assert [status for *_, status in expected] == ["passed", "failed"]
+    for source in sources:
+        assert [(c.value, c.allowed, c.status) for c in cavity.check(4, 2, source).comparisons] == expected
+    assert cavity.check(4, 2, {"q": (0.92396, 2e-5), "P": np.float32(0.88791932)}, p=0.92)
+    assert cavity.check(4, 2, cavity.solve(4, 2, "pc,0.95", jobs=1))
+
+
+@pytest.mark.parametrize(
+    ("source", "cause"),
+    [
+        (np.zeros(100), "named columns"),
+        ({"p": [0.9, 0.92], "q": [1, 1, 1]}, "differ in length"),
+        ({"R": np.zeros(100)}, "--p"),
+        ({"p": [0.9, 2], "q": [1, 1]}, "row 2: p must lie"),
+        ({"q": abs}, "only R_iter"),
+        ({}, "empty"),
+    ],
+)
+def test_memory_that_is_refused(source, cause):
+    with pytest.raises(InputError, match=cause):
+        cavity.check(4, 2, source)
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "bootstrap 4 2",
+        "bootstrap 4 2 --p pc,0.5,0.95",
+        "series 4 2 --order 5",
+        "series 4 2 --order 4 --method clusters",
+        "solve 4 2 --p 0.5,0.92 --method population --size 2000 --sweeps 100 --jobs 1",
+        "simulate 4 2 --p 0.93 --sites 20000 --time 2000 --jobs 1",
+    ],
+)
+def test_what_famsym_writes_reads_back(cli, command):
+    assert cli(f"{command} -o ours.csv").status == 0
+    verdict = cli("check 4 2 ours.csv --json").json()
+    assert verdict["passed"]
+    assert not any(row["note"] == "not a known name" for row in verdict["comparisons"])
+    assert cli("check 5 3 ours.csv").status == 1
+
+
+def test_the_data_of_a_figure_reads_back(check):
+    q = [famsym.Estimate(0.92395, 1e-5)]
+    traces = [panels.Trace("cavity", [0.92], q), panels.Trace("tangent", [0.95], q)]
+    assert statuses(check(panels.table([panels.Panel("$p$", "$q$", traces)]).csv())) == ["passed", "not checked"]
+
+
+def test_a_verdict_is_saved_whole(check, tmp_path):
+    verdict = check("p q P\n0.92 0.91 0.887919\n")
+    verdict.save(tmp_path / "verdict.json")
+    assert famsym.load(tmp_path / "verdict.json") == verdict
 
 
 @pytest.mark.parametrize(
