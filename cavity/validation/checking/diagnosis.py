@@ -68,7 +68,7 @@ def _first_wrong_layer(comparisons: list[Comparison], slips: list[Slip], is_expl
     if names := dict.fromkeys(c.observable for c in failures(comparisons) if c.layer == first):
         note += f" ({', '.join(names)})"
     unseen = [layer for layer in order[: order.index(first)] if layer not in sound]
-    if unseen and not is_explained and first is not Layer.SERIES:
+    if unseen and not is_explained and first in (Layer.LAW, Layer.MEASUREMENT):
         wanted = "; ".join(_TO_GIVE[layer] for layer in unseen)
         note += f", of those that were checked. The fault may lie earlier: to find it, also give {wanted}"
     return note
