@@ -26,6 +26,8 @@ from famsym.roots import to_real as to_real
 from famsym.symbolic import blocking
 
 MAX_DEGREE = 5000
+IDENTITY = fmpq_poly([0, 1])
+"""The polynomial P."""
 Kind = Literal["discontinuous", "continuous"]
 
 
@@ -108,8 +110,8 @@ def evaluate(model: Model, p: Any, P: Any) -> dict[str, Any]:
     }
 
 
-def _cut_for(model: Model, digits: int) -> Model:
-    """Rounded up, so that the points of a scan share their polynomials."""
+def cut_for(model: Model, digits: int) -> Model:
+    """The model, cut finely enough for `digits`; in coarse steps, so that a scan keeps its polynomials."""
     return model.refined(_rounded_up(digits + 15))
 
 
@@ -117,22 +119,25 @@ def _rounded_up(digits: int) -> int:
     return -(-digits // 50) * 50
 
 
-@lru_cache(64)
-def _stationary(model: Model) -> list[Root]:
-    """The roots of g′ = (B − P·B′)/B²."""
+def uncut(model: Model) -> fmpq_poly:
+    """B, to find transitions with. The cut of a Poisson law lowers B′(0) a little; that is undone if B(0) = 0.
+
+    So a continuous transition keeps its exact p_c = 1/B′(0).
+    """
     B = polynomials(model)["P"]
-    return roots.inside_unit_interval(B - B.derivative().left_shift(1))
+    if model.poisson and B[0] == 0:
+        children = sum((kind.z - 1) * kind.fraction for kind in model.neighbour_types)
+        return B * fmpq(*(model.poisson / children).as_integer_ratio())
+    return B
 
 
-@lru_cache(256)
-def _records(model: Model, digits: int) -> tuple[Transition, ...]:
+def records(B: fmpq_poly, digits: int) -> tuple[Transition, ...]:
     """The stationary points of g that are lower than all values further right, and g(0) if it is. By rising p."""
-    B = polynomials(model)["P"]
     if B == 0:
         return ()
-    ctx = context(digits + model.max_degree + 30)
+    ctx = context(digits + B.degree() + 30)
     candidates = []
-    for root in _stationary(model):
+    for root in roots.inside_unit_interval(B - IDENTITY * B.derivative()):  # g′ = (B − P·B′)/B²
         P_c = root.approximate(digits + 10)
         p_c = P_c / horner(B, P_c) if root.is_rational else P_c / to_fraction(horner(B, to_real(ctx, P_c)))
         # At a root of even multiplicity g only pauses, and P has an infinite slope but no jump.
@@ -141,17 +146,24 @@ def _records(model: Model, digits: int) -> tuple[Transition, ...]:
         zero = Fraction(0)
         candidates.append(Transition("continuous", 1 / horner(B.derivative(), zero), zero, Root.rational(zero)))
 
-    records, lowest = [], 1 / horner(B, Fraction(1))
+    found, lowest = [], 1 / horner(B, Fraction(1))
     for candidate in sorted(candidates, key=lambda candidate: candidate.P_c, reverse=True):
-        if candidate.p_c < lowest - Fraction(1, 10 ** (digits + 5)):
-            records.append(candidate)
+        # Irrational values that agree to all their digits are a tie, which the larger P wins.
+        tie = 0 if all(one.root.is_rational for one in (candidate, *found)) else Fraction(1, 10 ** (digits + 5))
+        if candidate.p_c < lowest - tie:
+            found.append(candidate)
             lowest = candidate.p_c
-    return tuple(reversed(records))
+    return tuple(reversed(found))
+
+
+@lru_cache(256)
+def _records(model: Model, digits: int) -> tuple[Transition, ...]:
+    return records(uncut(model), digits)
 
 
 def transitions(model: Model, digits: int = 40) -> tuple[Transition, ...]:
     """All transitions with 0 < p_c < 1, by rising p, good to more than `digits` digits."""
-    return tuple(record for record in _records(_cut_for(model, digits), digits) if record.p_c < 1)
+    return tuple(record for record in _records(cut_for(model, digits), digits) if record.p_c < 1)
 
 
 def critical_point(model: Model, digits: int) -> tuple[Fraction, Fraction]:
@@ -181,14 +193,14 @@ def solve(model: Model, p: Fraction, critical: bool, digits: int, *, differences
     """
     if critical:
         spare = model.max_degree * places(min(p, 1 - p)) if differences and not model.poisson else 0
-        model = _cut_for(model, digits)
+        model = cut_for(model, digits)
         p, P_c = critical_point(model, digits + spare)
         ctx = context(_rounded_up(2 * (digits + spare) + model.max_degree))
         return evaluate(model, to_real(ctx, p), to_real(ctx, P_c))
 
     below, distance = _last_record_below(model, p, digits)
     digits += places(distance)
-    model = _cut_for(model, digits)
+    model = cut_for(model, digits)
     digits += places(min(p, 1 - p)) * (model.max_degree if differences else 1)
     ctx = context(_rounded_up(2 * digits + model.max_degree))
     B, real = polynomials(model)["P"], to_real(ctx, p)
@@ -212,14 +224,14 @@ def solve(model: Model, p: Fraction, critical: bool, digits: int, *, differences
 def _last_record_below(model: Model, p: Fraction, digits: int) -> tuple[Transition | None, Fraction]:
     """The record at which the stretch of g that holds the root begins, and how far p is from the nearest record."""
     while True:
-        finer = _cut_for(model, digits)
-        records = _records(finer, digits)
-        if not records:
+        finer = cut_for(model, digits)
+        found = _records(finer, digits)
+        if not found:
             return None, Fraction(1)
-        nearest = min(records, key=lambda record: abs(p - record.p_c))
+        nearest = min(found, key=lambda record: abs(p - record.p_c))
         distance = abs(p - nearest.p_c)
         if places(distance) < digits and distance:
-            return max((r for r in records if r.p_c < p), key=lambda r: r.p_c, default=None), distance
+            return max((r for r in found if r.p_c < p), key=lambda r: r.p_c, default=None), distance
         if _is_at(finer, p, nearest):
             return nearest, Fraction(0)
         digits *= 2
@@ -227,11 +239,6 @@ def _last_record_below(model: Model, p: Fraction, digits: int) -> tuple[Transiti
 
 def _is_at(model: Model, p: Fraction, record: Transition) -> bool:
     """Whether p is exactly the p_c of this record. That can be rational where P_c is not."""
-    if model.poisson:
-        # Only a start from P = 0 has a rational p_c. It is 1/B′(0), and B′(0) comes from the spins with f = z − 1.
-        share = sum(kind.fraction for kind in model.types if kind.f == kind.z - 1 == model.max_degree - 1)
-        share /= sum(kind.fraction for kind in model.types if kind.z == model.max_degree)
-        return record.P_c == 0 and p * share * model.poisson == 1
     if record.root.is_rational:
         return p == record.p_c
-    return record.root.is_root_of(fmpq(*p.as_integer_ratio()) * polynomials(model)["P"] - fmpq_poly([0, 1]))
+    return record.root.is_root_of(fmpq(*p.as_integer_ratio()) * polynomials(model)["P"] - IDENTITY)

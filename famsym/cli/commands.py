@@ -22,7 +22,7 @@ def _emit(text: str, output: Path | None) -> None:
     if output:
         write_text(output, text)
     else:
-        click.echo(text, nl=False)
+        options.echo(text.removesuffix("\n"))
 
 
 _FORMATS = ("text", "latex", "markdown")
@@ -30,11 +30,11 @@ _LANGUAGES = ("numba", "c", "fortran", "julia")
 
 
 @click.command()
-@click.argument("z", type=int, required=False)
-@click.argument("f", type=int, required=False)
+@click.argument("z", required=False)
+@click.argument("f", required=False)
 @click.option("--format", type=click.Choice(_FORMATS), help="[default: text]")
 @_to_file
-def derive(z: int | None, f: int | None, format: str | None, output: Path | None) -> None:
+def derive(z: str | None, f: str | None, format: str | None, output: Path | None) -> None:
     """Derive the cavity equations. Without Z and F, for all models."""
     _emit(famsym.derive(z, f).render(format or _by_suffix(output, _FORMATS)), output)
 
@@ -44,15 +44,19 @@ def derive(z: int | None, f: int | None, format: str | None, output: Path | None
 @options.point
 @click.option("--digits", type=options.COUNT, default=20, help="Significant digits.")
 @options.output()
-def bootstrap(as_json: bool, output: Path | None, **arguments: Any) -> None:
-    """Find the critical point and the blocked fractions."""
-    options.show(famsym.bootstrap(**arguments), as_json, output)
+@options.plot
+def bootstrap(as_json: bool, output: Path | None, plot: Path | None, **arguments: Any) -> None:
+    """Find the transitions, their exponents and the blocked fractions.
+
+    If a fraction is a symbol, as in 4 2:1-r,3:r, find the phase diagram.
+    """
+    options.show(famsym.bootstrap(**arguments), as_json, output, plot)
 
 
 @click.command()
 @options.model
 @click.option("--language", type=click.Choice(_LANGUAGES), help="[default: numba]")
 @_to_file
-def generate(z: int, f: int, language: str | None, output: Path | None) -> None:
+def generate(z: str, f: str, language: str | None, output: Path | None) -> None:
     """Write the equations as standalone code, with test vectors."""
     _emit(famsym.generate(z, f, language or _by_suffix(output, _LANGUAGES)), output)

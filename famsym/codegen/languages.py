@@ -97,7 +97,7 @@ def chance_of_helpers(s, skipped, n, fewest, most):
 
 ''',
         length="len({name})",
-        straight_up_to=30,
+        straight_up_to=20,
         integer="np.int64({})",  # numba would compile the loop again for each literal
     ),
     "c": Language(

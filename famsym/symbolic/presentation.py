@@ -17,7 +17,7 @@ def _t(j: sp.Expr, side: str) -> sp.Symbol:
 
 
 def _indicator(rule: blocking.Rule) -> sp.Symbol:
-    spin, marks, n, fewest = rule
+    spin, marks, n, fewest = rule.spin, rule.marks, sp.sympify(rule.branches), rule.fewest
     return Name(
         f"[s = {spin:+d} and {marks}_1 + ... + {marks}_{n if n.is_Integer else f'({n})'} >= {fewest}]",
         rf"\bigl[s = {spin:+d} \text{{ and }} \textstyle\sum_{{i=1}}^{{{n}}} \{marks}_i \ge {fewest}\bigr]",
