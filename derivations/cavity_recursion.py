@@ -38,6 +38,7 @@ def chapter(eq: Equations) -> Iterator[Section]:
         same(_chance(eq.R, range(f)), eq.R_site)
         same((x - 1 + eq.R_site) / (x + 1 - eq.R_site), eq.magnetization)
 
+    yield from stated(eq, "The law of the messages")
     p = 1 / (1 + x)
     yield Section(
         "Equilibrium",

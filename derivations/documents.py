@@ -3,10 +3,24 @@
 from pathlib import Path
 
 import famsym
-from derivations import bootstrap_percolation, cavity_recursion, edge_and_entropy, low_temperature, susceptibility
+from derivations import (
+    bootstrap_percolation,
+    cavity_recursion,
+    critical_dynamics,
+    edge_and_entropy,
+    low_temperature,
+    susceptibility,
+)
 from famsym.symbolic import typeset
 
-CHAPTERS = (bootstrap_percolation, cavity_recursion, edge_and_entropy, susceptibility, low_temperature)
+CHAPTERS = (
+    bootstrap_percolation,
+    cavity_recursion,
+    edge_and_entropy,
+    susceptibility,
+    critical_dynamics,
+    low_temperature,
+)
 MODELS = {"general": (), "z4_f2": (4, 2), "z5_f2": (5, 2), "z5_f3": (5, 3), "z6_f3": (6, 3)}
 
 

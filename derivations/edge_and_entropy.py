@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import sympy as sp
 
-from derivations.steps import same, x
+from derivations.steps import same, stated, x
 from famsym import Equations
 from famsym.symbolic import counting
 from famsym.symbolic.counting import DOWN, UP, S_b, e, e_a, e_b, t, t_a, t_b
@@ -44,19 +44,14 @@ def chapter(eq: Equations) -> Iterator[Section]:
     node, edge = sp.log(x + t + e * S_b), sp.log(1 - local.message["R_iter"] * (1 - S_b))
     same(node.diff(S_b), edge.diff(S_b))
     beta, m = -sp.log(x) / 2, local.site["magnetization"]
-    same(local.site["node_entropy"], beta + sp.log(x + t) + beta * m)
+    same(local.site["node_entropy"], counting.node_free_entropy() + beta * m)
+    same(counting.node_free_entropy(), beta + sp.log(x + t))
+    same(sp.exp(counting.edge_free_entropy(R_a, R_b)), total / ((x + e_a + t_a) * (x + e_b + t_b)))
     yield Section(
         "The free entropy",
         "Sum the logarithm of the weight over the free sites, and take off what each edge between free spins counts "
         "twice. A message enters one node term and one edge term, with the same derivative. So the sum is stationary, "
         "and its derivative by $T$ is the energy of the free spins over $T^2$. Here $t$ runs over all $z$ branches.",
-        [
-            (
-                r"\phi_f",
-                r"\bigl[\beta + \log(x + t)\bigr]_{\text{free}}"
-                r" - \frac{z}{2} \bigl[\log(1 - R_a R_b)\bigr]_{\text{both free}}",
-            ),
-            ("s", r"\phi_f + \beta \bigl[m\bigr]_{\text{free}}"),
-            (r"\Sigma", r"-p \log p - (1 - p) \log(1 - p) - s"),
-        ],
+        [(r"Z_{\mathrm{site}}", r"e^{\beta} (x + t)"), (r"Z_{\mathrm{edge}}", "1 - R_a R_b")],
     )
+    yield from stated(eq, "Overlap and entropy")

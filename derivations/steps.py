@@ -1,7 +1,5 @@
 """What the chapters share."""
 
-from typing import Any
-
 import sympy as sp
 
 from famsym import Equations
@@ -11,7 +9,7 @@ from famsym.symbolic.typeset import Section
 x = sp.Symbol("x", positive=True)
 
 
-def same(left: Any, right: Any) -> Any:
+def same(left: sp.Expr, right: sp.Expr) -> sp.Expr:
     """Assert that two rational expressions are equal, and return the second."""
     assert sp.cancel(sp.together(left - right)) == 0, f"{left} is not {right}"
     return right

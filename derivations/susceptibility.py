@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import sympy as sp
 
 from derivations.edge_and_entropy import R_b
-from derivations.steps import same, x
+from derivations.steps import same, stated, x
 from famsym import Equations
-from famsym.symbolic import counting
+from famsym.symbolic import counting, responses
 from famsym.symbolic.counting import e, e_a, t, t_a
 from famsym.symbolic.thresholds import AtLeast
 from famsym.symbolic.typeset import Section
@@ -34,7 +34,8 @@ def chapter(eq: Equations) -> Iterator[Section]:
         "Response to a field",
         "A field on spin $j$ changes its own $x$; write $y_j$ for the logarithm of that. The response is a "
         "correlation, and it travels along the messages by the chain rule. Here $w_j$ is the chance of exactly $j$ "
-        "helpers among the other inputs.",
+        "helpers among the other inputs. The susceptibility is finite while the spectral radius of the "
+        "operator $F$ below is less than 1.",
         [
             (r"\langle s_i s_j \rangle_c", r"2 \partial m_i / \partial y_j"),
             (r"\partial m / \partial y", "(1 - m^2) / 2"),
@@ -43,17 +44,8 @@ def chapter(eq: Equations) -> Iterator[Section]:
         ],
     )
 
-    T = sp.Symbol("T", positive=True)
-    same((-2 / T).diff(T), 2 / T**2)
-    yield Section(
-        "Susceptibility and specific heat",
-        "Each message carries the sum $S'$ of its responses to all spins behind it, and the sum $V$ of their squares. "
-        "The second recursion is the paper's linear operator $F$, and the susceptibility is finite while the "
-        "spectral radius of $F$ is below 1. Averages are over free sites.",
-        [
-            ("S'", r"\partial_y S + \sum_k (\partial_k S) S'_k"),
-            ("V", r"(\partial_y S)^2 + \sum_k (\partial_k S)^2 V_k"),
-            ("c_V", r"\frac{2}{T^2} \Bigl[\partial_y m + \sum_k (\partial_k m) S'_k\Bigr]"),
-            (r"\chi_{\mathrm{SG}}", r"4 \Bigl[(\partial_y m)^2 + \sum_k (\partial_k m)^2 V_k\Bigr]"),
-        ],
-    )
+    message, T = responses.of_a_message(), sp.Symbol("T", positive=True)
+    same(message.source, -source)
+    same(message.gain.xreplace({responses.w_lower: lower, responses.w_upper: upper}), slope)
+    same(responses.specific_heat(sp.S.One).subs(x, sp.exp(-2 / T)), (-2 / T).diff(T))
+    yield from stated(eq, "Specific heat and susceptibility")

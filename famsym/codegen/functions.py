@@ -7,13 +7,14 @@ import sympy as sp
 from flint import fmpq, fmpq_poly
 
 from famsym import fixedpoint
-from famsym.codegen.program import Helpers, derivatives
+from famsym.codegen.program import Helpers
 from famsym.model import Model
 from famsym.symbolic import blocking, counting
-from famsym.symbolic.counting import x
+from famsym.symbolic.counting import derivatives, x
+from famsym.symbolic.responses import w_lower, w_upper
 
 big_p, big_d = sp.symbols("big_p big_d")  # Fortran does not tell P from p.
-w_lower, w_upper, too_few = sp.symbols("w_lower w_upper too_few")
+too_few = sp.Symbol("too_few")
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,6 @@ its sums have positive terms, so it keeps relative accuracy as x → 0.
 """
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
 from functools import cache
 
 import sympy as sp
@@ -13,7 +12,7 @@ import sympy as sp
 from famsym.errors import InputError, require_int
 from famsym.model import Model, SpinType
 from famsym.symbolic import counting
-from famsym.symbolic.counting import e, t, x
+from famsym.symbolic.counting import derivatives, e, t, x
 
 MAX_Z = 40
 MAX_POISSON_MEAN = 20
@@ -82,24 +81,6 @@ class Helpers:
     def fewer_than(self, j: int) -> sp.Expr:
         """1 − `at_least`, which would cancel where it is small."""
         return sp.Add(*(self.exactly(k) for k in range(min(j, len(self.S) + 1))))
-
-
-@dataclass(frozen=True)
-class Derivatives:
-    """Of a formula F(e, t, x). A branch moves F by `lower`·w_{f−2} + `upper`·w_{f−1}.
-
-    Here w_j is the chance of exactly j helpers among the other branches: the branch moves t by
-    w_{f−1}, and e by w_{f−2} − w_{f−1}.
-    """
-
-    lower: sp.Expr
-    upper: sp.Expr
-    by_x: sp.Expr
-
-
-@cache
-def derivatives(F: sp.Expr) -> Derivatives:
-    return Derivatives(sp.factor(F.diff(e)), sp.factor(F.diff(t) - F.diff(e)), sp.factor(F.diff(x)))
 
 
 def _differentiated(f: int, n: int, rare: bool, formulas: dict[str, sp.Expr], of: str, logarithmic: bool) -> Program:

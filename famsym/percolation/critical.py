@@ -46,7 +46,7 @@ def decimals(model: Model, transition: Transition, digits: int, working: int) ->
     plateau = fixedpoint.evaluate(model, p_c, P_c)["blocked_down"]
     values = {"p_c": p_c, "P_c": P_c, "x_c": x_c, "T_c": T_c, "plateau": plateau}
 
-    if transition.kind == "discontinuous":
+    if _has_amplitude(transition):
         above, below = _squared_amplitude(model)
         values["amplitude"] = ctx.sqrt(horner(above, P_c) / horner(below, P_c))
     if 0 < p_c < 1:
@@ -62,6 +62,10 @@ def decimals(model: Model, transition: Transition, digits: int, working: int) ->
             values["b"] = exponents.departure(lambda_, digits + 15)
             values["gamma"] = 1 / (2 * values["a"]) + 1 / (2 * values["b"])
     return {name: decimal(values[name], digits) if name in values else None for name in STATIC + DYNAMIC}
+
+
+def _has_amplitude(transition: Transition) -> bool:
+    return transition.kind == "discontinuous" and transition.root.multiplicity == 1
 
 
 def _squared_amplitude(model: Model) -> tuple[fmpq_poly, fmpq_poly]:
@@ -89,7 +93,7 @@ def exact(model: Model, transition: Transition) -> dict[str, sp.Expr]:
         plateau = ratio_at(root, P * chance["blocked_down"], chance["P"])
     T_c = sp.S.Zero if p_c in (0, 1) else sp.oo if x_c == 1 else 2 / sp.log(_tidy(1 / x_c))
     values = {"p_c": p_c, "P_c": ratio_at(root, P, P**0), "x_c": x_c, "T_c": T_c, "plateau": plateau}
-    if transition.kind == "discontinuous":
+    if _has_amplitude(transition):
         values["amplitude"] = _square_root(ratio_at(root, *_squared_amplitude(model)))
     if 0 < transition.p_c < 1:
         values["lambda"] = ratio_at(root, *exponents.parameter(model))

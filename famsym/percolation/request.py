@@ -40,7 +40,7 @@ def bootstrap(
     >>> result.points[0]["blocked_down"]
     '0.8605844141'
     >>> [line.p_c for line in bootstrap(4, "2:1-r,3:r").lines]
-    [4*(3*r - 2)/(3*(4*r - 3)), 1/(3*r)]
+    [(12*r - 8)/(12*r - 9), 1/(3*r)]
     """
     mixture, has_points = Mixture.read(z, f), any(given is not None for given in (p, temperature, x))
     if mixture.symbol is not None:

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 
 AT_A_POINT = ("P", "D", "blocked_down", "blocked_up")
 _LONGEST_POLYNOMIAL = 40  # the degree up to which that of P_c is printed
-_LONGEST_FORM = 3000  # bits in the exact p_c
+_LONGEST_FORM = 6000  # bits in the exact p_c
 
 
 def working_digits(model: Model, digits: int) -> int:

@@ -109,6 +109,34 @@ def local() -> Local:
     return Local(message, site, edge, pair)
 
 
+@dataclass(frozen=True)
+class Derivatives:
+    """Of a formula F(e, t, x). A branch moves F by `lower`·w_{f−2} + `upper`·w_{f−1}.
+
+    Here w_j is the chance of exactly j helpers among the other branches: the branch moves t by
+    w_{f−1}, and e by w_{f−2} − w_{f−1}.
+    """
+
+    lower: sp.Expr
+    upper: sp.Expr
+    by_x: sp.Expr
+
+
+@cache
+def derivatives(F: sp.Expr) -> Derivatives:
+    return Derivatives(sp.factor(F.diff(e)), sp.factor(F.diff(t) - F.diff(e)), sp.factor(F.diff(x)))
+
+
+def node_free_entropy() -> sp.Expr:
+    """log Z of a free site, with Z = e^β·(up + down) and x = e^(−2β)."""
+    return sp.log(spin_weight(UP, False) + spin_weight(DOWN, False)) - sp.log(x) / 2
+
+
+def edge_free_entropy(R_a: sp.Expr, R_b: sp.Expr) -> sp.Expr:
+    """log Z of an edge between two free spins, which both their sites count."""
+    return sp.log(sp.expand(local().pair["edge_ratio"].xreplace({S_a: 1 - R_a, S_b: 1 - R_b})))
+
+
 def in_thresholds(f: sp.Expr, threshold: Callable[[sp.Expr, str], sp.Expr]) -> dict[str, sp.Expr]:
     """The paper's formulas, with `threshold(j, side)` for t_j. The sides are iter, site, a and b."""
     values: dict[sp.Symbol, sp.Expr] = {}

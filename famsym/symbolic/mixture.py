@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass
 from fractions import Fraction
+from tokenize import TokenError
 from typing import Any, Self, TypeVar
 
 import sympy as sp
@@ -35,7 +36,7 @@ class Mixture:
             raise InputError("the fractions of z or those of f may hold a symbol, but not both")
         mixture = cls(degrees, mean and sp.Rational(mean), rules)
         if mixture.symbol is not None:
-            mixture.model(sum(mixture.limits()) / Fraction(2))  # It must pass the checks of any model.
+            mixture.typical()  # It must pass the checks of any model.
         return mixture
 
     @property
@@ -65,6 +66,11 @@ class Mixture:
 
         return Model(f"poisson:{self.poisson}" if self.poisson else numbers(self.degrees), numbers(self.rules))
 
+    def typical(self) -> Model:
+        """With the symbol in the middle of its range, where every type is present."""
+        low, high = self.limits()
+        return self.model((low + high) / 2)
+
     @property
     def mean_degree(self) -> sp.Expr:
         return self.poisson or sp.expand(sum(z * share for z, share in self.degrees.items()))
@@ -92,7 +98,7 @@ class Mixture:
         return z, _spelt(self.rules)
 
     def to_dict(self) -> dict[str, Any]:
-        inside = self.model(sum(self.limits()) / Fraction(2))
+        inside = self.typical()
         return {"z": inside.z, "f": inside.f, "symbol": str(self.symbol), "arguments": list(self.arguments)}
 
     def __str__(self) -> str:
@@ -157,5 +163,5 @@ def arithmetic(text: str, powers: bool = False) -> sp.Expr:
             else:
                 raise SyntaxError
         return sp.parse_expr(" ".join(code), values, transformations=()) + 0
-    except (SyntaxError, TypeError, RecursionError):
+    except (SyntaxError, TokenError, TypeError, RecursionError):
         raise InputError(f"a fraction must be a number, or linear in a symbol as 1-2*r is, not {text!r}") from None

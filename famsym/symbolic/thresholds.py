@@ -1,25 +1,34 @@
 """t_j, the probability that at least j branches help, as a SymPy function of their R."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import sympy as sp
+from sympy.polys.rings import PolyElement
+from sympy.printing.latex import LatexPrinter
 
 from famsym.symbolic.counting import add_to_exact, add_to_tail
 
 
 class Branches(sp.Function):
-    """`Branches(R, n)` stands for R_1, …, R_n while n is a symbol."""
+    """`Branches(R, n)` stands for R_1, …, R_n while n is a symbol, and `Branches(R, n, k)` for them without R_k."""
+
+    def written_out(self) -> tuple[sp.Expr, ...] | None:
+        """None while n or k is a symbol."""
+        label, n, *left_out = self.args
+        if not all(number.is_Integer for number in (n, *left_out)):
+            return None
+        return tuple(R for k, R in enumerate(branches(label.name, n), 1) if k not in left_out)
 
 
-def branches(label: str, n: Any) -> tuple[sp.Expr, ...]:
+def branches(label: str, n: int | sp.Expr) -> tuple[sp.Expr, ...]:
     """R_1, …, R_n for the label `R`, and R_a1, …, R_an for the label `R_a`."""
     if not sp.sympify(n).is_Integer:
         return (Branches(sp.Symbol(label), n),)
     return sp.symbols(f"{label}{'' if '_' in label else '_'}1:{n + 1}")
 
 
-def _at_least(j: int, helps: Sequence[Any], one: Any) -> Any:
+def _at_least(j: int, helps: Sequence[sp.Expr | PolyElement], one: sp.Expr | PolyElement) -> sp.Expr | PolyElement:
+    """For numbers, or in a ring of polynomials."""
     if j <= 0:
         return one
     exact, tail = [one] + [0 * one] * (j - 1), 0 * one
@@ -42,13 +51,13 @@ class AtLeast(sp.Function):
 
     @classmethod
     def eval(cls, j: sp.Expr, *R: sp.Expr) -> sp.Expr | None:
-        if R and isinstance(R[0], Branches) and R[0].args[1].is_Integer:
-            return cls(j, *branches(R[0].args[0].name, R[0].args[1]))
+        if R and isinstance(R[0], Branches) and (written := R[0].written_out()) is not None:
+            return cls(j, *written)
         if j.is_Integer and all(r.is_Number for r in R):
             return _at_least(int(j), [1 - r for r in R], sp.S.One)
         return None
 
-    def doit(self, **hints: Any) -> sp.Expr:
+    def doit(self, **hints: object) -> sp.Expr:
         j, *R = self.args
         if not j.is_Integer or self.has(Branches):
             return self
@@ -61,7 +70,7 @@ class AtLeast(sp.Function):
         j, *others = self.args[: argindex - 1] + self.args[argindex:]
         return AtLeast(j, *others) - AtLeast(j - 1, *others)
 
-    def _latex(self, printer: Any, exp: str | None = None) -> str:
+    def _latex(self, printer: LatexPrinter, exp: str | None = None) -> str:
         j, *R = self.args
         if len(R) > 3 and all(r.is_Symbol for r in R):
             shown = rf"{printer._print(R[0])},\dots,{printer._print(R[-1])}"

@@ -4,12 +4,13 @@ import re
 import textwrap
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import sympy as sp
+from sympy.printing.latex import LatexPrinter
 
 WIDTH = 52  # visible characters in a line of mathematics
-Line = tuple[Any, Any]
+Line = tuple[sp.Expr | str, sp.Expr | str]
+"""The two sides of an equation. A string is LaTeX."""
 
 
 class Name(sp.Symbol):
@@ -20,7 +21,7 @@ class Name(sp.Symbol):
         symbol.latex = latex
         return symbol
 
-    def _latex(self, printer: Any) -> str:
+    def _latex(self, printer: LatexPrinter) -> str:
         return self.latex
 
 
@@ -48,7 +49,7 @@ def _terms(latex: str) -> list[str]:
     return [latex[start:stop] for start, stop in zip(cuts, [*cuts[1:], None], strict=True)]
 
 
-def _rows(expression: Any) -> list[str]:
+def _rows(expression: sp.Expr | str) -> list[str]:
     latex = expression if isinstance(expression, str) else sp.latex(expression)
     if isinstance(expression, sp.Mul):
         top, bottom = map(sp.latex, sp.fraction(expression))
@@ -71,7 +72,9 @@ def aligned(lines: Sequence[Line], environment: str = "aligned") -> str:
 
 
 def _greek(note: str) -> str:
-    return re.sub(r"\$(sigma|eta|mu|delta|beta)", r"$\\\1", note)
+    """A note spells its Greek letters without a backslash, so that it also reads as text."""
+    letter = re.compile(r"(?<![a-z\\])(sigma|eta|mu|delta|beta|gamma|lambda|pi|omega)(?![a-z])")
+    return re.sub(r"\$.*?\$", lambda formula: letter.sub(r"\\\1", formula[0]), note)
 
 
 def text(title: str, sections: Sequence[Section]) -> str:

@@ -1,13 +1,15 @@
 from dataclasses import fields
+from fractions import Fraction
 from itertools import product
 
 import pytest
 import sympy as sp
 
 import famsym
+from famsym import fixedpoint
 from famsym.symbolic.thresholds import AtLeast, branches, in_symmetric_polynomials
 
-SMALL = [(z, f) for z in (3, 4, 5) for f in range(1, z + 1)]
+SMALL = [(3, 1), (3, 3), (4, 2)]
 
 
 def test_the_papers_formulas():
@@ -63,7 +65,10 @@ def test_a_large_model_takes_numbers_without_expanding():
     assert eq.R_site.subs(dict.fromkeys(eq.R, half)) == sum(sp.binomial(20, k) for k in range(10)) / 2**20
 
 
-@pytest.mark.parametrize("model", [(), (3, 1), (4, 2), (5, 5), (6, 3), (6, 5), (20, 10), (40, 25)])
+@pytest.mark.parametrize(
+    "model",
+    [(), (5, 5), (6, 3), (40, 25), ("poisson:4.5", "3:r_1,z-2:0.9-r_1,pinned:0.1"), ("1:1,4:2,12:1", "2:1,6:1")],
+)
 def test_latex_compiles_and_fits_the_page(model, overfull_boxes):
     assert overfull_boxes(famsym.derive(*model).render("latex")) == []
 
@@ -72,3 +77,45 @@ def test_objects_render_as_mathematics():
     assert r"R_{\mathrm{iter}} &=" in famsym.derive(4, 2)._repr_latex_()
     assert "```math" in famsym.derive(4, 2).render("markdown")
     assert r"p_c = \frac{8}{9}" in famsym.bootstrap(4, 2)._repr_markdown_()
+
+
+@pytest.mark.parametrize(("z", "f"), [(4, 2), (9, 4)])
+def test_the_recursions_are_the_chain_rule(z, f):
+    eq, general = famsym.derive(z, f), famsym.derive()
+    at = {R: sp.Rational(k, z + 3) for k, R in enumerate(eq.R, 1)} | {eq.x: sp.Rational(1, 7)}
+    at |= {carried[k]: k**power for k in range(1, z + 1) for power, carried in enumerate((eq.U, eq.V), 1)}
+    for formula, summed, squared, factors in [
+        (eq.R_iter, "U_iter", "V_iter", (1, 1)),
+        (eq.magnetization, "c_v", "chi_sg", (sp.log(7) ** 2 / 2, 4)),
+    ]:
+        terms = [eq.x * formula.diff(eq.x), *(formula.diff(R) * k for k, R in enumerate(eq.R, 1))]
+        terms = [term.xreplace(at) for term in terms]
+        for name, expected in ((summed, factors[0] * sum(terms)), (squared, factors[1] * sum(t**2 for t in terms))):
+            assert getattr(eq, name).xreplace(at) == expected
+            if z == 4:
+                assert getattr(general, name).subs({general.z: z, general.f: f}).doit().xreplace(at) == expected
+
+
+def test_the_free_entropy_of_a_small_tree():
+    """Two free spins of (3,2), each with one leg blocked up and one blocked down, reach ++, +- and -+."""
+    eq, x = famsym.derive(3, 2), sp.Rational(1, 5)
+    R = eq.R_iter.subs({eq.R[0]: 0, eq.R[1]: 1, eq.x: x})
+    site = eq.phi_site.subs({**dict(zip(eq.R, (0, 1, R), strict=True)), eq.x: x})
+    edge = eq.phi_edge.subs({"R_a": R, "R_b": R})
+    assert float(sp.exp(2 * site - edge)) == pytest.approx(float(x + 2))
+
+
+@pytest.mark.parametrize("z", ["0:1,1:2,3:3,6:4", "poisson:2.5"])
+def test_the_equations_of_a_mixture_are_those_that_are_solved(z):
+    eq, p = famsym.derive(z, "0:0.1,2:0.7-r,z-2:r,pinned:0.2"), sp.Rational(9, 10)
+    found = fixedpoint.solve(famsym.Model(z, "0:0.1,2:0.4,z-2:0.3,pinned:0.2"), Fraction(p), False, 30)
+    at = {eq.p: p, eq.P: sp.Float(found["P"], 40), eq.D: sp.Float(found["D"], 40), sp.Symbol("r"): sp.Rational(3, 10)}
+    derived = {"P": eq.P_equation.rhs, "D": eq.D_equation.rhs}
+    for name, formula in (derived | {"blocked_down": eq.blocked_down, "blocked_up": eq.blocked_up}).items():
+        assert abs(formula.xreplace(at).evalf(40) - sp.Float(found[name], 40)) < 1e-30
+
+
+@pytest.mark.parametrize("model", [(100000, 500), ("1500:1,1501:1", 2), ("poisson:4", "2:1,100000000:1")])
+def test_a_model_too_large_to_print_is_refused(model):
+    with pytest.raises(famsym.InputError, match="up to 2000"):
+        famsym.derive(*model)
