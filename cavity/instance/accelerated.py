@@ -64,9 +64,9 @@ def _fill_ball(system: _System, centre: int, radius: int) -> tuple[int, bool]:
     ball[0], is_inside[centre] = centre, True
     size, done, is_mobile = 1, 0, False
     for distance in range(radius + 1):
-        shell = range(done, size)
-        if done == size:
+        if done == size:  # nothing lies further out
             break
+        shell = range(done, size)
         done = size
         for k in shell:
             i, helpers = ball[k], 0
