@@ -91,7 +91,7 @@ def _whole_numbers(given: ArrayLike, size: int) -> np.ndarray:
 
 def _in_order(graph: Graph, given: PerNode, quantity: Quantity) -> ArrayLike:
     """A dict, or a pandas Series with an index of its own, in the order of the sites. An array is in it already."""
-    if hasattr(given, "to_dict") and hasattr(given, "index") and list(given.index) != list(range(len(graph))):
+    if hasattr(given, "to_dict") and list(given.to_dict()) != list(range(len(graph))):
         given = given.to_dict()
     if not isinstance(given, Mapping):
         return given  # type: ignore[return-value]

@@ -26,14 +26,15 @@ def choose_separator(lines: Sequence[Line], is_header: Callable[[list[str]], obj
     """The one that gives the most lines the same number of cells, unless it cuts in the wrong places."""
     sample = spread(lines[1:] or lines, 100)  # the first may be a header, which is often written differently
 
-    def fit(separator: Separator) -> tuple[int, bool, bool, bool]:
+    def fit(separator: Separator) -> tuple[int, bool, bool]:
         rows = [row for line in sample if len(row := cells_of(line, separator)) > 1]
         if separator is Separator.MIXED:  # only numbers are sure to have no space or comma of their own
             rows = [row for row in rows if all(map(is_number, row))]
         alike = max(Counter(map(len, rows)).values(), default=0)
         cuts_well = not _cuts_badly(separator, sample, rows)
         first = cells_of(lines[0], separator) if lines else []
-        return alike, cuts_well, bool(is_header(first)), len(first) > 1
+        suits_first = bool(is_header(first)) if alike else len(first) > 1
+        return alike, cuts_well, suits_first
 
     return max(Separator, key=fit)
 
@@ -51,4 +52,4 @@ def cells_of(line: Line, separator: Separator) -> list[str]:
     text = line.text.rstrip(",; \t")  # a spreadsheet pads its rows, and some programs end them with ;
     if text.endswith("|"):  # a table in Markdown
         text = text.lstrip().removeprefix("|")
-    return trimmed(separator.cut(text))
+    return trimmed(separator.cut(text)) or [""]

@@ -46,9 +46,9 @@ def find_head(path: PathLike, lines: list[Line], rows: list[Row], separator: Sep
     """`rows` are the `lines`, cut."""
     length, headings = 0, {}
     for k, line in enumerate(lines[:_MOST_TITLES]):
-        cells = (
-            rows[k].cells if len(rows[k].cells) > 1 and separator is not Separator.MIXED else heading_cells(line.text)
-        )
+        cells = rows[k].cells
+        if len(cells) < 2 or separator is Separator.MIXED:  # a header may have a separator of its own
+            cells = heading_cells(line.text)
         below = [row.cells for row in rows[k + 1 :] if row.cells != rows[k].cells]
         if RULE.fullmatch(line.text):
             length = k + 1
@@ -57,7 +57,8 @@ def find_head(path: PathLike, lines: list[Line], rows: list[Row], separator: Sep
         elif _is_a_heading(path, line, cells, below):
             length, headings[line] = k + 1, cells
 
-    as_wide = [line for line, cells in headings.items() if 0 <= len(rows[-1].cells) - len(cells) <= 1 < len(cells)]
+    width = len(rows[-1].cells) if rows else 0
+    as_wide = [line for line, cells in headings.items() if len(cells) > 1 and len(cells) in (width - 1, width)]
     candidates = [line for line, cells in headings.items() if named_ends(cells)] or as_wide
     if not candidates:
         return Head(length, None, lines[:length])
@@ -66,16 +67,12 @@ def find_head(path: PathLike, lines: list[Line], rows: list[Row], separator: Sep
 
 def _is_an_edge(cells: list[str], below: list[list[str]]) -> bool:
     """It starts with numbers, or a label of it occurs again. But a sentence may mention a number."""
-    if not cells[0]:
+    if not cells or not cells[0]:
         return False
     if all(map(is_number, cells[:2])):
         return True
-    if (
-        below
-        and len(cells) > max(2, len(below[-1]))
-        and not any(map(is_number, cells[:3:2]))
-        and is_number(below[-1][0])
-    ):
+    is_a_sentence = len(cells) > 2 and not is_number(cells[0]) and not is_number(cells[2])
+    if is_a_sentence and below and len(cells) > len(below[-1]) and is_number(below[-1][0]):
         return False
     labels = {cells[k] for k in named_ends(cells) or range(min(2, len(cells)))}
     return any(not labels.isdisjoint(row) for row in below)
@@ -87,7 +84,7 @@ def _is_a_heading(path: PathLike, line: Line, cells: list[str], below: list[list
     are_letters = ends is not None and len(cells[ends[0]]) == 1
     if not below:
         return ends is not None and not are_letters
-    if not cells[0]:  # pandas leaves the heading of its index empty
+    if not cells or not cells[0]:  # pandas leaves the heading of its index empty
         return len(cells) > 2
 
     last_rows = below[len(below) // 2 :][-20:]
@@ -97,14 +94,14 @@ def _is_a_heading(path: PathLike, line: Line, cells: list[str], below: list[list
         return True
     if len(cells) > 2 and not is_data(cells[-1]) and all(is_data(row[-1]) for row in last_rows):
         return True  # it names the weights
-    if ends is None or {_kind(cells[k]) for k in ends} == {_kind(below[-1][0])}:
+    if ends is None or {kind_of(cells[k]) for k in ends} == {kind_of(below[-1][0])}:
         return False
     if are_letters and len(cells) == len(below[-1]):
         raise refusal(path, line.number, "this could be a header or an edge; if it is a header, start it with #")
     return True
 
 
-def _kind(label: str) -> str:
+def kind_of(label: str) -> str:
     """What labels of one kind share: all single letters are alike, and so are site1, site2 and site17."""
     return "" if len(label) == 1 else re.sub(r"\d+", "0", label)
 

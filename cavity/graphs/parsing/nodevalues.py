@@ -82,11 +82,13 @@ def parse_node_values(path: PathLike, quantity: Quantity, nodes: dict[str, int])
 
 def _is_a_row(cells: list[str], width: int, quantity: Quantity, nodes: Container[str]) -> bool:
     """It starts with a node, or is as wide as the rows and has a value. A header may use the name of a node."""
-    if not cells or not cells[0] or set(cells) == {"-"}:  # pandas heads its columns `,0`; dashes stand for units
+    if not cells[0] or set(cells) == {"-"}:  # pandas heads its columns `,0`; dashes stand for units
         return False
-    if len(cells) == width and any(quantity.parse(cell) is not None or is_number(cell) for cell in cells):
+    is_as_wide = len(cells) == width or len(cells) > width > 2  # a last column of remarks may be mostly empty
+    if is_as_wide and any(quantity.parse(cell) is not None or is_number(cell) for cell in cells):
         return True
-    return cells[0] in nodes and not any(cell.lower() in quantity.headings for cell in cells[1:])
+    names_the_values = any(cell.lower() in quantity.headings for cell in cells[1:])
+    return _spelled_as(cells[0], nodes) in nodes and not names_the_values
 
 
 def _columns(above: list[Line], width: int, separator: Separator, quantity: Quantity) -> _Columns:

@@ -45,6 +45,7 @@ def named_edges(graph):
         "1 2 {}\n2 3 {'weight': 2}\n3 10 {}\n10 1 {}\n",
         "1 2 0.5\n2 1 0.5\n2 3 1\n3 2 1\n3 10 1\n10 1 1e-3\n",
         "1.0e+00 2.0e+00\n2.0e+00 3.0e+00\n3.0e+00 1.0e+01\n1.0e+01 1.0e+00\n",
+        "My graph, version 2\n1;2;0,5\n2;3;1,5\n3;10;0,5\n10;1;2,5\n",
         "# from to\n1,2\n2 3\n3\t10\n10, 1\n",
         "# weight source target\n0.5 1 2\n0.5 2 3\n0.5 3 10\n0.5 10 1\n",
         "from to\n1 1 2\n2 2 3\n3 3 10\n4 10 1\n",
@@ -104,6 +105,7 @@ def test_the_graph_says_what_was_read(name, edges, said):
     ("content", "doubt"),
     [
         ((INPUTS / "edges_neighbour_table.txt").read_text(), "column 3 was ignored as weights"),
+        ("n1 n2 n3\n1 2 3\n0 2 3\n0 1 3\n0 1 2\n", "column 3 was ignored as weights"),
         ("a b 0.5\nb c 0.0\n", "a weight of 0 is an edge too"),
         ("gene1 gene2\nTP53 MDM2\nMDM2 ATM\n", "line 1 was read as an edge"),
         ("0,1\n11,12\n12,13\n", "line 1 was read as an edge"),
@@ -192,6 +194,7 @@ def test_no_node_is_invented_or_dropped(saved, content, labels):
     ("content", "cause"),
     [
         ("1 2\n3 3\n", "line 2: '3' has a self-loop"),
+        ("1 2\n{}\n", "line 2: an edge needs two labels"),
         ("1 2\n3\n", "line 2: an edge needs two labels"),
         ("1 2\n1 3 4 5\n", "line 2: expected two labels"),
         ("u v\nann bob\nbob cat\n", "line 1: this could be a header or an edge"),

@@ -282,3 +282,12 @@ def test_a_damaged_result_is_refused_when_it_loads(damage, tmp_path):
     (tmp_path / "state.json").write_text(json.dumps(data))
     with pytest.raises(famsym.InputError, match="damaged"):
         famsym.load(tmp_path / "state.json")
+
+
+def test_our_own_csv_serves_as_spins_and_as_f(tmp_path):
+    graph = nx.path_graph(["=a", "b c", "#d", "x,y"], nx.DiGraph)  # Its warning fills a last column.
+    with pytest.warns(UserWarning):
+        first = cavity.solve_instance(graph, [1, 0, 2, 2], 0.5, spins=[-1, 1, 1, -1], samples=2)
+    first.save(path := tmp_path / "state.csv")
+    again = cavity.solve_instance(graph.to_undirected(), path, 0.5, spins=path)
+    assert (again.labels, again.f.tolist(), again.spins.tolist()) == (list(graph), [1, 0, 2, 2], [-1, 1, 1, -1])
