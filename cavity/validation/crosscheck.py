@@ -4,135 +4,147 @@ The cluster series and Monte Carlo know the flip rule and nothing of R, so a wro
 """
 
 import math
+import warnings
 from collections.abc import Iterator
 from concurrent.futures import Executor
-from typing import Any
+from fractions import Fraction
 
 import enumeration
-from cavity.ensemble import spectral
-from cavity.ensemble.setting import Setting
 from cavity.ensemble.solution import solve
+from cavity.montecarlo.summary import FEWEST_EVENTS
+from cavity.options import Options
 from cavity.points import Point
 from cavity.validation import choices
-from cavity.validation.verdict import FAILED, NOT_CHECKED, PASSED, Comparison, Verdict, compare
-from famsym import units
+from cavity.validation.simulator import Simulator
+from cavity.validation.verdict import FAILED, NOT_CHECKED, PASSED, POWER, Comparison, Verdict, compare
+from enumeration import Series
+from famsym import fixedpoint, laws
 from famsym.codegen.program import require_compilable
-from famsym.errors import require_int
+from famsym.errors import InputError, ResultWarning, require_int
 from famsym.model import Model
 from famsym.results.estimate import Estimate
 from famsym.results.result import Provenance
 from famsym.running.progress import progress
 
 SIGMAS = 4.5
-POWER = 0.25
-"""A comparison counts if the error allowed is below this share of the effect that it tests."""
-_PICKS = 1.5e9  # for each Monte Carlo run
-_SAMPLES = 32
-_FROM_CLUSTERS = ("edge_correlation", "chi_sg", "c_v")
+_RESPONSES = ("edge_correlation", "chi_sg", "c_v")
+_EVENTS, _EVENTS_WITH_REPLICAS = 20_000, 2000  # active spins in a run
+_REPLICAS = 16
 
 
 class Crosscheck:
-    def __init__(self, model: Model, options: dict[str, Any]) -> None:
+    def __init__(self, model: Model, options: Options) -> None:
         self.model, self.options = model, options
         self.glass = choices.glass_point(model)
 
-    def _solve(self, p: Any, method: str | None, x_dynamics: float | None = None) -> Point:
-        sizes: dict[str, Any] = {"size": 60_000, "sweeps": 100} if method == "population" else {}
-        z, f = self.model.z, self.model.f
-        return solve(z, f, p, x_dynamics=x_dynamics, method=method, **sizes, **self.options).points[0]
-
-    def _has_spectral(self, p: Any) -> bool:
-        return spectral.resolves(Setting.at(self.model, units.one_point(self.model, p), None))
+    def _solve(self, p: Fraction | str, x_dynamics: float | None = None, by_population: bool = False) -> Point:
+        size, sweeps = (60_000, 100) if by_population else (None, None)
+        with warnings.catch_warnings(action="ignore", category=ResultWarning):  # `_compared` looks at them.
+            found = solve(*self.model.arguments, p, x_dynamics=x_dynamics, size=size, sweeps=sweeps, **self.options)
+        return found.points[0]
 
     def with_series(self) -> Iterator[Comparison]:
-        z, f = self.model.z, self.model.f
-        if f == 1:
-            yield Comparison("solver / series", "all", NOT_CHECKED, note="f = 1 has no glass below p = 1")
+        lowest_f = min(kind.f for kind in self.model.types)
+        order = 2 * lowest_f + 3
+        try:
+            merged = enumeration.series(*self.model.arguments, order + 3)
+            clusters = enumeration.series(*self.model.arguments, order, "clusters")
+        except InputError as refusal:
+            yield Comparison("solver / series", "all", NOT_CHECKED, note=str(refusal).partition(";")[0])
             return
-        order = 2 * f + 3
-        merged, clusters = enumeration.series(z, f, order + 3), enumeration.series(z, f, order, "clusters")
         for name in ("q", "s"):
-            same = merged[name].truncated(order) == clusters[name]
-            yield Comparison(
-                "merged / cluster series", name, PASSED if same else FAILED, note=f"exact, through order {order}"
-            )
+            status = PASSED if merged[name].truncated(order) == clusters[name] else FAILED
+            yield Comparison("merged / cluster series", name, status, note=f"exact, through order {order}")
+        yield from self._where_series_hold({"one_minus_q": 1 - merged.q, "s": merged.s}, accuracy=1e-4)
+        yield from self._where_series_hold({name: clusters[name] for name in _RESPONSES}, accuracy=1e-2)
 
-        main = {"one_minus_q": 1 - merged.q, "s": merged.s}
-        for series, accuracy in ((main, 1e-4), ({name: clusters[name] for name in _FROM_CLUSTERS}, 1e-2)):
-            p = choices.cold_point(self.model, series.values(), accuracy)
-            for method in ("population", "spectral")[: 1 + self._has_spectral(p)]:
-                point = self._solve(p, method)
-                for name, one in series.items():
-                    exact = one.evaluate(float(1 - p))
-                    budget = _own_error(point, name) | {"truncation": exact.error}
-                    yield compare(
-                        f"{method} / series", name, point.p, point[name], exact, budget, POWER * abs(exact.value)
-                    )
+    def _where_series_hold(self, series: dict[str, Series], accuracy: float) -> Iterator[Comparison]:
+        p = choices.cold_point(self.model, series.values(), accuracy)
+        for point in (self._solve(p, by_population=True), self._solve(p)):
+            for name, one in series.items():
+                summed = one.evaluate(float(1 - p))
+                budget = _own_error(point, name) | {"truncation": summed.error}
+                yield _compared(f"{point.method} / series", name, point, summed, budget, abs(summed.value))
 
     def between_solvers(self) -> Iterator[Comparison]:
-        p = "pc" if self.model.transition == "discontinuous" else self.glass
-        if self.model.f == 1 or not self._has_spectral(p):
-            why = "f = 1 has no glass" if self.model.f == 1 else "z is too large for the spectral solver"
+        transitions = fixedpoint.transitions(self.model)
+        p = "pc" if transitions and transitions[-1].kind == "discontinuous" else self.glass
+        noisy, smooth = self._solve(p, by_population=True), self._solve(p)
+        if smooth.method != "spectral" or smooth.warnings:
+            why = smooth.warnings[0] if smooth.warnings else f"the method here is {smooth.method}"
             yield Comparison("population / spectral", "all", NOT_CHECKED, note=why)
             return
-        noisy, smooth = self._solve(p, "population"), self._solve(p, "spectral")
-        for name in ("one_minus_q", "s", "phi_free", *_FROM_CLUSTERS):
+        for name in ("one_minus_q", "s", "phi_free", *_RESPONSES):
             budget = _own_error(noisy, name) | _own_error(smooth, name)
-            limit = POWER * abs(smooth[name].value)
-            yield compare("population / spectral", name, noisy.p, noisy[name], smooth[name], budget, limit)
+            yield _compared("population / spectral", name, noisy, smooth[name], budget, abs(smooth[name].value))
         for point in (noisy, smooth):
-            energy, limit = Estimate(1 - 2 * point.p, 0), POWER * smooth["one_minus_q"].value
-            yield compare(
-                f"{point.method} / u = 1 - 2p", "u", point.p, point["u"], energy, _own_error(point, "u"), limit
-            )
+            energy, effect = Estimate(1 - 2 * point.p, 0), smooth["one_minus_q"].value
+            yield _compared(f"{point.method} / u = 1 - 2p", "u", point, energy, _own_error(point, "u"), effect)
 
     def with_simulation(self, x_dynamics: float | None) -> Iterator[Comparison]:
-        theory = self._solve(self.glass, None, x_dynamics)
-        simulator = choices.Simulator(self.model, self.glass, x_dynamics, self.options)
-        effects = {name: abs(value.value) for name, value in theory.observables.items()}
-        # Blocked fractions are tested against the free spins' share, and u against what a quench does to it.
-        effects |= {"blocked_down": simulator.free, "u": abs(theory["u"].value - (1 - 2 * theory.p))}
-        if x_dynamics is None:
-            runs = {
-                ("blocked_down", "one_minus_q", "edge_correlation"): simulator.run(2 * _PICKS, _SAMPLES, 1),
-                ("chi_sg",): simulator.run(_PICKS, _SAMPLES, simulator.replicas_within(_PICKS, _SAMPLES)),
-            }
+        theory = self._solve(self.glass, x_dynamics)
+        what = "Monte Carlo" if x_dynamics is None else f"quench to x = {x_dynamics:g}"
+        what += f" / {theory.method}"
+        if theory.warnings:
+            yield Comparison(what, "all", NOT_CHECKED, theory.p, note=theory.warnings[0])
+            return
+        simulator = Simulator(self.model, self.glass, theory, self.options)
+        run = simulator.run(_EVENTS, replicas=1 if x_dynamics is None else 2)
+        for name in ("blocked_down" if x_dynamics is None else "u", "one_minus_q", "edge_correlation"):
+            yield _against_theory(what, name, run, theory, simulator)
+        if simulator.affords(_REPLICAS):
+            yield _against_theory(what, "chi_sg", simulator.run(_EVENTS_WITH_REPLICAS, _REPLICAS), theory, simulator)
         else:
-            runs = {("u", "one_minus_q", "edge_correlation"): simulator.run(_PICKS, _SAMPLES, 2)}
-        what = f"{'Monte Carlo' if x_dynamics is None else f'quench to x = {x_dynamics:g}'} / {theory.method}"
-        for names, run in runs.items():
-            for name in names:
-                measured = "q" if name == "one_minus_q" else name
-                value = run[name] if name == measured else Estimate(1 - run["q"].value, run["q"].error)
-                effect = effects[name] or effects["one_minus_q"]
-                unsettled = abs(run.details["drift"][measured]) + 4 * effect * simulator.unmoved(run)
-                budget = _own_error(theory, name) if theory.method == "spectral" else {}
-                statistical = math.hypot(value.error, 0 if budget else theory[name].error)
-                budget = {
-                    "statistical": SIGMAS * statistical,
-                    "finite time": unsettled * (name != "blocked_down"),
-                } | budget
-                yield compare(what, name, theory.p, value, theory[name], budget, POWER * effect)
+            yield Comparison(what, "chi_sg", NOT_CHECKED, theory.p, note="this dynamics is too slow for many replicas")
+
+
+def _against_theory(what: str, name: str, run: Point, theory: Point, simulator: Simulator) -> Comparison:
+    measured = "q" if name == "one_minus_q" else name
+    value = 1 - run["q"] if name == "one_minus_q" else run[name]
+    if run.details["events"] < FEWEST_EVENTS:
+        return Comparison(what, name, NOT_CHECKED, run.p, value, theory[name], note="free spins are too rare here")
+
+    # The blocked fraction is tested against the share of the free spins, and u against what the quench does to it.
+    effects = {"blocked_down": simulator.free, "u": abs(theory["u"].value - (1 - 2 * theory.p))}
+    effect = effects.get(name, abs(theory[name].value)) or theory["one_minus_q"].value
+
+    budget = _own_error(theory, name)
+    budget["statistical"] = math.hypot(SIGMAS * value.error, budget.get("statistical", 0))
+    if name != "blocked_down":  # That one comes from the flip rule, not from the run.
+        budget["finite time"] = abs(run.details["drift"][measured]) + 4 * effect * simulator.unmoved(run)
+    return compare(what, name, theory.p, value, theory[name], budget, POWER * effect)
 
 
 def _own_error(point: Point, name: str) -> dict[str, float]:
-    return {"nodes": point[name].error} if point.method == "spectral" else {"statistical": SIGMAS * point[name].error}
+    error = point[name].error if name in point else 0
+    return {"statistical": SIGMAS * error} if point.method == "population" else {"nodes": error}
 
 
-def validate(z: int, f: int, *, seed: int = 0, jobs: int | None = None, executor: Executor | None = None) -> Verdict:
-    """Check famsym against itself for one model. It takes about half a minute for (4,2).
+def _compared(
+    what: str, name: str, point: Point, reference: Estimate, budget: dict[str, float], effect: float
+) -> Comparison:
+    """A solver that doubts its own point neither passes nor fails there."""
+    if point.warnings:
+        return Comparison(what, name, NOT_CHECKED, point.p, note=point.warnings[0])
+    return compare(what, name, point.p, point[name], reference, budget, POWER * effect)
+
+
+def validate(
+    z: laws.Argument, f: laws.Argument, *, seed: int = 0, jobs: int | None = None, executor: Executor | None = None
+) -> Verdict:
+    """Check famsym against itself for one model, in a minute or two.
 
     The solvers meet the exact series at small δ, each other at p_c, and Monte Carlo well inside the
     glass, in equilibrium and after a quench. A statistical error counts 4.5 times.
     """
     model, seed = Model(z, f), require_int("seed", seed, 0)
     require_compilable(model)
-    check = Crosscheck(model, {"seed": seed, "jobs": jobs, "executor": executor})
+    check = Crosscheck(model, Options(seed=seed, jobs=jobs, executor=executor))
     stages = [check.with_series(), check.between_solvers()]
     stages += [check.with_simulation(None), check.with_simulation(choices.quench_from(check.glass))]
     comparisons: list[Comparison] = []
     with progress(f"validating {model}", len(stages)) as show:
-        for done, stage in enumerate(stages):
+        for done, stage in enumerate(stages, 1):
             comparisons += stage
-            show(done + 1)
+            show(done)
     return Verdict(model, Provenance({}, seed), tuple(comparisons))
