@@ -3,6 +3,7 @@
 import subprocess
 import tempfile
 import warnings
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -13,12 +14,8 @@ import numpy as np
 
 import cavity
 from benchmarks.measure import best_time, famsym, run
-from cavity.ensemble.population.protected import Protected
-from cavity.ensemble.setting import Setting
 from cavity.graphs.free import is_free
-from famsym import Model, units
 from famsym.results.table import Table
-from famsym.running.tasks import inner_map
 
 _COLUMNS = ("work", "famsym", "baseline", "ratio")
 
@@ -36,34 +33,24 @@ def _rates(work: str, ours: float, theirs: float) -> tuple[str, ...]:
 
 
 def population() -> Table:
-    """Updates a second, for (4,2) at p_c. Ours also carry the two responses that give c_V and χ_SG."""
-    model, rows = Model(4, 2), []
-    setting = Setting.at(model, units.one_point(model, "pc"), None)
-    for size in (10**6, 10**7):
-        theirs = _baseline("population", f"0 {size} {2 + 10**7 // size}")
-        for threads in (1, 2):
-            with inner_map(threads) as spread:
-                members = Protected(setting, Protected.first_members(size), np.random.default_rng(0), spread)
-                rows.append(
-                    _rates(f"size {size:.0e}, {threads} of 2 cores", 2 * size / best_time(members.sweep, 6), theirs)
-                )
-    return Table(_COLUMNS, rows)
-
-
-def metropolis() -> Table:
-    """Attempts a second, for (4,2) at x = 0.12, N = 4.5e5. Ours include building graphs, and all measurements."""
-    sites, sweeps, rows = 450_000, 3000, []
-    theirs = _baseline("metropolis", f"4 2 {1 / 1.12} {sites} {sweeps}")
+    """Updates a second at p_c of (4,2), from the cost of more sweeps in `solve`. Ours include all measurements."""
+    rows = []
     warnings.simplefilter("ignore")
-    for work, samples, replicas in (
-        ("one trajectory, 1 core", 1, 1),
-        ("64 replicas, 2 cores", 1, 64),
-        ("64 samples, 2 cores", 64, 1),
-    ):
-        sizes: dict[str, Any] = {"sites": sites, "time": sweeps, "samples": samples, "replicas": replicas}
-        seconds = best_time(partial(cavity.simulate, 4, 2, x=0.12, jobs=min(2, samples * replicas), **sizes), 2)
-        rows.append(_rates(work, sites * sweeps * samples * replicas / seconds, theirs))
+    for size, sweeps in ((10**5, 400), (10**6, 60), (10**7, 8)):
+        theirs = _baseline("population", f"0 {size} {min(30, 2 + 10**7 // size)}")
+        for jobs in (1, 2):
+            solve = partial(cavity.solve, 4, 2, "pc", size=size, jobs=jobs)
+            # The burn-in depends a little on the number of sweeps, so count the sweeps that were made.
+            (few, short), (many, long) = (_timed_sweeps(solve, count, size < 10**7) for count in (2, 2 + sweeps))
+            rate = 2 * size * (many - few) / (long - short)
+            rows.append(_rates(f"size {size:.0e}, {jobs} of 2 cores", rate, theirs))
     return Table(_COLUMNS, rows)
+
+
+def _timed_sweeps(solve: Callable[..., cavity.Solution], sweeps: int, repeat: bool) -> tuple[int, float]:
+    burn_ins = []
+    seconds = best_time(lambda: burn_ins.append(solve(sweeps=sweeps).points[0].details["burn_in"]), 3 if repeat else 1)
+    return burn_ins[0] + sweeps, seconds
 
 
 def graphs() -> Table:

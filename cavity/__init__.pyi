@@ -11,6 +11,6 @@ from .instance.result import Instance as Instance
 from .instance.solved import solve_instance as solve_instance
 from .montecarlo.simulation import Simulation as Simulation
 from .montecarlo.simulation import simulate as simulate
-from .validation.crosscheck import validate as validate
 from .validation.checking.usercheck import check as check
+from .validation.crosscheck import validate as validate
 from .validation.verdict import Verdict as Verdict

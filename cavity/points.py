@@ -9,10 +9,11 @@ import numpy as np
 
 from famsym import units
 from famsym.errors import InputError, UnknownName
+from famsym.files.cells import counted
 from famsym.model import Model
 from famsym.results.decoding import Json, decode_estimate, expect
 from famsym.results.estimate import Estimate, Estimates
-from famsym.results.result import Provenance, Result, counted
+from famsym.results.result import Provenance, Result
 from famsym.results.table import Cell, Table
 
 MAGNETIZATION_BINS = 200

@@ -5,10 +5,10 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from cavity.figures.published import EXPONENT, PAPER_MODEL
 from cavity.figures.study import Study
 from cavity.montecarlo.plots import TIME, in_time, law_traces, level
-from cavity.points import Point
+from cavity.points import Curve, Point
+from enumeration import Series
 from famsym import units
 from famsym.results.estimate import Estimate
 from famsym.results.panels import Panel, Trace, exact
@@ -30,14 +30,14 @@ def _with_plateaus(study: Study, name: str) -> Panel:
     return Panel("$p$", LABELS[name], [_by_p("cavity", study.glass, name), measured])
 
 
-def _with_series(study: Study, name: str) -> Panel:
-    series, deltas = 1 - study.series.q if name == "one_minus_q" else study.series[name], [1 - p.p for p in study.cold]
-    traces = [Trace("cavity", deltas, [point[name] for point in study.cold], "C0o")]
-    for order, style in ((study.model.f + 2, "k--"), (series.order, "C1:")):
-        values = [(delta, series.truncated(order).evaluate(delta)) for delta in np.geomspace(deltas[-1], deltas[0], 60)]
+def _with_series(study: Study, name: str, series: Series) -> Panel:
+    deltas, values = [1 - point.p for point in study.cold], [point[name] for point in study.cold]
+    traces = [Trace("cavity", deltas, values, "C0o")]
+    for order, style in ((study.f + 2, "k--"), (series.order, "C1:")):
+        sums = {delta: series.truncated(order).evaluate(delta) for delta in np.geomspace(deltas[-1], deltas[0], 60)}
         # A sum is drawn for as long as it stays of the right size.
-        kept = [(delta, value) for delta, value in values if 0 < value.value < 2 * study.cold[0][name].value]
-        traces.append(Trace(f"series to $\\delta^{{{order}}}$", [d for d, _ in kept], [v for _, v in kept], style))
+        kept = {delta: value for delta, value in sums.items() if 0 < value < 2 * values[0]}
+        traces.append(Trace(f"series to $\\delta^{{{order}}}$", list(kept), list(kept.values()), style))
     return Panel(r"$\delta = 1 - p$", LABELS[name], traces, _LOG_LOG)
 
 
@@ -71,33 +71,41 @@ def relaxation(study: Study) -> list[Panel]:
 
 def overlap_series(study: Study) -> list[Panel]:
     """The overlap at low temperature, against its series."""
-    return [_with_series(study, "one_minus_q")]
+    return [_with_series(study, "one_minus_q", 1 - study.series.q)]
 
 
 def magnetizations(study: Study) -> list[Panel]:
     """The cumulative law of the free spins' magnetization."""
     x = study.x_at(0.784)
-    (run,), (theory,) = study.simulate("magnetizations", x=x), study.solve(x=x, method="population", sweeps=50)
+    (run,) = study.simulate("magnetizations", x=x)
+    (theory,) = study.solve(x=x, size=10_000 if study.sizes == "quick" else None, sweeps=50)
     return [Panel("$m$", "$C(m)$", law_traces(_simulated(run), run, theory), {"title": f"$x$ = {x:g}"})]
 
 
+def _excess(curve: Curve, plateau: float) -> dict[float, Estimate]:
+    """By time, as far as a logarithmic plot can show it."""
+    return {t: value - plateau for t, value in zip(curve.grid, curve.estimates, strict=True) if t and value > plateau}
+
+
 def critical_decay(study: Study) -> list[Panel]:
-    """The decay of the overlap at p_c. For (4,2) the line has the cited exponent, and its height is fitted."""
-    (run,), q_c = study.simulate("critical", p="pc"), study.glass[0]["q"].value
-    kept = [
-        (t, Estimate(q.value - q_c, q.error))
-        for t, q in zip(run.curves["q"].grid, run.curves["q"].estimates, strict=True)
-        if t and q.value > q_c
-    ]
-    traces = [Trace(_simulated(run), [t for t, _ in kept], [excess for _, excess in kept], "C0o")]
-    if study.model == PAPER_MODEL:
-        late = kept[-len(kept) // 3 :]
-        height = math.exp(np.mean([math.log(excess.value * t**EXPONENT) for t, excess in late]))
-        times = [kept[len(kept) // 3][0], 2 * kept[-1][0]]
-        traces.append(
-            exact(rf"$\propto t^{{-{EXPONENT}}}$ (cited)", times, [height * t**-EXPONENT for t in times], "k--")
-        )
-    return [Panel(TIME, "$q(t) - q_c$", traces, _LOG_LOG)]
+    """The decay of the overlap and the persistence at p_c. The lines have the predicted slope and a fitted height."""
+    (run,), at_p_c = study.simulate("critical", p="pc"), study.glass[0]
+    # At a continuous transition the persistence of a site is quadratic in P, so it decays as t^(−2a).
+    exponent = float(study.bootstrap.a) * (2 if study.model.transition == "continuous" else 1)
+    traces = []
+    for name, plateau, label, style in (
+        ("q", "q", "$q(t) - q_c$", "C0o"),
+        ("persistence", "blocked_down", r"$\phi(t) - \phi_c$", "C1s"),
+    ):
+        excess = _excess(run.curves[name], at_p_c[plateau].value)
+        times = list(excess)
+        late = times[-len(times) // 3 :]
+        height = math.exp(np.mean([math.log(excess[t].value * t**exponent) for t in late]))
+        ends = [times[len(times) // 3], 2 * times[-1]]
+        legend = rf"$\propto t^{{-{exponent:.6f}}}$" if traces else ""
+        traces.append(Trace(label, times, list(excess.values()), style))
+        traces.append(exact(legend, ends, [height * t**-exponent for t in ends], "k--"))
+    return [Panel(TIME, "excess over the plateau", traces, _LOG_LOG | {"title": _simulated(run)})]
 
 
 def edge_correlation(study: Study) -> list[Panel]:
@@ -107,7 +115,7 @@ def edge_correlation(study: Study) -> list[Panel]:
 
 def entropy(study: Study) -> list[Panel]:
     """The entropy of a state, and its series."""
-    return [Panel("$p$", "$s$", [_by_p("cavity", study.glass, "s")]), _with_series(study, "s")]
+    return [Panel("$p$", "$s$", [_by_p("cavity", study.glass, "s")]), _with_series(study, "s", study.series.s)]
 
 
 def complexity(study: Study) -> list[Panel]:
@@ -132,7 +140,8 @@ def free_entropy(study: Study) -> list[Panel]:
 def energy(study: Study) -> list[Panel]:
     """The energy after a quench from T_0, with the tangent that the specific heat implies."""
     x = study.x_at(0.92)
-    (start,), few, many = study.solve(x=x), study.around(x, 5), study.around(x, 15)
+    (start,) = study.solve(x=x)
+    few, many = study.around(x, 5), study.around(x, 5 if study.sizes == "quick" else 15)
     runs = study.simulate("quenches", x=x, x_dynamics=few, replicas=1)
     traces = [
         Trace("cavity", list(map(study.axis, many)), [point["u"] for point in study.solve(x=x, x_dynamics=many)]),
@@ -148,9 +157,9 @@ def threshold_energy(study: Study) -> list[Panel]:
     """The energy of a state of T_c, cooled to T. The coldest points come from population dynamics."""
     if study.model.transition != "discontinuous":
         return []
-    shares = np.linspace(0, 1, 5 if study.sizes == "quick" else 17)
-    xs = [share and study.x_c ** (1 / share) if study.in_temperature else share * study.x_c for share in shares]
-    points = study.solve(p="pc", x_dynamics=[x for x in xs if x < 1e-4], method="population", sweeps=50)
+    xs = [study.scaled(study.x_c, share) for share in np.linspace(0, 1, 5 if study.sizes == "quick" else 17)]
+    size = 10_000 if study.sizes == "quick" else None
+    points = study.solve(p="pc", x_dynamics=[x for x in xs if x < 1e-4], size=size, sweeps=50)
     points += study.solve(p="pc", x_dynamics=[x for x in xs if x >= 1e-4])
     axis, energies = list(map(study.axis, xs)), [point["u"] for point in points]
     traces = [Trace("", axis, energies), Trace("cavity", axis, energies, "C0o")]

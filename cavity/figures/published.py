@@ -1,8 +1,9 @@
 """The numbers printed in the paper (Perrupato and Rizzo, arXiv:2312.01430), for comparison with ours."""
 
 import math
+from collections import Counter, defaultdict
 from collections.abc import Iterator
-from typing import Any
+from typing import NamedTuple
 
 import enumeration
 import famsym
@@ -14,8 +15,6 @@ from famsym import units
 from famsym.results.table import Table
 
 PAPER_MODEL = famsym.Model(4, 2)
-EXPONENT = 0.340356
-"""a, of the critical decay t^(−a). The paper cites it from the authors' work on the dynamics."""
 _SERIES = {
     "D_cl": {"1": [0, 1, -12, 39, -40]},
     "P_cl": {"1": [1, -4, -3, -16, -95]},
@@ -39,42 +38,53 @@ _MULTIPLICITIES = {
 }
 
 
-def _rows(study: Study) -> Iterator[tuple[str, Any, Any, bool]]:
-    critical, at_p_c = famsym.bootstrap(4, 2), study.glass[0]
-    for name, printed, ours in (
-        ("p_c", "8/9", critical.p_c),
-        ("P_c", "3/4", critical.P_c),
-        ("plateau", "21/32", critical.plateau),
-    ):
-        yield name, printed, ours, printed == str(ours)
-    yield "T_c", "2/log(8)", critical.T_c, math.isclose(critical.T_c, 2 / math.log(8))
-    yield "E_c", "-7/9", at_p_c["u"], abs(at_p_c["u"].value + 7 / 9) <= at_p_c["u"].error
-    yield "q_c", 0.7494, at_p_c["q"], round(at_p_c["q"].value, 4) == 0.7494
-    T_0 = round(units.temperature_of(0.115), 6)
-    yield "T_0, at x = 0.115", 0.924717, T_0, T_0 == 0.924717
-    yield "x of the figure of C(m)", 0.98, f"a glass needs x ≤ {study.x_c:g}; we draw 0.098", study.x_c >= 0.98
+class _Row(NamedTuple):
+    quantity: str
+    printed: object
+    ours: object
+    agree: bool
 
-    legs, found = blocking_series(PAPER_MODEL, 4), enumeration.series(4, 2, 4, "clusters")
-    series = {"D_cl": in_delta({"1": legs["up_leg"]}, 4), "P_cl": in_delta({"1": legs["D"]}, 4), **found.series}
-    for name, parts in _SERIES.items():
-        yield name, Series(parts, 4), series[name.split(",")[0]], Series(parts, 4) == series[name.split(",")[0]]
+
+def _equal(quantity: str, printed: object, ours: object) -> _Row:
+    return _Row(quantity, printed, ours, printed == ours)
+
+
+def _critical_point(study: Study) -> Iterator[_Row]:
+    critical, energy, overlap = study.bootstrap, study.glass[0]["u"], study.glass[0]["q"]
+    yield _equal("p_c", "8/9", str(critical.p_c))
+    yield _equal("P_c", "3/4", str(critical.P_c))
+    yield _equal("plateau", "21/32", str(critical.plateau))
+    yield _Row("T_c", "2/log(8)", critical.T_c, math.isclose(critical.T_c, 2 / math.log(8)))
+    yield _Row("E_c", "-7/9", energy, abs(energy.value + 7 / 9) <= energy.error)
+    yield _Row("q_c", 0.7494, overlap, round(overlap.value, 4) == 0.7494)
+    yield _equal("exponent a, which the paper cites", 0.340356, round(float(critical.a), 6))
+    yield _equal("T_0, at x = 0.115", 0.924717, round(units.temperature_of(0.115), 6))
+    yield _Row("x of the figure of C(m)", 0.98, f"a glass needs x ≤ {study.x_c:g}; we draw 0.098", study.x_c >= 0.98)
+
+
+def _series() -> Iterator[_Row]:
+    legs = blocking_series(PAPER_MODEL, 4)
+    ours = {"D_cl": in_delta({"1": legs["up_leg"]}, 4), "P_cl": in_delta({"1": legs["D"]}, 4)}
+    ours |= enumeration.series(4, 2, 4, "clusters").series
+    for quantity, parts in _SERIES.items():
+        yield _equal(quantity, Series(parts, 4), ours[quantity.partition(",")[0]])
     # The paper gives these as z/2·(18 + 18) and z(z − 1)/2·9.
-    for name, leading in (("n_2", 72), ("n_3", 54)):
-        yield f"{name}, at delta**3", leading, series[name][3]["1"], series[name][3]["1"] == leading
+    yield _equal("n_2, at delta**3", 72, ours["n_2"][3]["1"])
+    yield _equal("n_3, at delta**3", 54, ours["n_3"][3]["1"])
 
-    states = enumeration.clusters(4, 2, 4).reachabilities
-    for (name, spins, degree), listed in _MULTIPLICITIES.items():
-        alike = (
-            r
-            for r in states
-            if len(r.edges) == spins - 1 and max(sum(i in e for e in r.edges) for i in range(spins)) == degree
-        )
-        counted = sorted(r.multiplicities[4] for r in alike)
-        yield f"multiplicities, {name}", listed, counted, listed == counted
+
+def _multiplicities() -> Iterator[_Row]:
+    by_shape = defaultdict(list)
+    for state in enumeration.clusters(4, 2, 4).reachabilities:
+        degrees = Counter(spin for edge in state.edges for spin in edge)
+        by_shape[len(degrees), max(degrees.values(), default=0)].append(state.multiplicities[4])
+    for (name, spins, largest_degree), printed in _MULTIPLICITIES.items():
+        yield _equal(f"multiplicities, {name}", printed, sorted(by_shape[spins, largest_degree]))
 
 
 def comparison(study: Study) -> Table:
     rows = [
-        (name, str(printed), str(ours), "agrees" if same else "differs") for name, printed, ours, same in _rows(study)
+        (row.quantity, str(row.printed), str(row.ours), "agrees" if row.agree else "differs")
+        for row in (*_critical_point(study), *_series(), *_multiplicities())
     ]
-    return Table(("quantity", "paper", "famsym", ""), [*rows, ("exponent a", str(EXPONENT), "cited, not computed", "")])
+    return Table(("quantity", "paper", "famsym", ""), rows)

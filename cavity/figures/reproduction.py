@@ -6,6 +6,7 @@ from pathlib import Path
 
 from cavity.figures import paper, published
 from cavity.figures.study import SIZES, Study
+from cavity.options import Options
 from famsym.codegen.program import require_compilable
 from famsym.errors import InputError, require_choice, require_int
 from famsym.files import PathLike
@@ -18,14 +19,25 @@ from famsym.running.progress import progress
 
 
 def _runs(study: Study) -> Table:
-    sizes = ("sites", "sweeps", "samples", "replicas")
-    rows = [
-        (name, f"{run.x:.4g}", run.x_dynamics and f"{run.x_dynamics:.4g}", *(run.details[size] for size in sizes),
-         "yes" if run.details["plateau"] else "no")
-        for name, runs in study.runs.items()
-        for run in runs
-    ]  # fmt: skip
-    return Table(("run", "x", "x of the dynamics", *sizes, "reached its plateau"), rows)
+    sizes, rows = ("sites", "sweeps", "samples", "replicas"), []
+    for name, runs in study.runs.items():
+        for run in runs:
+            dynamics = None if run.x_dynamics is None else f"{run.x_dynamics:.4g}"
+            rows.append(
+                (name, f"{run.x:.4g}", dynamics, *(run.details[size] for size in sizes), "; ".join(run.warnings))
+            )
+    return Table(("run", "x", "x of the dynamics", *sizes, "warnings"), rows)
+
+
+def _page(study: Study, figures: list[str]) -> str:
+    parts = [f"# The figures of Perrupato and Rizzo, arXiv:2312.01430, for (z, f) = {study.model}"]
+    if study.model == published.PAPER_MODEL:
+        parts += ["## The paper's numbers beside ours", published.comparison(study).markdown()]
+    parts += ["## Figures", *figures]
+    parts += ["## Simulations", f"Sizes: {study.sizes}. Seed: {study.options['seed']}.", _runs(study).markdown()]
+    if study.warnings:
+        parts += ["## Limits of the cavity curves", "\n".join(f"- {line}" for line in dict.fromkeys(study.warnings))]
+    return "\n\n".join(parts) + "\n"
 
 
 def reproduce(
@@ -44,12 +56,12 @@ def reproduce(
     `sizes` is `default` (minutes), `quick` (a rough look) or `paper` (for a cluster). Each
     simulation keeps its own checkpoint, at `checkpoint` with the name of the run added.
     """
-    model, folder = Model(z, f), Path(folder)
+    model, folder = Model.plain(z, f), Path(folder)
     require_choice("sizes", sizes, SIZES)
     require_compilable(model)
-    if not 1 < model.f < model.z:
+    if model.transition not in ("discontinuous", "continuous"):
         raise InputError(f"{model} has no transition to draw; choose 1 < f < z")
-    options = {"seed": require_int("seed", seed, 0), "jobs": count_jobs(jobs), "executor": executor}
+    options = Options(seed=require_int("seed", seed, 0), jobs=count_jobs(jobs), executor=executor)
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
@@ -66,9 +78,5 @@ def reproduce(
                 figures.append(f"![{name}]({name}.png)\n\n{figure.__doc__} [PDF]({name}.pdf), [data]({name}.csv)")
             show(done)
 
-    parts = [f"# The figures of Perrupato and Rizzo, arXiv:2312.01430, for (z, f) = {model}"]
-    if model == published.PAPER_MODEL:
-        parts += ["## The paper's numbers beside ours", published.comparison(study).markdown()]
-    parts += ["## Figures", *figures, "## Simulations", f"Sizes: {sizes}. Seed: {seed}.", _runs(study).markdown()]
-    write_text(page, "\n\n".join(parts) + "\n")
+    write_text(page, _page(study, figures))
     return page

@@ -2,69 +2,97 @@
 
 import math
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import enumeration
-from cavity.ensemble.setting import Setting
+import famsym
 from cavity.ensemble.solution import solve
-from cavity.montecarlo.simulation import PlateauWarning, simulate
+from cavity.montecarlo.simulation import simulate
+from cavity.options import Options
 from cavity.points import Point
 from famsym import units
+from famsym.errors import ResultWarning
 from famsym.model import Model
 
-# For each simulation: sweeps, then (sites, samples) by default and at the paper's size. The paper
-# gives no times, and sample counts for two runs only. Its 7.5e6 samples of χ_SG are out of reach.
-_RUNS = {
-    "plateaus": (1e5, (40_000, 8), (9_000_000, 2)),
-    "relaxation": (1e5, (100_000, 4), (450_000, 8)),
-    "magnetizations": (1e5, (30_000, 8), (900_000, 2)),
-    "critical": (2e4, (400_000, 6), (9_000_000, 4)),
-    "quenches": (1e4, (150_000, 6), (45_000_000, 10)),
-    "susceptibility": (1e4, (40_000, 6), (450_000, 100)),
-}
 SIZES = ("quick", "default", "paper")
+
+
+class _Size(NamedTuple):
+    sites: int
+    samples: int
+
+
+class _Run(NamedTuple):
+    sweeps: float
+    default: _Size
+    paper: _Size
+
+
+# The paper gives no times, and sample counts for two runs only. Its 7.5e6 samples of χ_SG are out of reach.
+_RUNS = {
+    "plateaus": _Run(1e5, _Size(40_000, 8), _Size(9_000_000, 2)),
+    "relaxation": _Run(1e5, _Size(100_000, 4), _Size(450_000, 8)),
+    "magnetizations": _Run(1e5, _Size(30_000, 8), _Size(900_000, 2)),
+    "critical": _Run(2e4, _Size(400_000, 6), _Size(9_000_000, 4)),
+    "quenches": _Run(1e4, _Size(150_000, 6), _Size(45_000_000, 10)),
+    "susceptibility": _Run(1e4, _Size(40_000, 6), _Size(450_000, 100)),
+}
 
 
 @dataclass
 class Study:
+    """`runs` keeps the simulations by name, and `warnings` those of the cavity solutions, for the page to list."""
+
     model: Model
     sizes: str
-    options: dict[str, Any]
+    options: Options
     checkpoint: str | None
+    runs: dict[str, tuple[Point, ...]] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
-        self.critical = units.one_point(self.model, "pc")
-        self.p_c, self.x_c = float(self.critical.p), self.critical.x
-        self.runs: dict[str, tuple[Point, ...]] = {}
+        self.bootstrap = famsym.bootstrap(*self.model.arguments)
+        critical = units.one_point(self.model, "pc")
+        self.p_c, self.x_c = float(critical.p), critical.x
+        self.f = self.model.types[0].f
 
     def x_at(self, share: float) -> float:
         """A share of x_c. For (4,2), 0.96, 0.92 and 0.784 are the paper's 0.12, 0.115 and 0.098."""
         return float(f"{share * self.x_c:.4g}")
 
     def solve(self, **where: Any) -> tuple[Point, ...]:
-        return solve(self.model.z, self.model.f, **where, **self.options).points
+        with warnings.catch_warnings(action="ignore", category=ResultWarning):
+            solution = solve(*self.model.arguments, **where, **self.options)
+        self.warnings += solution.warnings
+        return solution.points
 
     def simulate(self, name: str, **where: Any) -> tuple[Point, ...]:
         if name not in self.runs:
-            time, default, paper = _RUNS[name]
-            sites, samples = paper if self.sizes == "paper" else default
-            if self.sizes != "paper":  # The time goes with the free spins, of which (4,2) has a third.
-                sites = 2 * round(sites * min(1, 0.33 / Setting.at(self.model, self.critical, None).free) / 2)
-            if self.sizes == "quick":
-                time, sites, samples = time / 200, 2 * (sites // 10), 3
-            sizes: dict[str, Any] = {"time": time, "sites": sites, "samples": samples}
-            sizes["checkpoint"] = self.checkpoint and f"{self.checkpoint}.{name}"
-            with warnings.catch_warnings(action="ignore", category=PlateauWarning):  # The page lists these.
-                self.runs[name] = simulate(self.model.z, self.model.f, **where, **sizes, **self.options).points
+            time, size = self._time_and_size(_RUNS[name])
+            checkpoint = self.checkpoint and f"{self.checkpoint}.{name}"
+            where |= {"time": time, "sites": size.sites, "samples": size.samples, "checkpoint": checkpoint}
+            with warnings.catch_warnings(action="ignore", category=ResultWarning):
+                self.runs[name] = simulate(*self.model.arguments, **where, **self.options).points
         return self.runs[name]
+
+    def _time_and_size(self, run: _Run) -> tuple[float, _Size]:
+        if self.sizes == "paper":
+            return run.sweeps, run.paper
+        # The time goes with the free spins, of which (4,2) has a third.
+        free = 1 - self.glass[0]["blocked_down"].value - self.glass[0]["blocked_up"].value
+        sites = 2 * round(run.default.sites * min(1, 0.33 / free) / 2)
+        if self.sizes == "quick":
+            return run.sweeps / 200, _Size(2 * (sites // 10), 3)
+        return run.sweeps, _Size(sites, run.default.samples)
 
     @cached_property
     def glass(self) -> tuple[Point, ...]:
         """From p_c to 1, crowded at the square-root singularity."""
         count = 8 if self.sizes == "quick" else 40
-        return self.solve(p=["pc", *(self.p_c + (1 - self.p_c) * (k / count) ** 2 for k in range(1, count)), 1])
+        inside = [self.p_c + (1 - self.p_c) * (k / count) ** 2 for k in range(1, count)]
+        return self.solve(p=["pc", *inside, 1])
 
     @cached_property
     def cold(self) -> tuple[Point, ...]:
@@ -76,7 +104,7 @@ class Study:
 
     @cached_property
     def series(self) -> enumeration.Expansion:
-        return enumeration.series(self.model.z, self.model.f, self.model.f + 10)
+        return enumeration.series(*self.model.arguments, self.f + (6 if self.sizes == "quick" else 10))
 
     @property
     def in_temperature(self) -> bool:
@@ -86,7 +114,12 @@ class Study:
     def axis(self, x: float) -> float:
         return units.temperature_of(x) if self.in_temperature else x
 
+    def scaled(self, x: float, factor: float) -> float:
+        """The x that lies `factor` times as far along the axis."""
+        if not self.in_temperature:
+            return x * factor
+        return math.exp(math.log(x) / factor) if factor else 0.0
+
     def around(self, x: float, count: int) -> list[float]:
-        """Values of x on either side of `x`: within a fifth of its T, or of itself."""
-        factors = [0.8 + 0.4 * k / (count - 1) for k in range(count)]
-        return [math.exp(math.log(x) / factor) if self.in_temperature else x * factor for factor in factors]
+        """Values of x on either side of `x`, within a fifth of it on the axis."""
+        return [self.scaled(x, 0.8 + 0.4 * k / (count - 1)) for k in range(count)]

@@ -13,6 +13,7 @@ from warnings import warn
 from famsym.errors import InputError
 from famsym.errors import ResultWarning as ResultWarning
 from famsym.files import PathLike
+from famsym.files.cells import counted
 from famsym.files.writing import write_text
 from famsym.model import Model
 from famsym.results.decoding import Json as Json
@@ -122,10 +123,6 @@ class Result(ABC):
     def __repr__(self) -> str:
         warned = counted(len(self.warnings), "warning") if self.warnings else ""
         return "<" + ", ".join(filter(None, [f"{type(self).__name__} of {self.model}", self._brief(), warned])) + ">"
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
 
 
 def _plain(value: Any) -> Any:

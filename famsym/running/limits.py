@@ -11,6 +11,7 @@ from famsym.errors import InputError, require_int
 MEMBERSHIP = Path("/proc/self/cgroup")
 CGROUPS = Path("/sys/fs/cgroup")
 MAX_JOBS = 1024
+_NEGLIGIBLE = 1e7  # bytes; not worth reading the limits for
 
 # The limit, the use, and the prefix of the statistics, in cgroup v2 and v1.
 _MEMORY_FILES = (("memory.max", "memory.current", ""), ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_"))
@@ -25,6 +26,8 @@ def available_memory() -> int:
 
 def require_memory(what: str, size: float, remedy: str, free: float | None = None, where: str = "") -> None:
     """Refuse work that needs `size` bytes, before any of it is allocated. By default it runs in this process."""
+    if size < _NEGLIGIBLE:
+        return
     free = available_memory() if free is None else free
     if size > free:
         raise InputError(
