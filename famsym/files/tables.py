@@ -148,7 +148,12 @@ def _has_digits(line: Line) -> bool:
 
 def _as_wide(header: Line, row: Line) -> bool:
     """With some separator, the row has a cell for each heading."""
-    return any(_fits(heading_cells(header.text, separator), separator.cut(row.text)) for separator in Separator)
+    for separator in Separator:
+        cells = separator.cut(row.text)
+        leaves_another = any(re.search(r"[;|]|,$", cell) for cell in cells[:2])
+        if not leaves_another and _fits(heading_cells(header.text, separator), cells):
+            return True
+    return False
 
 
 def _fits(headings: list[str], cells: list[str]) -> bool:
@@ -156,7 +161,7 @@ def _fits(headings: list[str], cells: list[str]) -> bool:
 
 
 def _header_among(stretch: list[Line], row_below: Line | None, is_name: IsName, is_first: bool) -> Line | None:
-    """The line with known names; of several, best one as wide as the row below, all names, not commented, and last."""
+    """The line with known names; of several, best one as wide as the row below, mostly names, uncommented, last."""
     ranks = {}
     for line in stretch:
         words = [word for word in heading_cells(line.text) if word]
@@ -171,7 +176,7 @@ def _header_among(stretch: list[Line], row_below: Line | None, is_name: IsName, 
             leads_with_names = names > 1 or is_name(words[0])
             if row_below is None or not (names == len(words) or (as_wide and leads_with_names)):
                 continue
-        ranks[line] = (as_wide, names == len(words), not line.is_comment, line.number)
+        ranks[line] = (as_wide, names / len(words), not line.is_comment, line.number)
     return max(ranks, key=ranks.__getitem__, default=None)
 
 
