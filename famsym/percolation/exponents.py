@@ -46,18 +46,26 @@ def departure(lambda_: Fraction, digits: int) -> Real:
 def _solve(lambda_: Fraction, sign: int, bound: Fraction, digits: int) -> Real:
     """The y between 0 and `bound` with Γ(1 + sign·y)²/Γ(1 + 2·sign·y) = λ. That ratio falls from 1."""
     ctx = roots.context(digits + roots.places(1 - lambda_) + 20)
-    low, high = ctx.zero, roots.to_real(ctx, bound)
-    if digits > 100:  # Most of Newton's steps can do with half the digits.
-        rough, margin = ctx.mpf(_solve(lambda_, sign, bound, digits // 2 + 10)), ctx.mpf(10) ** -(digits // 2 + 5)
-        low, high = rough * (1 - margin), rough * (1 + margin)
 
-    def excess(y: Real) -> tuple[Real, Real]:
-        # mpmath's Γ takes minutes at thousands of digits.
-        with flint.ctx.workprec(ctx.prec):
-            shift = sign * arb(fmpq(*roots.to_fraction(y).as_integer_ratio()))
-            once, twice = 1 + shift, 1 + 2 * shift
-            value = arb(fmpq(*lambda_.as_integer_ratio())).log() - 2 * once.lgamma() + twice.lgamma()
-            slope = 2 * sign * (twice.digamma() - once.digamma())
-            return ctx.mpf(tuple(map(int, value.mid().man_exp()))), ctx.mpf(tuple(map(int, slope.mid().man_exp())))
+    def excess(y: Real) -> Real:
+        with flint.ctx.workprec(ctx.prec):  # mpmath's Γ takes minutes at thousands of digits.
+            shift, target = sign * _to_arb(roots.to_fraction(y)), _to_arb(lambda_).log()
+            value = target - 2 * (1 + shift).lgamma() + (1 + 2 * shift).lgamma()
+            assert value.rad() < arb(2) ** (30 - ctx.prec), "another thread has lowered FLINT's precision"
+            return ctx.mpf(tuple(map(int, value.mid().man_exp())))
 
-    return roots.newton(excess, low, high, digits)
+    def slope(y: Real) -> Real:
+        return 2 * sign * (ctx.digamma(1 + 2 * sign * y) - ctx.digamma(1 + sign * y))
+
+    if digits <= 60:
+        return roots.newton(lambda y: (excess(y), slope(y)), ctx.zero, roots.to_real(ctx, bound), digits)
+    # One secant step doubles the digits.
+    half = digits // 2 + 10
+    first = ctx.mpf(_solve(lambda_, sign, bound, half))
+    second = first * (1 + ctx.mpf(10) ** -half)
+    at_first, at_second = excess(first), excess(second)
+    return first - at_first * (second - first) / (at_second - at_first)
+
+
+def _to_arb(value: Fraction) -> arb:
+    return arb(fmpq(*value.as_integer_ratio()))

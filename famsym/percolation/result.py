@@ -132,7 +132,7 @@ class Bootstrap(Result):
                 label = plotting.LABELS[name] if start == 0 else ""
                 ys = [float(value[name]) for value in values]
                 traces.append(panels.exact(label, list(map(float, ps)), ys, f"C{colour}-"))
-        panel = panels.Panel("$p$", "fraction of the spins", traces, {"title": str(self.model)})
+        panel = panels.Panel("$p$", "fraction of the spins", traces, {"title": str(self.model), "ylim": (-0.02, 1.02)})
         return panels.draw([panel], path, ax=ax)
 
     def to_pandas(self) -> "pandas.DataFrame":

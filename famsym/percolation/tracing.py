@@ -11,7 +11,7 @@ from flint import fmpq_poly
 from famsym import fixedpoint
 from famsym.fixedpoint import Transition
 from famsym.percolation import critical
-from famsym.percolation.lines import Branch, Family, Linear, Ratio, Sample, Special
+from famsym.percolation.family import Branch, Family, Linear, Ratio, Sample, Special
 from famsym.roots import Root
 from famsym.symbolic import blocking
 from famsym.symbolic.mixture import Mixture, arithmetic

@@ -84,6 +84,7 @@ class Family:
         self.low, self.high = mixture.limits()
         # Next to an end, P_c moves as the square root of the step.
         self.step, self.working = (self.high - self.low) / 10 ** (2 * digits + 10), 2 * digits + 30
+        self.resolution = (self.high - self.low) / 10 ** (digits + 8)
         self.N, self.m = self._interpolated(mixture, digits)
         self.M = self.N.minus_P_times(self.N.derivative())
         # The roots of `common` stay where they are, and those of `moving` move with r.
@@ -149,7 +150,7 @@ class Family:
         return Sample(r, found)
 
     def samples(self) -> list[Sample]:
-        """By rising r. Wherever a line begins or ends, two neighbours are at most 2·`step` apart."""
+        """By rising r. Wherever a line begins or ends, two neighbours are within `resolution`."""
         special = {r for one in self.specials if (r := self.value(one.root, one.r)) is not None}
         special = {r for r in special if self.low + 2 * self.step < r < self.high - 2 * self.step}
         grid = {self.low + (self.high - self.low) * k / GRID for k in range(1, GRID)}
@@ -161,9 +162,9 @@ class Family:
     def _refined(self, left: Sample, right: Sample) -> list[Sample]:
         """`right`, after the two samples around each change since `left`."""
         found: list[Sample] = []
-        while left.transitions.keys() != right.transitions.keys() and right.r - left.r > 2 * self.step:
+        while left.transitions.keys() != right.transitions.keys() and right.r - left.r > self.resolution:
             before, after = left, right
-            while after.r - before.r > 2 * self.step:
+            while after.r - before.r > self.resolution:
                 middle = self.sample((before.r + after.r) / 2)
                 unchanged = middle.transitions.keys() == left.transitions.keys()
                 before, after = (middle, after) if unchanged else (before, middle)
