@@ -146,7 +146,8 @@ def records(B: fmpq_poly, digits: int) -> tuple[Transition, ...]:
         zero = Fraction(0)
         candidates.append(Transition("continuous", 1 / horner(B.derivative(), zero), zero, Root.rational(zero)))
 
-    found, lowest = [], 1 / horner(B, Fraction(1))
+    found: list[Transition] = []
+    lowest = 1 / horner(B, Fraction(1))
     for candidate in sorted(candidates, key=lambda candidate: candidate.P_c, reverse=True):
         # Irrational values that agree to all their digits are a tie, which the larger P wins.
         tie = 0 if all(one.root.is_rational for one in (candidate, *found)) else Fraction(1, 10 ** (digits + 5))

@@ -88,7 +88,8 @@ def _allocate(recorder: _Recorder, results: Sequence[int]) -> dict[int, int]:
     """A register for each value. One is used again after its last reader, so that they stay in the cache."""
     registers = {value: register for register, value in enumerate(recorder.given.values())}
     last_reader = {value: one for one in recorder.instructions for value in one.operands}
-    kept, spare, count = {*registers, *results}, [], len(registers)
+    kept, count = {*registers, *results}, len(registers)
+    spare: list[int] = []
     for one in recorder.instructions:
         if not spare:
             spare, count = [count], count + 1

@@ -6,6 +6,7 @@ P = Pr[η = 1] and D = Pr[μ = 1].
 """
 
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import sympy as sp
 
@@ -13,7 +14,7 @@ p, P, D = sp.symbols("p P D")
 s = sp.Symbol("s")
 eta, mu = sp.IndexedBase("eta"), sp.IndexedBase("mu")
 _i, _k = sp.symbols("i k", integer=True)
-Size = int | sp.Expr
+Size: TypeAlias = int | sp.Expr
 """A number of branches or helpers, or a symbol for one."""
 RULE_NAMES = {"eta": "P", "mu": "D", "is_blocked_down": "blocked_down", "is_blocked_up": "blocked_up"}
 """The rules that users see, and the chance by which `rules` knows each."""

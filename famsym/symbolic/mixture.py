@@ -49,7 +49,8 @@ class Mixture:
 
     def limits(self) -> tuple[Fraction, Fraction]:
         """The range of the symbol in which no fraction is negative."""
-        lower, upper = [], []
+        lower: list[Fraction] = []
+        upper: list[Fraction] = []
         for share in self._fractions:
             if slope := share.diff(self.symbol):
                 zero = Fraction(-share.subs(self.symbol, 0) / slope)

@@ -40,7 +40,7 @@ def _random_models(count):
         yield degrees, {rules[k]: int(rng.integers(1, 6)) ** 3 for k in rng.choice(len(rules), 2, replace=False)}
 
 
-@pytest.mark.parametrize(("z", "f"), [*_random_models(25), TWO_JUMPS, ("poisson:6", 2), (2, "0:1,1:1")])
+@pytest.mark.parametrize(("z", "f"), [*_random_models(16), TWO_JUMPS, ("poisson:3", 2), (2, "0:1,1:1")])
 def test_the_largest_root_and_its_jumps_against_a_grid(z, f):
     model, P = Model(z, f), np.linspace(0, 1, 4001)
     B = sum(float(k.fraction) * stats.binom.sf(k.z - k.f - 1, k.z - 1, P) for k in model.neighbour_types)

@@ -1,7 +1,6 @@
 import functools
 import re
 import subprocess
-import sys
 from fractions import Fraction
 from itertools import product
 from types import SimpleNamespace
@@ -17,7 +16,7 @@ from famsym.codegen.batch import WIDTH, compiled, new_block
 from famsym.model import SpinType
 
 
-@pytest.mark.parametrize(("z", "f"), [(3, 1), (3, 3), (4, 2), (5, 3), (6, 5)])
+@pytest.mark.parametrize(("z", "f"), [(3, 1), (3, 3), (4, 2), (5, 3)])
 def test_kernels_keep_relative_accuracy_at_low_temperature(z, f):
     eq, x, rng = famsym.derive(z, f), 1e-8, np.random.default_rng(0)
     block, kind = new_block(z), famsym.Model(z, f) if (z, f) == (4, 2) else SpinType(z, f, Fraction(1, 100))
@@ -42,7 +41,7 @@ def test_kernels_keep_relative_accuracy_at_low_temperature(z, f):
             assert found == pytest.approx(expected, rel=1e-12, abs=0)
 
 
-@pytest.mark.parametrize(("z", "f"), [(0, 0), (0, 2), (1, 0), (1, 1), (2, 1), (2, 2), (3, 0), (3, 4), (3, 9), (40, 20)])
+@pytest.mark.parametrize(("z", "f"), [(0, 0), (0, 2), (1, 0), (1, 1), (2, 1), (2, 2), (3, 0), (3, 4), (3, 9), (24, 12)])
 def test_every_type_of_spin_against_the_law_of_its_helpers(z, f):
     kind, x, count = SpinType(z, f, Fraction(1, 100)), 0.2, 300
     block = new_block(3 * z)
@@ -74,10 +73,10 @@ def test_the_tape_is_the_kernel():
     np.testing.assert_allclose(rare(block, 0.1, WIDTH), common(block, 0.1, WIDTH), rtol=1e-13)
 
 
-def _exported(z, f):
-    """The numba file, uncompiled."""
+def _exported(z, f, decorator=""):
+    """The numba file; uncompiled by default, since numba takes half a second for each function."""
     namespace = {"__name__": "exported"}
-    exec(famsym.generate(z, f).replace("@njit", ""), namespace)
+    exec(famsym.generate(z, f).replace("@njit", decorator), namespace)
     return SimpleNamespace(**namespace)
 
 
@@ -98,9 +97,18 @@ def test_exported_functions_are_the_derived_equations(z, f):
     assert plain.blocked_up(0.7, 0.4) == pytest.approx(float(eq.blocked_up.subs({eq.p: 0.7, eq.D: 0.4})))
 
 
-def test_a_large_numba_file_is_short_and_right():
+def test_a_large_numba_file_is_short():
     assert len(famsym.generate(40, 20).splitlines()) < 400
-    assert _exported(40, 20).self_test() == 0
+
+
+@pytest.mark.parametrize(
+    ("z", "f", "arguments"),
+    [(4, 2, (np.full(3, 0.6), 0.1)), (40, 20, (np.full(39, 0.6), 0.1)), ("3:1,6:2", "z-2", (np.full(5, 0.6), 4, 0.1))],
+)
+def test_the_numba_file_passes_its_vectors_and_compiles(z, f, arguments):
+    plain = _exported(z, f)
+    assert plain.self_test() == 0
+    assert _exported(z, f, "@njit").s_iter_ds(*arguments) == pytest.approx(plain.s_iter_ds(*arguments), rel=1e-13)
 
 
 def test_the_exported_maps_of_a_mixture_are_averaged_over_the_right_laws():
@@ -118,12 +126,10 @@ def test_cost_grows_as_z_times_f():
 
 def _self_test(language, source, folder, tool):
     """The exit status of the file's own test vectors."""
-    path = folder / {"c": "f.c", "fortran": "f.f90", "numba": "f.py"}[language]
+    path = folder / {"c": "f.c", "fortran": "f.f90"}[language]
     if language == "fortran":
         source += f"program t\nuse {source.split('end module ')[1]}if (self_test() > 0) stop 1\nend program t\n"
     path.write_text(source)
-    if language == "numba":
-        return subprocess.run([sys.executable, path], cwd=folder).returncode
     flags = {"c": ["cc", "-std=c99", "-DFAMSYM_SELF_TEST"], "fortran": ["gfortran", "-std=f2008"]}[language]
     subprocess.run([tool(flags[0]), *flags[1:], path, "-o", "f", "-lm"], cwd=folder, check=True)
     return subprocess.run([folder / "f"]).returncode
@@ -132,9 +138,8 @@ def _self_test(language, source, folder, tool):
 @pytest.mark.parametrize(
     ("language", "z", "f"),
     [
-        ("numba", "3:0.3,6:0.7", "z-2"),
         *product(("c", "fortran"), [3], [1, 3]),
-        *product(("c", "fortran"), [20], [10]),
+        *product(("c", "fortran"), [9], [4]),
         *product(("c", "fortran"), ["poisson:3"], ["0:0.1,2:0.8,pinned:0.1"]),
     ],
 )

@@ -5,6 +5,7 @@ from pathlib import Path
 import mpmath
 import pytest
 import sympy as sp
+from matplotlib.figure import Figure
 from scipy import optimize, stats
 
 import famsym
@@ -109,7 +110,7 @@ def test_several_transitions_or_none(tmp_path):
         result.save(tmp_path / "result.json")
         assert famsym.load(tmp_path / "result.json") == result
     assert two.to_pandas()["P"][0] == float(two.P_c)
-    (down, *_), jump = two.plot(tmp_path / "blocked.svg").lines[-2:], float(two.plateau)
+    (down, *_), jump = two.plot(ax=Figure().add_subplot()).lines[-2:], float(two.plateau)
     assert (down.get_xdata()[0], down.get_ydata()[0]) == pytest.approx((float(two.p_c), jump), abs=1e-4)
 
 

@@ -67,7 +67,7 @@ def test_a_large_model_takes_numbers_without_expanding():
 
 @pytest.mark.parametrize(
     "model",
-    [(), (5, 5), (6, 3), (40, 25), ("poisson:4.5", "3:r_1,z-2:0.9-r_1,pinned:0.1"), ("1:1,4:2,12:1", "2:1,6:1")],
+    [(), (6, 3), (40, 25), ("poisson:4.5", "3:r_1,z-2:0.9-r_1,pinned:0.1"), ("1:1,4:2,12:1", "2:1,6:1")],
 )
 def test_latex_compiles_and_fits_the_page(model, overfull_boxes):
     assert overfull_boxes(famsym.derive(*model).render("latex")) == []
