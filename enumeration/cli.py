@@ -15,14 +15,18 @@ _order = click.option("--order", type=int, required=True, help="The highest powe
 @options.model
 @_order
 @click.option("--method", type=click.Choice(["merged", "clusters"]), default="merged")
-@options.output()
+@click.option("--responses", is_flag=True, help="Also expand chi_sg, c_v and the edge correlation.")
+@options.output(".tex")
 @options.workers
 @options.checkpoint
 def series(as_json: bool, output: Path | None, **arguments: Any) -> None:
     """Expand q, s and Sigma exactly at low temperature.
 
-    The method `clusters` is slower and independent. It adds chi_sg, c_v, the edge correlation and
-    the density of clusters of each size.
+    With the letter z for Z, the coefficients are polynomials in z. Z and F may also be finite laws,
+    such as 3:0.5,4:0.5 and 2:0.9,pinned:0.1.
+
+    The method `clusters` is slower and independent. It always gives the responses, and the density
+    of clusters of each size.
     """
     options.show(enumeration.series(**arguments), as_json, output)
 

@@ -1,31 +1,32 @@
-"""`series`: the exact low-temperature expansion of a model, by either method."""
+"""The result of `series`: named series in δ, of one model or of every z."""
 
 from collections.abc import Iterator
-from concurrent.futures import Executor
 from dataclasses import dataclass
-from typing import Self
+from pathlib import Path
+from typing import Any
 
-from enumeration.algebra.powerseries import Series, log_p
-from enumeration.merged import levels
-from enumeration.request import checked
-from famsym.errors import InputError, require_choice
+from enumeration.algebra import printing
+from enumeration.algebra.closedform import ClosedForm
+from enumeration.algebra.powerseries import Series
+from enumeration.anydegree import LETTER, AnyDegree
+from famsym.errors import UnknownName
 from famsym.files import PathLike
+from famsym.files.writing import write_text
 from famsym.model import Model
-from famsym.results.result import Json, Provenance, Result
+from famsym.results.decoding import Json, expect
+from famsym.results.result import Provenance, Result
 from famsym.results.table import Table
-from famsym.running.limits import require_memory
-from famsym.running.tasks import Run
 
-METHODS = ("merged", "clusters")
+RESPONSES = ("chi_sg", "c_v", "edge_correlation")
 _WITH_LOGS = ("s", "Sigma", "c_v")
-_MAX_SECONDS = 3e7
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Expansion(Result):
     """Series in δ = 1 − p, by name: `expansion["q"]`, or `expansion.q` for q, s and Sigma.
 
-    The cluster method adds chi_sg, c_v, edge_correlation, and the densities n_1, n_2, … of clusters.
+    With `responses` there are also chi_sg, c_v and edge_correlation. The cluster method always has
+    those, and the densities n_1, n_2, … of clusters.
     """
 
     kind = "series"
@@ -37,80 +38,97 @@ class Expansion(Result):
     Sigma = property(lambda self: self["Sigma"])
 
     def __getitem__(self, name: str) -> Series:
+        if name not in self.series:
+            hint = ["and with responses=True the three responses"] if name in RESPONSES else []
+            raise UnknownName(name, [*self.series, *hint])
         return self.series[name]
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.series)
 
+    def to_latex(self) -> str:
+        """All the series, as a whole LaTeX document."""
+        return printing.document(self._heading(), {name: str(series) for name, series in self.series.items()})
+
+    def save(self, path: PathLike) -> None:
+        """Write JSON, CSV or LaTeX, by the suffix of `path`."""
+        if Path(path).suffix.lower() == ".tex":
+            write_text(path, self.to_latex())
+        else:
+            super().save(path)
+
     def _table(self) -> Table:
         rows = [
             (name, k, factor, coefficient)
             for name, series in self.series.items()
-            for k, term in enumerate(series._encode())
-            for factor, coefficient in term.items()
+            for k in range(series.order + 1)
+            for factor, coefficient in series._factors(k).items()
         ]
         return Table(("series", "order", "factor", "coefficient"), rows)
 
-    def __str__(self) -> str:
-        blocks = [f"Coefficients of delta**order for {self.model}, delta = 1 - p, through order {self.order}"]
+    def _brief(self) -> str:
+        return f"{', '.join(self.series)} through order {self.order}"
+
+    def _heading(self) -> str:
+        return f"Coefficients of delta**order for {self.model}, delta = 1 - p, through order {self.order}"
+
+    def _text(self) -> str:
+        blocks = [self._heading()]
         for name, series in self.series.items():
-            rows = [(k, series._coefficient(k)) for k in range(self.order + 1) if series[k]]
+            rows = [(k, series._coefficient(k)) for k in range(self.order + 1) if series._factors(k)]
             blocks.append(str(Table(("order", name), rows or [("all", 0)])))
         return "\n\n".join(blocks)
 
-    def _repr_markdown_(self) -> str:
+    def _markdown(self) -> str:
         return "\n\n".join(f"`{name}` = ${series.to_latex()}$" for name, series in self.series.items())
 
     def _encode(self) -> Json:
-        encoded = {name: series._encode() for name, series in self.series.items()}
-        plain = {name: [t.get("1", "0") for t in terms] for name, terms in encoded.items() if name not in _WITH_LOGS}
-        return {"order": self.order, "names": list(encoded)} | encoded | plain
+        data: Json = {"order": self.order, "names": list(self.series)}
+        for name, series in self.series.items():
+            terms = series._encode()
+            data[name] = terms if name in _WITH_LOGS else [term.get("1", "0") for term in terms]
+        return data
 
     @classmethod
-    def _decode(cls, data: Json, provenance: Provenance) -> Self:
-        found = {name: Series._decode(data[name]) for name in data["names"]}
-        if any(series.order != data["order"] for series in found.values()):
+    def _decode(cls, data: Json, provenance: Provenance) -> Any:
+        if data["model"]["z"] == LETTER:
+            found: Expansion = ExpansionInZ._decode(data, provenance)
+        else:
+            series = {name: Series._decode(expect(data[name], list[str | dict[str, str]])) for name in data["names"]}
+            found = cls(Model.from_dict(data["model"]), provenance, data["order"], series)
+        if any(series.order != found.order for series in found.series.values()):
             raise ValueError("a series does not have the stated order")
-        return cls(Model(**data["model"]), provenance, data["order"], found)
+        return found
 
 
-def series(
-    z: int,
-    f: int,
-    order: int,
-    method: str = "merged",
-    *,
-    jobs: int | None = None,
-    executor: Executor | None = None,
-    checkpoint: PathLike | None = None,
-) -> Expansion:
-    """The exact series of q, s and Σ in δ = 1 − p, through δ^order.
+@dataclass(frozen=True, repr=False)
+class ExpansionInZ(Expansion):
+    """The same for every z ≥ max(3, f). Each series is a `ClosedForm`, and `at(z)` gives those of one model."""
 
-    `merged` runs the cavity recursion on series, and goes furthest. `clusters` enumerates clusters
-    of free spins by the flip rule alone, and gives more observables.
+    model: AnyDegree  # type: ignore[assignment]
+    series: dict[str, ClosedForm]  # type: ignore[assignment]
 
-    Examples
-    --------
-    >>> series(4, 2, order=4).q
-    1 - 96*delta**3 - 700*delta**4 + O(delta**5)
-    """
-    model, order = checked(z, f, order)
-    require_choice("method", method, METHODS)
-    if method == "merged":
-        size, seconds = levels.cost(model, order)
-        require_memory(f"the series of {model} to order {order}", size, "lower the order")
-        if seconds > _MAX_SECONDS:
-            raise InputError(f"order {order} of {model} would take about {seconds / 3e7:.2g} core-years; lower it")
-        expand, long = levels.expand, seconds > 3
-    else:
-        from enumeration.exhaustive import cluster, observables
+    def at(self, z: int) -> Expansion:
+        series = {name: form.at(z) for name, form in self.series.items()}
+        return Expansion(Model(z, self.model.f), self.provenance, self.order, series)
 
-        cluster.require_room(model, order, listing=False)
-        expand, long = observables.expand, order > 7 * (model.f - 1)
-    parameters = {"order": order, "method": method}
-    with Run({"command": "series", "model": str(model)} | parameters, jobs, executor, checkpoint, long) as run:
-        found = expand(model, order, run)
-    delta = Series({"1": [0, 1]}, order)
-    total_entropy = -Series({"log_delta": [0, 1]}, order) - (1 - delta) * log_p(order)
-    ordered = {"q": found["q"], "s": found["s"], "Sigma": total_entropy - found["s"]} | found
-    return Expansion(model, Provenance(parameters), order, ordered)
+    def _heading(self) -> str:
+        return f"{super()._heading()}, for every z >= {self.model.least_z}"
+
+    def _encode(self) -> Json:
+        """A coefficient is a string for SymPy. `load` reads `polynomials`, and so runs no text from a file."""
+        data: Json = {"order": self.order, "names": list(self.series)}
+        for name, form in self.series.items():
+            data[name] = [form._coefficient(k) for k in range(form.order + 1)]
+        return data | {"polynomials": {name: form._encode() for name, form in self.series.items()}}
+
+    @classmethod
+    def _decode(cls, data: Json, provenance: Provenance) -> "ExpansionInZ":
+        models = AnyDegree(data["model"]["f"])
+        polynomials = expect(data["polynomials"], dict[str, list[dict[str, list[str]]]])
+        forms = {name: ClosedForm._decode(polynomials[name], models.least_z) for name in data["names"]}
+        found = cls(models, provenance, data["order"], forms)
+        written = found._encode()
+        if any(written[name] != data[name] for name in forms):
+            raise ValueError("a coefficient is not the polynomial that is saved for it")
+        return found

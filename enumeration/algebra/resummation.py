@@ -3,16 +3,19 @@
 import math
 from collections.abc import Callable
 from fractions import Fraction
-from typing import Any
+from itertools import dropwhile
+from typing import Any, TypeAlias
 
 import mpmath
 
 from famsym.results.estimate import Estimate
 
+Real: TypeAlias = Any
+"""A number of an mpmath context. Each context has a class of its own for them."""
 WINDOW = 3  # Coefficients change sign, so any one term can be small by accident.
 
 
-def _sum(ctx: Any, terms: list[Any]) -> tuple[Any, Any]:
+def _sum(ctx: mpmath.MPContext, terms: list[Real]) -> tuple[Real, Real]:
     """The error is the size of the last terms, times the geometric tail if they fall slowly."""
     last = ctx.fsum(map(abs, terms[-WINDOW:]))
     before = ctx.fsum(map(abs, terms[-2 * WINDOW : -WINDOW]))
@@ -22,10 +25,10 @@ def _sum(ctx: Any, terms: list[Any]) -> tuple[Any, Any]:
     return ctx.fsum(terms), last * tail
 
 
-def _pade(ctx: Any, terms: list[Any]) -> tuple[Any, Any]:
+def _pade(ctx: mpmath.MPContext, terms: list[Real]) -> tuple[Real, Real]:
     """The approximant nearest the diagonal. The error is its distance from those of the last orders."""
     # The constant and the zeros after it say nothing about the singularities.
-    rest = terms[next((k for k in range(1, len(terms)) if terms[k]), len(terms)) :]
+    rest = list(dropwhile(lambda term: not term, terms[1:]))
     values = []
     for count in range(len(rest), 1, -1):
         try:
@@ -40,7 +43,7 @@ def _pade(ctx: Any, terms: list[Any]) -> tuple[Any, Any]:
     return values[0], 2 * max(abs(value - values[0]) for value in values)
 
 
-METHODS: dict[str, Callable[[Any, list[Any]], tuple[Any, Any]]] = {"sum": _sum, "pade": _pade}
+METHODS: dict[str, Callable[[mpmath.MPContext, list[Real]], tuple[Real, Real]]] = {"sum": _sum, "pade": _pade}
 
 
 def evaluate(coefficients: list[dict[str, Fraction]], delta: float, method: str) -> Estimate:
@@ -49,11 +52,9 @@ def evaluate(coefficients: list[dict[str, Fraction]], delta: float, method: str)
         return Estimate(float(coefficients[0].get("1", 0)), 0)
     ctx = mpmath.mp.clone()
     # The logarithms of primes cancel to many digits, and the terms span many orders of δ.
-    largest = max(
-        (abs(c.numerator).bit_length() - c.denominator.bit_length() for t in coefficients for c in t.values()),
-        default=0,
-    )
-    ctx.prec = 200 + max(0, largest) + int(2 * len(coefficients) * -math.log2(delta))
+    numbers = [number for coefficient in coefficients for number in coefficient.values()]
+    largest = max((int(abs(number)).bit_length() for number in numbers), default=0)
+    ctx.prec = 200 + largest + int(2 * len(coefficients) * -math.log2(delta))
     basis = {"1": 1, "log_delta": ctx.log(delta), "log_delta_squared": ctx.log(delta) ** 2}
     basis |= {name: ctx.log(int(name[4:])) for term in coefficients for name in term if name not in basis}
     terms = [

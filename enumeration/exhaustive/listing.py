@@ -8,14 +8,16 @@ from typing import Self
 
 import numpy as np
 
-from enumeration.exhaustive.cluster import Cluster, candidate_trees, clusters_on, require_room
+from enumeration.exhaustive.cluster import Cluster, candidate_trees, clusters_on
+from enumeration.exhaustive.cost import checked_plain
 from enumeration.exhaustive.trees import Tree
-from enumeration.request import checked
 from famsym.errors import InputError
 from famsym.files import PathLike
 from famsym.files.writing import write_text
 from famsym.model import Model
-from famsym.results.result import Json, Provenance, Result
+from famsym.results import plotting
+from famsym.results.decoding import Json
+from famsym.results.result import Provenance, Result, counted
 from famsym.results.table import Table
 from famsym.running.progress import progress
 
@@ -36,7 +38,7 @@ class Reachability:
     multiplicities: tuple[int, ...]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Clusters(Result):
     """The clusters of free spins through an order.
 
@@ -65,19 +67,23 @@ class Clusters(Result):
         return tuple(Reachability(edges, vector, tuple(row)) for (edges, vector), row in found.items())
 
     def _table(self, longest: int = 64) -> Table:
-        orders = range(self.model.f, self.order + 1)
-        rows: list = [
-            (len(r.edges) + 1, _edges(r.edges), *(r.multiplicities[n] for n in orders), _vector(r.vector, longest))
-            for r in self.reachabilities
-        ]
+        orders = range(self.model.types[0].f, self.order + 1)
+        rows: list = []
+        for state in self.reachabilities:
+            counts = [state.multiplicities[n] for n in orders]
+            rows.append((len(state.edges) + 1, _edges(state.edges), *counts, _vector(state.vector, longest)))
         return Table(("spins", "edges", *(f"m_{n}" for n in orders), "reachability"), rows)
 
-    def __str__(self) -> str:
-        rows = [
-            (c.order, c.tree.size, _edges(c.tree.edges), " ".join(map(str, c.up_legs)), c.tree.automorphisms,
-             str(c.multiplicity), _vector(_digits(c.reachability()), SHOWN_UP_TO))
-            for c in self.clusters
-        ]  # fmt: skip
+    def _brief(self) -> str:
+        return f"{counted(len(self.clusters), 'cluster')} through order {self.order}"
+
+    def _text(self) -> str:
+        rows: list = []
+        for cluster in self.clusters:
+            tree, legs = cluster.tree, " ".join(map(str, cluster.up_legs))
+            vector = _vector(_digits(cluster.reachability()), SHOWN_UP_TO)
+            per_site = str(cluster.multiplicity)
+            rows.append((cluster.order, tree.size, _edges(tree.edges), legs, tree.automorphisms, per_site, vector))
         listing = Table(("order", "spins", "edges", "up legs", "symmetry", "per site", "reachability"), rows)
         return (
             f"{len(rows)} clusters of {self.model} through order {self.order}. "
@@ -111,28 +117,34 @@ class Clusters(Result):
         else:
             super().save(path)
 
-    def plot(self, path: PathLike) -> None:
+    def plot(self, path: PathLike | None = None, *, ax: plotting.Target = None) -> plotting.Drawn:
         """Draw each cluster in a configuration with the fewest up spins."""
         from enumeration.exhaustive.diagrams import draw_clusters
 
-        draw_clusters(self.clusters, path)
+        return draw_clusters(self.clusters, path, ax)
 
     def _encode(self) -> Json:
         listed = [
-            {"edges": c.tree.edges, "up_legs": c.up_legs, "labellings": c.labellings, "order": c.order}
-            | {"symmetry": c.tree.automorphisms, "multiplicity": str(c.multiplicity)}
-            | {"reachability": _digits(c.reachability())}
-            for c in self.clusters
+            {
+                "edges": cluster.tree.edges,
+                "up_legs": cluster.up_legs,
+                "labellings": cluster.labellings,
+                "order": cluster.order,
+                "symmetry": cluster.tree.automorphisms,
+                "multiplicity": str(cluster.multiplicity),
+                "reachability": _digits(cluster.reachability()),
+            }
+            for cluster in self.clusters
         ]
         return {"order": self.order, "clusters": listed, "reachabilities": list(map(vars, self.reachabilities))}
 
     @classmethod
     def _decode(cls, data: Json, provenance: Provenance) -> Self:
-        model = Model(**data["model"])
-        listed = (
-            Cluster(model, Tree(tuple(map(tuple, c["edges"]))), tuple(map(tuple, c["labellings"])), c["order"])
-            for c in data["clusters"]
-        )
+        model = Model.from_dict(data["model"])
+        listed = []
+        for saved in data["clusters"]:
+            tree = Tree(tuple(map(tuple, saved["edges"])))
+            listed.append(Cluster(model, tree, tuple(map(tuple, saved["labellings"])), saved["order"]))
         return cls(model, provenance, data["order"], tuple(listed))
 
 
@@ -152,15 +164,15 @@ def _vector(digits: str, longest: int) -> str:
 
 
 def clusters(z: int, f: int, order: int) -> Clusters:
-    """List every cluster of free spins that contributes through δ^order.
+    """List every cluster of free spins that contributes through δ^order. The model must be a plain (z, f).
 
     Examples
     --------
     >>> [(c.up_legs, str(c.multiplicity)) for c in clusters(4, 2, 3).clusters]
     [((2,), '6'), ((3,), '4'), ((1, 1), '18'), ((2, 1), '36'), ((1, 0, 1), '54')]
     """
-    model, order = checked(z, f, order)
-    require_room(model, order, listing=True)
+    request = checked_plain(z, f, order, listing=True)
+    model, order = request.model, request.order
     found, trees = [], candidate_trees(model, order)
     with progress("trees", len(trees)) as show:
         for done, tree in enumerate(trees):

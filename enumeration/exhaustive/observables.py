@@ -1,33 +1,61 @@
-"""The series of the built-in observables, summed over clusters.
+"""The series of the built-in observables, summed over the clusters of one tree.
 
 In a state, let Z = Σ x^k over the reachable configurations, and Z_i, Z_ij the same with spins i
-and j up. Then ⟨s_i s_j⟩_c = 4(Z·Z_ij − Z_i·Z_j)/Z², and the state occurs with a weight ∝ Z.
+and j up. Then ⟨s_i s_j⟩_c = 4·C_ij/Z², with C_ij = Z·Z_ij − Z_i·Z_j, and the state occurs with a weight ∝ Z.
 """
 
 from collections import defaultdict
-from typing import Any
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
-from flint import fmpq
 from flint import fmpq_poly as Poly
 
-from enumeration.algebra.polynomials import (
-    Parts,
-    add_log,
-    add_parts,
-    from_arrays,
-    inverse,
-    log_of_ratio,
-    new_parts,
-    to_arrays,
-)
-from enumeration.algebra.powerseries import Series, in_delta
+from enumeration.algebra.polynomials import LogSum, Parts, add_parts, inverse, new_parts, rational
 from enumeration.exhaustive import reachability
-from enumeration.exhaustive.cluster import Cluster, candidate_trees, clusters_on, surroundings
-from enumeration.exhaustive.trees import Edges, Tree
+from enumeration.exhaustive.cluster import Cluster, clusters_on, per_labelling
+from enumeration.exhaustive.spins import Site, largest_f, surroundings
+from enumeration.exhaustive.trees import Tree
 from famsym.model import Model
-from famsym.running.checkpoint import Arrays
-from famsym.running.tasks import Run, tick
+from famsym.running.tasks import tick
+
+
+@dataclass
+class Totals:
+    """Sums over clusters, per site of the lattice, as series in x."""
+
+    clusters: Poly = field(default_factory=Poly)
+    variance: Poly = field(default_factory=Poly)
+    """This and the next two add up ⟨s_i s_j⟩_c: for i = j, over the edges, and over all i and j."""
+    on_edges: Poly = field(default_factory=Poly)
+    energy_variance: Poly = field(default_factory=Poly)
+    chi_sg: Poly = field(default_factory=Poly)
+    entropy: Parts = field(default_factory=new_parts)
+
+    def absorb(self, other: "Totals") -> None:
+        self.clusters += other.clusters
+        self.variance += other.variance
+        self.on_edges += other.on_edges
+        self.energy_variance += other.energy_variance
+        self.chi_sg += other.chi_sg
+        add_parts(self.entropy, other.entropy)
+
+
+class _Family(NamedTuple):
+    """Clusters that share their weight and Z, and with those all the arithmetic of series."""
+
+    sites: tuple[Site, ...]
+    fewest_up: int
+    Z: tuple[int, ...]
+    """The terms that matter, from x^fewest_up on."""
+
+
+@dataclass
+class _Numerators:
+    """Over the labellings of a family: their number, and the terms of four sums of C_ij, a row for each."""
+
+    labellings: int = 0
+    rows: np.ndarray | int = 0
 
 
 def _product(a: np.ndarray, b: np.ndarray) -> np.ndarray:
@@ -38,73 +66,58 @@ def _product(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     return result
 
 
-def _numerators(cluster: Cluster, order: int) -> tuple[tuple[int, ...], np.ndarray]:
-    """Z, and over Z²/4 the sums of ⟨s_i s_j⟩_c on the diagonal, on the edges and everywhere; then of its square."""
-    layers = reachability.masks(cluster.tree, cluster.model.f)[1]
-    fewest = cluster.order - sum(cluster.up_legs)
-    counts = reachability.count_ups(cluster._reached(), layers, fewest, order - cluster.order + 1)
-    Z = counts[:, -1, -1].tolist()
-    if cluster.tree.size**2 * sum(Z) ** 4 >= 2**62:
+def _counted(cluster: Cluster, order: int) -> tuple[_Family, np.ndarray]:
+    """The rows are the sums of C_ij on the diagonal, on the edges and everywhere, and that of its square."""
+    _, layers = reachability.masks(cluster.tree, largest_f(cluster.model))
+    fewest_up = cluster.fewest_up
+    counts = reachability.count_ups(cluster.reached(), layers, fewest_up, order - cluster.order + 1)
+    family = _Family(cluster.sites, fewest_up, tuple(counts[:, -1, -1].tolist()))
+    if cluster.tree.size**2 * sum(family.Z) ** 4 >= 2**62:
         counts = counts.astype(object)
-    C = _product(counts[:, -1:, -1:], counts[:, :-1, :-1]) - _product(counts[:, :-1, -1:], counts[:, -1:, :-1])
+    # The last index is the spin that is always up.
+    Z, Z_i, Z_j, Z_ij = counts[:, -1:, -1:], counts[:, :-1, -1:], counts[:, -1:, :-1], counts[:, :-1, :-1]
+    C = _product(Z, Z_ij) - _product(Z_i, Z_j)
     a, b = np.array(cluster.tree.edges, int).reshape(-1, 2).T
-    sums = [C.trace(axis1=1, axis2=2), C[:, a, b].sum(1), C.sum((1, 2)), _product(C, C).sum((1, 2))]
-    return tuple(Z), np.array(sums).astype(object)
+    rows = [C.trace(axis1=1, axis2=2), C[:, a, b].sum(1), C.sum((1, 2)), _product(C, C).sum((1, 2))]
+    return family, np.array(rows).astype(object)
 
 
-def sum_on_tree(model: Model, edges: Edges, order: int) -> Arrays:
-    """One tree's share of each series, in x."""
-    tree = Tree(edges)
-    # Clusters with the same legs and Z share all the series arithmetic.
-    count: dict[tuple, int] = defaultdict(int)
-    numerators: dict[tuple, Any] = defaultdict(int)
-    for cluster in clusters_on(model, tree, order):
-        tick()
-        partition, sums = _numerators(cluster, order)
-        key, times = (sum(cluster.up_legs), cluster.order, partition), len(cluster.labellings) * cluster.leg_choices
-        count[key] += times
-        numerators[key] += times * sums
+@dataclass(frozen=True)
+class SumOnTree:
+    """A task: one tree's share of each series."""
 
-    totals, entropy = new_parts(), new_parts()
-    density = fmpq(*tree.density(model.z).as_integer_ratio())
-    for key, times in count.items():
-        up_legs, own, Z = key[0], key[1], Poly(list(key[2]))
-        terms = order - own + 1
-        weight = (density * surroundings(model, order, tree.size, up_legs)).left_shift(own - up_legs)
-        over_Z = inverse(Z, terms)
-        variance, on_edges, everywhere, squares = (Poly(row.tolist()) for row in numerators[key])
-        for name, value in {
-            "n": times * Z,
-            "variance": 4 * variance * over_Z,
-            "edges": 4 * on_edges * over_Z,
-            "energy_variance": 4 * everywhere * over_Z,
-            "chi_sg": 16 * squares * over_Z.pow_trunc(3, terms),
-        }.items():
-            totals[name] += weight.mul_low(value, order + 1)
-        # Z times the entropy is Z·log Z − x·Z′·log x, in which the leading power of x drops out.
-        weight *= times
-        add_log(entropy, Z[0], weight.mul_low(Z, order + 1))
-        entropy["1"] += weight.mul_low(Z * log_of_ratio(Z, over_Z, terms), order + 1)
-        entropy["log_delta"] -= weight.mul_low(Z.derivative().left_shift(1), order + 1)
-    return to_arrays({"totals": totals, "s": entropy})
+    model: Model
+    tree: Tree
+    order: int
 
+    def run(self) -> Totals:
+        families: dict[_Family, _Numerators] = defaultdict(_Numerators)
+        for cluster in clusters_on(self.model, self.tree, self.order):
+            tick()
+            family, rows = _counted(cluster, self.order)
+            families[family].labellings += len(cluster.labellings)
+            families[family].rows += len(cluster.labellings) * rows
 
-def expand(model: Model, order: int, run: Run) -> dict[str, Series]:
-    """The series of q, s, chi_sg, c_v, edge_correlation, and n_K for each size K."""
-    trees = candidate_trees(model, order)[::-1]
-    results = run.map("trees", sum_on_tree, [(model, tree.edges, order) for tree in trees])
-    totals, entropy, by_size = new_parts(), new_parts(), new_parts()
-    for tree, result in zip(trees[::-1], map(from_arrays, results[::-1]), strict=True):
-        add_parts(totals, result["totals"])
-        add_parts(entropy, result["s"])
-        if result["totals"]:
-            by_size[f"n_{tree.size}"] += result["totals"]["n"]
-    parts: dict[str, Parts] = {
-        "q": {"1": 1 - totals["variance"]},
-        "s": entropy,
-        "chi_sg": {"1": totals["chi_sg"]},
-        "c_v": {"log_delta_squared": totals["energy_variance"] / 4},  # β² = (log x)²/4
-        "edge_correlation": {"1": totals["edges"] * fmpq(2, model.z)},
-    }
-    parts |= {name: {"1": density} for name, density in by_size.items()}
-    return {name: in_delta(value, order) for name, value in parts.items()}
+        terms, share = self.order + 1, rational(per_labelling(self.model, self.tree))
+        totals, logs = Totals(), LogSum(terms)
+        for family, numerators in families.items():
+            tick()
+            weight = share * surroundings(self.model, self.order, family.sites).left_shift(family.fewest_up)
+            Z = Poly(list(family.Z))
+            over_Z = inverse(Z, len(family.Z))
+
+            diagonal, on_edges, everywhere, squares = map(Poly, np.asarray(numerators.rows).tolist())
+            of_C = 4 * weight.mul_low(over_Z, terms)
+            totals.variance += of_C.mul_low(diagonal, terms)
+            totals.on_edges += of_C.mul_low(on_edges, terms)
+            totals.energy_variance += of_C.mul_low(everywhere, terms)
+            totals.chi_sg += of_C.mul_low(4 * squares * over_Z.pow_trunc(2, terms), terms)
+
+            # Z times the entropy is Z·log Z − x·Z′·log x, in which the leading power of x drops out.
+            weight *= numerators.labellings
+            chance = weight.mul_low(Z, terms)
+            totals.clusters += chance
+            logs.add(chance, Z, over_Z)
+            totals.entropy["log_delta"] -= weight.mul_low(Z.derivative().left_shift(1), terms)
+        add_parts(totals.entropy, logs.total(weight_valuation=0, unit_valuation=0))
+        return totals

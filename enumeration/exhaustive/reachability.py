@@ -34,7 +34,7 @@ def masks(tree: Tree, f: int) -> tuple[np.ndarray, np.ndarray]:
 
 @kernel
 def reach(helped: np.ndarray, layers: np.ndarray, legs: np.ndarray) -> np.ndarray:
-    """The reachability vector of a tree in which spin i has legs[i] legs blocked up."""
+    """The reachability vector of a tree in which spin i has the help of legs[i] legs blocked up."""
     f = helped.shape[1] - 1
     reached = layers[-1].copy()
     gained = np.uint64(1)
@@ -65,25 +65,36 @@ def fewest_up(reached: np.ndarray, layers: np.ndarray) -> int:
 
 @kernel
 def leg_patterns(
-    helped: np.ndarray, layers: np.ndarray, least: np.ndarray, most: np.ndarray, spare: int, order: int
+    helped: np.ndarray, layers: np.ndarray, helps: np.ndarray, up_legs: np.ndarray, most_legs: int, order: int
 ) -> np.ndarray:
-    """Rows of (legs…, order) for each way to add up to `spare` up legs to `least` that is within `order`."""
-    size, legs, rows = len(least), least.copy(), [0][:0]
-    while True:
-        own = legs.sum() + fewest_up(reach(helped, layers, legs), layers)
-        if own <= order:
-            for count in legs:
-                rows.append(count)
-            rows.append(own)
-        i = 0
-        while i < size and (spare == 0 or legs[i] == most[i]):
-            spare += legs[i] - least[i]
-            legs[i] = least[i]
-            i += 1
-        if i == size:
-            return np.array(rows).reshape(-1, size + 1)
-        legs[i] += 1
-        spare -= 1
+    """Rows of (help of each spin…, order), for each choice of at most `most_legs` up legs that is within `order`.
+
+    Option k of spin i is the help helps[i, k], for up_legs[i, k] up legs. These rise with k, and end above `most_legs`.
+    """
+    size = len(helps)
+    option = np.zeros(size, np.int64)
+    chosen = helps[:, 0].copy()
+    legs = up_legs[:, 0].sum()
+    rows = [0][:0]  # an empty list, whose type numba can tell
+    while legs <= most_legs:
+        own_order = legs + fewest_up(reach(helped, layers, chosen), layers)
+        if own_order <= order:
+            for i in range(size):
+                rows.append(chosen[i])
+            rows.append(own_order)
+        # Count on like an odometer. A spin that cannot afford its next option goes back to its first.
+        for i in range(size):
+            legs -= up_legs[i, option[i]]
+            option[i] += 1
+            if legs + up_legs[i, option[i]] > most_legs:
+                option[i] = 0
+            legs += up_legs[i, option[i]]
+            chosen[i] = helps[i, option[i]]
+            if option[i] > 0:
+                break
+        else:
+            break
+    return np.array(rows).reshape(-1, size + 1)
 
 
 @kernel
@@ -93,7 +104,8 @@ def count_ups(reached: np.ndarray, layers: np.ndarray, fewest: int, terms: int) 
     counts = np.zeros((terms, size + 1, size + 1), np.int64)
     for k in range(min(terms, size + 1 - fewest)):
         for word in range(len(reached)):
-            members, c = reached[word] & layers[fewest + k, word], 64 * word + (1 << size)
+            members = reached[word] & layers[fewest + k, word]
+            c = 64 * word + (1 << size)  # the configuration of the lowest bit of `members`
             while members:
                 if members & np.uint64(1):
                     for i in range(size + 1):

@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
-from typing import Any
 
 Edges = tuple[tuple[int, int], ...]
 
@@ -36,13 +35,14 @@ class Tree:
             left -= {i for i, _ in leaves}
         return order + [(i, self.size) for i in sorted(left)]
 
-    def _forms(self, marks: Sequence[Any]) -> list[list[tuple]]:
+    def _forms(self, marks: Sequence[int]) -> list[list[tuple]]:
+        """For each spin and the root, the forms of its children. A form is a mark, then its children's forms."""
         children: list[list[tuple]] = [[] for _ in range(self.size + 1)]
         for spin, parent in self._peeling:
             children[parent].append((marks[spin], *sorted(children[spin])))
         return children
 
-    def canonical(self, marks: Sequence[Any] | None = None) -> tuple:
+    def canonical(self, marks: Sequence[int] | None = None) -> tuple:
         """Equal for two trees, with a mark on each spin, exactly when they are isomorphic."""
         return tuple(sorted(self._forms(marks or [0] * self.size)[-1]))
 
@@ -51,9 +51,13 @@ class Tree:
         alike = (Counter(forms).values() for forms in self._forms([0] * self.size))
         return math.prod(math.factorial(n) for counts in alike for n in counts)
 
+    @cached_property
+    def degrees(self) -> list[int]:
+        return [len(around) for around in self.neighbours]
+
     def density(self, z: int) -> Fraction:
         """How often the tree occurs in the Bethe lattice, per site."""
-        placings = math.prod(math.perm(z, len(around)) for around in self.neighbours)
+        placings = math.prod(math.perm(z, degree) for degree in self.degrees)
         return Fraction(placings, z ** (self.size - 1) * self.automorphisms)
 
     def renumbered(self) -> "Tree":
@@ -64,7 +68,8 @@ class Tree:
             return [spin, *(j for branch in branches for j in branch)]
 
         number = {spin: k for k, spin in enumerate(walk(self._peeling[0][0], -1))}
-        return Tree(tuple(sorted((min(number[a], number[b]), max(number[a], number[b])) for a, b in self.edges)))
+        ends = ((number[a], number[b]) for a, b in self.edges)
+        return Tree(tuple(sorted((min(pair), max(pair)) for pair in ends)))
 
 
 def trees(z: int, keep: Callable[[Tree], bool]) -> Iterator[Tree]:
@@ -78,4 +83,5 @@ def trees(z: int, keep: Callable[[Tree], bool]) -> Iterator[Tree]:
             for spin in range(tree.size)
             if len(tree.neighbours[spin]) < z
         )
-        generation = [tree.renumbered() for _, tree in sorted({t.canonical(): t for t in grown}.items())]
+        distinct = {tree.canonical(): tree for tree in grown}
+        generation = [distinct[form].renumbered() for form in sorted(distinct)]

@@ -1,104 +1,138 @@
-"""Atoms of the law of a message, and merging many of them into few.
+"""Atoms of the law of a message, and merging many of them into few numbers.
 
-An atom is [σ, W, …]: the message S = x^v·σ, with v = 0 (strong) or 1 (weak), and its weights, which
-are x^k times the series stored. Atoms of one (k, v) form a group.
+An atom is a value S = x^v·σ of the message, with v = 0 (strong) or 1 (weak), and its weights. Its
+level k is the power of x that the weights have in common. Atoms of one level and kind form a group.
 
-Write σ = a + x·y. Whatever is computed from S has only y^j at order x^j, so its first m terms are
-a polynomial in y of degree below m. All atoms with one leading coefficient a can therefore be
-replaced, exactly, by m atoms at y = 0, …, m − 1 that have the same first m moments. There are few
-distinct a, and that is what keeps the work small.
+Write σ = a + x·y. Whatever is computed from S has at most y^j at order x^j, so its first m terms
+are a polynomial in y of degree below m. All atoms of a group with one lead a therefore count only
+through their first m moments, Σ weight·y^j. There are few distinct a, and that keeps the work small.
 """
 
+import math
 import operator
 from collections.abc import Callable
-from functools import cache, partial, reduce
+from enum import IntEnum, StrEnum
+from fractions import Fraction
 from typing import Self
 
-from flint import fmpq, fmpq_mat, fmpz, fmpz_mat
+from flint import fmpq
 from flint import fmpq_poly as Poly
 
-Atom = list[Poly]
+from enumeration.algebra.polynomials import ZERO, from_text, to_text
+from famsym.running.codec import converter
 
 
-@cache
-def _lagrange(terms: int) -> tuple[fmpz_mat, fmpz]:
-    """Over a common denominator, row i is the polynomial that is 1 at y = i and 0 at the other nodes."""
-    return fmpq_mat([[i**j for i in range(terms)] for j in range(terms)]).inv().numer_denom()
+class Kind(IntEnum):
+    """Whether S is of order 1 or of order x."""
+
+    STRONG = 0
+    WEAK = 1
+
+    @property
+    def valuation(self) -> int:
+        return self.value
 
 
-def _node_weights(moments: list[Poly]) -> list[Poly]:
-    """One product of integer matrices, which spares the gcd that each rational operation costs."""
-    terms = len(moments)
-    basis, scale = _lagrange(terms)
-    common = reduce(fmpz.lcm, (moment.denom() for moment in moments))
-    rows = [(moment.numer() * (common // moment.denom())).coeffs() for moment in moments]
-    weights = basis * fmpz_mat([(row + [0] * terms)[:terms] for row in rows])
-    return [Poly(row, scale * common) for row in weights.tolist()]
+class Mark(StrEnum):
+    """The weights of an atom. W is its probability, and the others are W times what it carries.
+
+    An atom is made of j − 1 inputs S ≠ 0. With U = x + t_{f−1}, it has r = x/U and h = x·∂S/∂x = r·(1 − S).
+    """
+
+    W = "W"
+    Y = "Y"
+    """(z/j − z/2)·W."""
+    V2 = "V2"
+    """(z/j)·W·r²; V3 and V4 have r³ and r⁴."""
+    V3 = "V3"
+    V4 = "V4"
+    H1 = "H1"
+    """W·h; H2 has h²."""
+    H2 = "H2"
+    G1 = "G1"
+    """W times the sum of the responses of S to all the spins of its branch; G2 has the sum of their squares."""
+    G2 = "G2"
+
+    def valuation(self, kind: Kind) -> int:
+        """A weight of level k is stored without the factor x^(k + valuation)."""
+        return kind.valuation * _FACTORS_OF_S[self]
 
 
-class Cell:
-    """Atoms with one leading coefficient: their moments Σ weight·y^j, and themselves while they are few."""
+_FACTORS_OF_S = {
+    Mark.W: 0,
+    Mark.Y: 0,
+    Mark.V2: 1,
+    Mark.V3: 2,
+    Mark.V4: 3,
+    Mark.H1: 1,
+    Mark.H2: 2,
+    Mark.G1: 1,
+    Mark.G2: 2,
+}
 
-    def __init__(self, moments: list[list[Poly]], atoms: list[Atom] | None) -> None:
-        self.moments, self.atoms = moments, atoms
+
+class Moments:
+    """Σ weight·y^j for j < m, over the atoms with one lead. Moment j needs only m − j terms."""
+
+    __slots__ = ("sums",)
+
+    def __init__(self, sums: list[Poly]) -> None:
+        self.sums = sums
 
     @classmethod
-    def empty(cls, weights: int, terms: int) -> Self:
-        return cls([[Poly()] * terms for _ in range(weights)], [])
+    def empty(cls, terms: int) -> Self:
+        return cls([ZERO] * terms)
 
-    def add(self, y: Poly, atom: Atom) -> None:
-        terms = len(self.moments[0])
-        for weight, row in zip(atom[1:], self.moments, strict=True):
-            row[0] += weight
-            for j in range(1, terms):
-                weight = weight.mul_low(y, terms - j)
-                row[j] += weight
-        self._keep([atom])
+    def add_atom(self, weight: Poly, y: Poly) -> None:
+        sums = self.sums
+        terms = len(sums)
+        sums[0] += weight
+        for j in range(1, terms):
+            weight = weight.mul_low(y, terms - j)
+            if not weight:
+                break
+            sums[j] += weight
 
-    def absorb(self, other: Self) -> None:
-        for mine, theirs in zip(self.moments, other.moments, strict=True):
-            mine[:] = map(operator.add, mine, theirs)
-        self._keep(other.atoms)
+    def __add__(self, other: "Moments") -> "Moments":
+        return Moments(list(map(operator.add, self.sums, other.sums)))
 
-    def _keep(self, more: list[Atom] | None) -> None:
-        few = self.atoms is not None and more is not None and len(self.atoms) + len(more) <= len(self.moments[0])
-        self.atoms = [*(self.atoms or []), *(more or [])] if few else None
+    def __mul__(self, factor: fmpq) -> "Moments":
+        return Moments([moment * factor for moment in self.sums])
 
-    def as_atoms(self, node: Callable[[int], Poly], weights: int, terms: int) -> list[Atom]:
-        """At most `terms` atoms, with the first `weights` of the weights. `node(y)` is σ."""
-        if self.atoms is not None and len(self.atoms) <= terms:
-            return [[part.truncate(terms) for part in atom[: 1 + weights]] for atom in self.atoms]
-        rows = ([moment.truncate(terms - j) for j, moment in enumerate(row[:terms])] for row in self.moments[:weights])
-        return [list(atom) for atom in zip(map(node, range(terms)), *map(_node_weights, rows), strict=True)]
+    def truncated(self, terms: int) -> "Moments":
+        return Moments([moment.truncate(terms - j) for j, moment in enumerate(self.sums[:terms])])
 
+    def of_sigma(self, lead: fmpq) -> "Moments":
+        """The moments of σ = lead + x·y itself, by the binomial theorem."""
+        terms = len(self.sums)
+        deviations = [moment.left_shift(i) for i, moment in enumerate(self.sums)]
+        sums = [
+            sum((math.comb(j, i) * lead ** (j - i) * deviations[i] for i in range(j + 1)), ZERO) for j in range(terms)
+        ]
+        return Moments(sums).truncated(terms)
 
-Group = dict[str, Cell]
-"""Cells by their leading coefficient, written as a fraction."""
+    def text(self) -> str:
+        return ",".join(map(to_text, self.sums))
 
+    @staticmethod
+    def parse(text: str) -> "Moments":
+        return Moments(list(map(from_text, text.split(","))))
 
-def absorb(group: Group, lead: str, cell: Cell) -> None:
-    if lead in group:
-        group[lead].absorb(cell)
-    else:
-        group[lead] = cell
-
-
-def atoms_of(group: Group, weights: int, terms: int, coarse: bool) -> list[Atom]:
-    """As few atoms as give the first `terms` terms of whatever is computed from the group.
-
-    `coarse` is for weak atoms whose leading coefficient does not matter at leading order either.
-    S = x·σ then takes the place of a + x·y, and all the cells merge into one.
-    """
-    atoms = []
-    for lead, cell in group.items():
-        atoms += cell.as_atoms(partial(_node, fmpq(lead)), weights, terms)
-    if not coarse or len(atoms) <= terms:
-        return atoms
-    merged = Cell.empty(weights, terms)
-    for atom in atoms:
-        merged.add(atom[0], atom)
-    return merged.as_atoms(lambda y: Poly([y]), weights, terms)
+    def __reduce__(self) -> tuple[Callable[[str], "Moments"], tuple[str]]:
+        """Text travels between processes several times faster than flint's own pickles."""
+        return Moments.parse, (self.text(),)
 
 
-def _node(lead: fmpq, y: int) -> Poly:
-    return Poly([lead, y])
+converter.register_unstructure_hook(Moments, Moments.text)
+converter.register_structure_hook(Moments, lambda text, _: Moments.parse(text))
+
+Cell = dict[Mark, Moments]
+"""The atoms of a group that have one lead. A mark that is missing is zero."""
+Group = dict[Fraction, Cell]
+"""Cells by their lead."""
+
+
+def absorb(group: Group, lead: Fraction, cell: Cell) -> None:
+    mine = group.setdefault(lead, {})
+    for mark, moments in cell.items():
+        mine[mark] = mine[mark] + moments if mark in mine else moments

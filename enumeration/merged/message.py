@@ -1,0 +1,100 @@
+"""The message S = N/U that given values of the inputs produce.
+
+N and U are affine in each input. So all but the last input are counted once, and many tuples share that count.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+
+import sympy as sp
+from flint import fmpq_poly as Poly
+
+from enumeration.algebra.polynomials import ONE, ZERO, X, inverse
+from enumeration.merged.atoms import Kind
+from enumeration.merged.tuples import Node, Regime
+from famsym.symbolic import counting
+from famsym.symbolic.counting import add_to_exact, add_to_tail
+
+
+@cache
+def _released_and_held() -> Callable[[Poly, Poly, Poly], tuple[Poly, Poly]]:
+    """N and U, from e, t and x."""
+    return sp.lambdify((counting.e, counting.t, counting.x), sp.fraction(counting.local().message["S_iter"]), "math")
+
+
+@dataclass(frozen=True)
+class _Helpers:
+    """Among some inputs: the chances of exactly 0, …, f − 1 helpers, and of f or more."""
+
+    exact: list[Poly]
+    tail: Poly
+
+    def with_input(self, S: Poly, terms: int) -> "_Helpers":
+        one_fewer = [ZERO, *self.exact]
+        exact = [
+            add_to_exact(same, fewer, S).truncate(terms) for same, fewer in zip(self.exact, one_fewer, strict=False)
+        ]
+        return _Helpers(exact, add_to_tail(self.tail, self.exact[-1], S).truncate(terms))
+
+    def released_and_held(self, last: int) -> tuple[Poly, Poly]:
+        """N and U, if one more input has S = `last`."""
+        e = add_to_exact(self.exact[-1], self.exact[-2], last)
+        return _released_and_held()(e, add_to_tail(self.tail, self.exact[-1], last), X)
+
+
+@dataclass(frozen=True, slots=True)
+class _Affine:
+    """N = released + released_slope·S and U = held + held_slope·S, in the last input S."""
+
+    released: Poly
+    released_slope: Poly
+    held: Poly
+    held_slope: Poly
+
+
+@dataclass(slots=True)
+class Message:
+    """σ and U without their powers of x, which the regime knows, and 1/U likewise."""
+
+    sigma: Poly
+    held: Poly
+    over_held: Poly
+
+
+class Messages:
+    """The messages of spins with one f, in one regime, to `terms` terms. `value_at` gives the S of a node."""
+
+    def __init__(self, f: int, regime: Regime, terms: int, value_at: Callable[[Node], Poly]) -> None:
+        self._f, self._terms = f, terms
+        self._kind = regime.kind
+        self._held_valuation, self._released_valuation = regime.held_valuation, regime.released_valuation
+        self._value_at = cache(value_at)
+        self._helpers = cache(self._count_helpers)
+        self._affine = cache(self._find_affine)
+
+    def _count_helpers(self, inputs: tuple[Node, ...]) -> _Helpers:
+        if not inputs:
+            return _Helpers([ONE] + [ZERO] * (self._f - 1), ZERO)
+        # One term more, because N or U may start at order x.
+        return self._helpers(inputs[:-1]).with_input(self._value_at(inputs[-1]), self._terms + 1)
+
+    def _find_affine(self, others: tuple[Node, ...]) -> _Affine:
+        helpers = self._helpers(others)
+        released, held = helpers.released_and_held(last=0)
+        released_at_1, held_at_1 = helpers.released_and_held(last=1)
+        return _Affine(released, released_at_1 - released, held, held_at_1 - held)
+
+    def of(self, inputs: tuple[Node, ...]) -> Message:
+        terms = self._terms
+        affine, S = self._affine(inputs[:-1]), self._value_at(inputs[-1])
+        released = (affine.released + affine.released_slope * S).right_shift(self._released_valuation)
+        held = (affine.held + affine.held_slope * S).right_shift(self._held_valuation)
+        over_held = inverse(held, terms)
+        return Message(released.mul_low(over_held, terms), held, over_held)
+
+    def response(self, inputs: tuple[Node, ...], message: Message, last: Kind) -> Poly:
+        """∂σ/∂σ of the last input, from ∂S = (∂N − S·∂U)/U."""
+        affine, S = self._affine(inputs[:-1]), message.sigma.left_shift(self._kind.valuation)
+        numerator = (affine.released_slope - S * affine.held_slope).left_shift(last.valuation)
+        return numerator.right_shift(self._released_valuation).mul_low(message.over_held, self._terms)
