@@ -3,9 +3,12 @@
 flint's own series type is not used: it truncates silently, at a global cap.
 """
 
+import operator
 from collections import Counter, defaultdict
+from collections.abc import Iterable
 from fractions import Fraction
-from functools import lru_cache
+from functools import lru_cache, reduce
+from itertools import repeat
 
 from flint import fmpq, fmpz
 from flint import fmpq_poly as Poly
@@ -24,9 +27,9 @@ def new_parts() -> Parts:
     return defaultdict(Poly)
 
 
-def add_parts(total: Parts, more: Parts) -> None:
+def add_parts(parts: Parts, more: Parts) -> None:
     for name, value in more.items():
-        total[name] += value
+        parts[name] += value
 
 
 def rational(number: Fraction) -> fmpq:
@@ -37,13 +40,27 @@ def fraction(number: fmpq) -> Fraction:
     return Fraction(int(number.p), int(number.q))
 
 
-def inverse(unit: Poly, terms: int) -> Poly:
-    """1/unit, by Newton's iteration."""
-    result, known = Poly([1 / unit[0]]), 1
+def times(left: list[Poly], right: list[Poly], terms: int) -> list[Poly]:
+    """The products, entry by entry."""
+    return list(map(Poly.mul_low, left, right, repeat(terms)))
+
+
+def total(series: Iterable[Poly]) -> Poly:
+    """The sum of one or more series."""
+    return reduce(operator.add, series)
+
+
+def inverses(units: list[Poly], terms: int) -> list[Poly]:
+    """1/unit for units with one leading coefficient, by Newton's iteration."""
+    results, known = [Poly([1 / units[0][0]])] * len(units), 1
     while known < terms:
         known = min(2 * known, terms)
-        result = result.mul_low(_TWO - result.mul_low(unit, known), known)
-    return result
+        results = times(results, [_TWO - nearly_1 for nearly_1 in times(results, units, known)], known)
+    return results
+
+
+def inverse(unit: Poly, terms: int) -> Poly:
+    return inverses([unit], terms)[0]
 
 
 def log_of_ratio(unit: Poly, reciprocal: Poly, terms: int) -> Poly:
@@ -58,33 +75,34 @@ def _prime_powers(top: fmpz, bottom: fmpz) -> list[tuple[str, int]]:
     return [(f"log_{prime}", power) for prime, power in powers.items()]
 
 
-def add_log(total: Parts, number: fmpq, factor: Poly) -> None:
-    """Add factor·log(number), as logarithms of primes."""
-    for name, power in _prime_powers(number.p, number.q):
-        total[name] += power * factor
-
-
 class LogSum:
-    """Σ weight·log(unit), to `terms` terms. The leading coefficients are factored into primes once, at the end."""
+    """Σ weight·log(unit), to `terms` terms.
+
+    It is kept by the leading coefficient of the unit. That keeps denominators small, and each is factored only once.
+    """
 
     def __init__(self, terms: int) -> None:
         self._terms = terms
-        self._rest = ZERO
-        self._by_lead: dict[tuple[fmpz, fmpz], Poly] = defaultdict(Poly)
+        self._weights: dict[tuple[fmpz, fmpz], Poly] = defaultdict(Poly)
+        self._rests: dict[tuple[fmpz, fmpz], Poly] = defaultdict(Poly)
 
-    def add(self, weight: Poly, unit: Poly, reciprocal: Poly) -> None:
-        lead = unit[0]
-        self._by_lead[lead.p, lead.q] += weight
+    def add(self, weights: list[Poly], units: list[Poly], reciprocals: list[Poly]) -> None:
+        """The units must have one leading coefficient."""
+        lead = units[0][0]
+        self._weights[lead.p, lead.q] += total(weights)
         if self._terms > 1:
-            self._rest += weight.mul_low(log_of_ratio(unit, reciprocal, self._terms), self._terms)
+            logs = list(map(log_of_ratio, units, reciprocals, repeat(self._terms)))
+            self._rests[lead.p, lead.q] += total(times(weights, logs, self._terms))
 
-    def total(self, weight_valuation: int, unit_valuation: int) -> Parts:
+    def parts(self, weight_valuation: int, unit_valuation: int) -> Parts:
         """The sum, if each weight and each unit stood for itself times x to these powers."""
         parts = new_parts()
-        parts["1"] = self._rest
-        for (top, bottom), weight in self._by_lead.items():
-            add_log(parts, fmpq(top, bottom), weight)
-            parts["log_delta"] += unit_valuation * weight
+        parts["1"] = sum(self._rests.values(), ZERO)
+        if unit_valuation:
+            parts["log_delta"] = unit_valuation * sum(self._weights.values(), ZERO)
+        for (top, bottom), weight in self._weights.items():
+            for name, power in _prime_powers(top, bottom):
+                parts[name] += power * weight
         return {name: part.left_shift(weight_valuation) for name, part in parts.items()}
 
 

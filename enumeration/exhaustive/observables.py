@@ -117,7 +117,7 @@ class SumOnTree:
             weight *= numerators.labellings
             chance = weight.mul_low(Z, terms)
             totals.clusters += chance
-            logs.add(chance, Z, over_Z)
+            logs.add([chance], [Z], [over_Z])
             totals.entropy["log_delta"] -= weight.mul_low(Z.derivative().left_shift(1), terms)
-        add_parts(totals.entropy, logs.total(weight_valuation=0, unit_valuation=0))
+        add_parts(totals.entropy, logs.parts(weight_valuation=0, unit_valuation=0))
         return totals

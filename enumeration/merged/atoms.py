@@ -18,7 +18,7 @@ from typing import Self
 from flint import fmpq
 from flint import fmpq_poly as Poly
 
-from enumeration.algebra.polynomials import ZERO, from_text, to_text
+from enumeration.algebra.polynomials import ZERO, from_text, times, to_text, total
 from famsym.running.codec import converter
 
 
@@ -80,18 +80,12 @@ class Moments:
         self.sums = sums
 
     @classmethod
-    def empty(cls, terms: int) -> Self:
-        return cls([ZERO] * terms)
-
-    def add_atom(self, weight: Poly, y: Poly) -> None:
-        sums = self.sums
-        terms = len(sums)
-        sums[0] += weight
+    def of_atoms(cls, weights: list[Poly], ys: list[Poly], terms: int) -> Self:
+        sums = [total(weights)]
         for j in range(1, terms):
-            weight = weight.mul_low(y, terms - j)
-            if not weight:
-                break
-            sums[j] += weight
+            weights = times(weights, ys, terms - j)
+            sums.append(total(weights))
+        return cls(sums)
 
     def __add__(self, other: "Moments") -> "Moments":
         return Moments(list(map(operator.add, self.sums, other.sums)))
@@ -100,7 +94,13 @@ class Moments:
         return Moments([moment * factor for moment in self.sums])
 
     def truncated(self, terms: int) -> "Moments":
+        if len(self.sums) <= terms:
+            return self
         return Moments([moment.truncate(terms - j) for j, moment in enumerate(self.sums[:terms])])
+
+    def raised(self, power: int) -> "Moments":
+        """The moments of weights that are x^power times these."""
+        return Moments([moment.left_shift(power) for moment in self.sums] + [ZERO] * power)
 
     def of_sigma(self, lead: fmpq) -> "Moments":
         """The moments of σ = lead + x·y itself, by the binomial theorem."""
@@ -109,7 +109,7 @@ class Moments:
         sums = [
             sum((math.comb(j, i) * lead ** (j - i) * deviations[i] for i in range(j + 1)), ZERO) for j in range(terms)
         ]
-        return Moments(sums).truncated(terms)
+        return Moments([moment.truncate(terms - j) for j, moment in enumerate(sums)])
 
     def text(self) -> str:
         return ",".join(map(to_text, self.sums))

@@ -4,7 +4,7 @@ import math
 
 from enumeration.request import Cost, Request, facilitations
 
-GROWTH_SHARE = 0.8
+_GROWTH_SHARE = 0.85
 """The share of the time that goes to the tuples. The pairs take the rest."""
 
 
@@ -22,4 +22,4 @@ def cost(request: Request) -> Cost:
 def share_done(request: Request, level: int) -> float:
     """The share of the time that the levels up to this one take. Higher ones have more leads, but fewer terms."""
     times = [1.8 ** _steps(request, k) * math.comb(request.order - k + 2, 3) for k in range(1, request.order)]
-    return sum(times[:level]) / sum(times)
+    return _GROWTH_SHARE * sum(times[:level]) / sum(times)

@@ -1,4 +1,4 @@
-"""The finished stages of a checkpoint of format 1. Its stages are ours, but their tasks are not."""
+"""The finished stages of a checkpoint of format 1. Each has the tuples, or the pairs, of exactly one level."""
 
 from fractions import Fraction
 
@@ -18,10 +18,14 @@ def adopt_growth(run: Run, stage: str) -> None:
             Fraction(lead): {mark: Moments(sums) for mark, sums in zip(_MARKS, moments, strict=True)}
             for lead, (moments, _atoms) in saved["cells"].items()
         }
-        run.adopt_total(stage, Growth(group, saved["s"]))
+        run.adopt_total(stage, Growth(group, saved["s"], looked_ahead=False))
 
 
-def adopt_pairs(run: Run, stage: str) -> None:
-    if (piece := run.format_1_total(stage)) is not None:
+def finished_pairs(run: Run) -> tuple[int, PairSums]:
+    """The highest level whose pairs are done, and the sum up to it. These pieces stay in the checkpoint."""
+    level, found = 1, PairSums()
+    while (piece := run.format_1_total(f"pairs of level {level + 1}")) is not None:
         saved = format_1.read(piece)
-        run.adopt_total(stage, PairSums({Sum.UP_2: saved["overlap"]}, saved["s"]))
+        found.absorb(PairSums({Sum.UP_2: saved["overlap"]}, saved["s"]))
+        level += 1
+    return level, found

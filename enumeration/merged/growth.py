@@ -10,19 +10,29 @@ In a mixture each type of spin adds its tuples, with its fraction ω, and z is t
 """
 
 import math
-from collections import defaultdict
 from dataclasses import dataclass, field
 from functools import cache
 
-from flint import fmpq
 from flint import fmpq_poly as Poly
 
-from enumeration.algebra.polynomials import ZERO, LogSum, Parts, X, add_parts, fraction, inverse, new_parts, rational
+from enumeration.algebra.polynomials import (
+    ZERO,
+    LogSum,
+    Parts,
+    X,
+    add_parts,
+    fraction,
+    inverse,
+    new_parts,
+    rational,
+    times,
+)
 from enumeration.legs import blocking_series
 from enumeration.merged.atoms import Cell, Group, Mark, Moments, absorb
 from enumeration.merged.law import Source
-from enumeration.merged.message import Message, Messages
-from enumeration.merged.tuples import Choice, Input, Regime, Search
+from enumeration.merged.message import Iteration, Messages
+from enumeration.merged.regimes import Regime
+from enumeration.merged.tuples import Choice, Input, Search
 from enumeration.request import Request
 from famsym.running.tasks import tick
 
@@ -36,6 +46,8 @@ class Growth:
 
     group: Group = field(default_factory=dict)
     entropy: Parts = field(default_factory=new_parts)
+    looked_ahead: bool = True
+    """Whether it has the tuples of higher levels that were due with it. A stage of format 1 has not."""
 
     def absorb(self, other: "Growth") -> None:
         for lead, cell in other.group.items():
@@ -54,118 +66,108 @@ class Grow:
     heads: dict[int, Source]
     others: dict[int, Source]
     """Both by rank."""
+    catch_up: bool
+    """Whether the stage before did not look ahead."""
+
+    @property
+    def terms(self) -> int:
+        return self.request.order - self.level
 
     def run(self) -> Growth:
-        terms = self.request.order - self.level
+        adder = _Adder(self)
         branches = max(spin.z for spin in self.request.model.types if spin.f == self.f) - 1
-        search = Search(
-            self.f,
-            branches,
-            self.regime.strong_inputs(self.f, branches),
-            self.level - self.regime.held_valuation,
-            terms,
-            _inputs(self.others, terms),
-        )
-        adder, heads = _Adder(self), _inputs(self.heads, terms)
-        for done, head in enumerate(heads):
-            for choice in search.choices(head):
-                tick(done / len(heads))
-                adder.add(choice)
-        return adder.total()
+        heads, others = self._inputs(self.heads), self._inputs(self.others)
+        search = Search(self.f, branches, self.regime, self.level, self.terms, self.catch_up, heads, others, adder.ways)
+        for choice in search.choices():
+            tick()
+            adder.add(choice)
+        return adder.growth()
 
-
-def _inputs(sources: dict[int, Source], terms: int) -> list[Input]:
-    return [Input(source, rank, mark, terms) for rank, source in sources.items() for mark in source.moments]
+    def _inputs(self, sources: dict[int, Source]) -> list[Input]:
+        return [Input(source, rank, mark, self.terms) for rank, source in sources.items() for mark in source.moments]
 
 
 class _Adder:
     """Adds up the atoms of one task."""
 
     def __init__(self, task: Grow) -> None:
-        self._task, self._terms = task, task.request.order - task.level
-        self._level_of_inputs = task.level - task.regime.held_valuation
+        self._task, self._terms, self._model = task, task.terms, task.request.model
         self._valuation = task.regime.kind.valuation
         self._r_valuation = 1 - task.regime.held_valuation
-        self._z = rational(task.request.model.mean_degree)
+        self._z = rational(self._model.mean_degree)
         sources = task.heads | task.others
-        self._messages = Messages(task.f, task.regime, self._terms, lambda node: sources[node.rank].value_at(node.y))
-        self._legs = blocking_series(task.request.model, task.request.order)
-        self._ways, self._last_input = cache(self._find_ways), cache(self._find_last_input)
+        self._iteration = Iteration(task.f, task.regime, task.terms, lambda node: sources[node.rank].value_at(node.y))
+        self._legs = blocking_series(self._model, task.request.order)
+        self.ways, self._last_input = cache(self._find_ways), cache(self._find_last_input)
         self._group: Group = {}
-        self._logs = LogSum(self._terms)
+        self._logs = LogSum(task.terms)
 
-    def _find_ways(self, inputs: int, symmetry: int) -> Poly:
-        """p times the ways to place the inputs on the branches, with the weight D for each branch that is left."""
-        total = ZERO
-        for spin in self._task.request.model.neighbour_types:
+    def _find_ways(self, inputs: int) -> Poly:
+        """p times the ways to place distinct inputs on the branches, with the weight D for each branch left over."""
+        ways = ZERO
+        for spin in self._model.neighbour_types:
             if spin.f == self._task.f and inputs < spin.z:
-                placings = rational(spin.fraction) * math.perm(spin.z - 1, inputs) / symmetry
-                total += placings * self._legs["D"].pow_trunc(spin.z - 1 - inputs, self._terms)
-        return total.mul_low(inverse(1 + X, self._terms), self._terms)
+                placings = rational(spin.fraction) * math.perm(spin.z - 1, inputs)
+                ways += placings * self._legs["D"].pow_trunc(spin.z - 1 - inputs, self._terms)
+        return ways.mul_low(inverse(1 + X, self._terms), self._terms)
 
     def _find_last_input(self, inputs: int) -> tuple[Poly, Poly]:
         """(z/j)·(1 − P + (P − D)·S)/x, as a constant and the factor of σ."""
         P, D, share = self._legs["P"], self._legs["D"], self._z / (inputs + 1)
-        return share * (1 - P).right_shift(1), share * (P - D).right_shift(1).left_shift(self._valuation)
+        constant, slope = (1 - P).right_shift(1), (P - D).right_shift(1).left_shift(self._valuation)
+        return share * constant.truncate(self._terms), share * slope.truncate(self._terms)
 
     def add(self, choice: Choice) -> None:
-        terms, inputs = self._terms, len(choice.inputs)
-        ways = self._ways(inputs, choice.symmetry)
-        cell: Cell = defaultdict(lambda: Moments.empty(terms))
-        for nodes, weight in choice.weights_at_nodes(self._level_of_inputs).items():
-            message, weight = self._messages.of(nodes), weight.mul_low(ways, terms)
-            if choice.marked:
-                response = self._messages.response(nodes, message, choice.marked.kind)
-                self._add_inherited(cell, choice.marked.mark, message, weight, response)
-            else:
-                self._add_own(cell, inputs, message, weight)
-        if not choice.marked:
-            self._complete(cell, node_share=self._z / (inputs + 1))
-        # All the nodes of a choice have one lead.
-        absorb(self._group, fraction(message.sigma[0]), cell)
+        messages = self._iteration.messages(choice.tuples)
+        W = times(choice.weights, messages.held, self._terms)
+        y = [sigma.right_shift(1) for sigma in messages.sigma]
+        if choice.marked:
+            cell = self._handed_on(choice, choice.marked, messages, W, y)
+        else:
+            cell = self._own(choice, messages, W, y)
+            self._add_entropy(choice, messages, W)
+        # All the tuples of a choice give one lead.
+        absorb(self._group, fraction(messages.sigma[0][0]), cell)
 
-    def _add_own(self, cell: Cell, inputs: int, message: Message, weight: Poly) -> None:
-        """An atom with the weights that do not depend on marks of its inputs."""
-        terms, y = self._terms, message.sigma.right_shift(1)
-        W = weight.mul_low(message.held, terms)
-        cell[Mark.W].add_atom(W, y)
+    def _own(self, choice: Choice, messages: Messages, W: list[Poly], y: list[Poly]) -> Cell:
+        """The weights that owe nothing to marks of the inputs."""
+        terms, share = self._terms, self._z / (choice.size + 1)
+        cell = {Mark.W: Moments.of_atoms(W, y, terms)}
+        cell[Mark.Y] = cell[Mark.W] * (share - self._z / 2)
 
-        # W·r² = weight·x²/U, of which the powers of x that are not stored come off.
+        # W·r² = weight·x²/U. As it is stored, it starts at x^spare.
         spare = 2 * self._r_valuation - self._valuation
-        V2 = weight.mul_low(message.over_held, max(0, terms - spare)).left_shift(spare)
-        cell[Mark.V2].add_atom(V2, y)
-
-        constant, slope = self._last_input(inputs)
-        self._logs.add(
-            W.mul_low(constant + slope.mul_low(message.sigma, terms), terms), message.held, message.over_held
-        )
+        if spare < terms:
+            V2 = times(choice.weights, messages.over_held, terms - spare)
+            cell[Mark.V2] = (Moments.of_atoms(V2, y, terms - spare) * share).raised(spare)
 
         if self._task.request.responses:
             # r and h = r·(1 − S), each without the power of x that S has.
-            r = message.over_held.left_shift(self._r_valuation - self._valuation)
-            h = r.mul_low(1 - message.sigma.left_shift(self._valuation), terms)
-            V3, H1 = V2.mul_low(r, terms), W.mul_low(h, terms)
-            cell[Mark.V3].add_atom(V3, y)
-            cell[Mark.V4].add_atom(V3.mul_low(r, terms), y)
-            cell[Mark.H1].add_atom(H1, y)
-            cell[Mark.H2].add_atom(H1.mul_low(h, terms), y)
+            r = [one.left_shift(self._r_valuation - self._valuation) for one in messages.over_held]
+            h = times(r, [1 - sigma.left_shift(self._valuation) for sigma in messages.sigma], terms)
+            if spare < terms:
+                V3 = times(V2, r, terms - spare)
+                V4 = times(V3, r, terms - spare)
+                cell[Mark.V3] = (Moments.of_atoms(V3, y, terms - spare) * share).raised(spare)
+                cell[Mark.V4] = (Moments.of_atoms(V4, y, terms - spare) * share).raised(spare)
+            # The atom's own spin is one of those of its branch.
+            H1 = times(W, h, terms)
+            cell[Mark.H1] = cell[Mark.G1] = Moments.of_atoms(H1, y, terms)
+            cell[Mark.H2] = cell[Mark.G2] = Moments.of_atoms(times(H1, h, terms), y, terms)
+        return cell
 
-    def _add_inherited(self, cell: Cell, mark: Mark, message: Message, weight: Poly, response: Poly) -> None:
-        """The chain rule: the responses that the marked input carries, or their squares, are handed on."""
-        terms = self._terms
-        factor = response if mark is Mark.G1 else response.mul_low(response, terms)
-        handed_on = weight.mul_low(message.held, terms).mul_low(factor, terms)
-        cell[mark].add_atom(handed_on, message.sigma.right_shift(1))
+    def _handed_on(self, choice: Choice, marked: Input, messages: Messages, W: list[Poly], y: list[Poly]) -> Cell:
+        """The chain rule, for the responses that the marked input carries, or for their squares."""
+        factors = self._iteration.responses(choice.tuples, messages, marked.kind)
+        if marked.mark is Mark.G2:
+            factors = times(factors, factors, self._terms)
+        return {marked.mark: Moments.of_atoms(times(W, factors, self._terms), y, self._terms)}
 
-    def _complete(self, cell: Cell, node_share: fmpq) -> None:
-        """Put in the factors z/j, and count the atom's own spin among those of its branch."""
-        cell[Mark.Y] = cell[Mark.W] * (node_share - self._z / 2)
-        cell[Mark.V2] *= node_share
-        if self._task.request.responses:
-            cell[Mark.V3] *= node_share
-            cell[Mark.V4] *= node_share
-            cell[Mark.G1], cell[Mark.G2] = cell[Mark.H1], cell[Mark.H2]
+    def _add_entropy(self, choice: Choice, messages: Messages, W: list[Poly]) -> None:
+        constant, slope = self._last_input(choice.size)
+        last_input = [constant + slope.mul_low(sigma, self._terms) for sigma in messages.sigma]
+        self._logs.add(times(W, last_input, self._terms), messages.held, messages.over_held)
 
-    def total(self) -> Growth:
+    def growth(self) -> Growth:
         # The last input of the site adds a level.
-        return Growth(self._group, self._logs.total(self._task.level + 1, self._task.regime.held_valuation))
+        return Growth(self._group, self._logs.parts(self._task.level + 1, self._task.regime.held_valuation))

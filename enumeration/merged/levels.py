@@ -1,9 +1,10 @@
 """Build the groups of atoms level by level, then sum over their pairs.
 
 At order n, a group of level k needs n − k terms, since it always meets one more input. A checkpoint
-knows the total of a stage by its name: the sum over all tuples, or all pairs, of one level.
+knows the total of a stage by its name, so a change in which tuples a stage has needs a new name.
 """
 
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import TypeVar
 
@@ -14,7 +15,7 @@ from enumeration.algebra.powerseries import Series, in_delta
 from enumeration.legs import blocking_series
 from enumeration.merged import format_1, splitting
 from enumeration.merged.atoms import Kind
-from enumeration.merged.cost import GROWTH_SHARE, share_done
+from enumeration.merged.cost import share_done
 from enumeration.merged.growth import Growth
 from enumeration.merged.law import Law
 from enumeration.merged.pairs import PairSums, Sum
@@ -33,23 +34,23 @@ def _added(total: Total, run: Run, stage: str, tasks: Sequence[Task[Total]]) -> 
     return total
 
 
-def _grow(run: Run, law: Law, request: Request, level: int, kind: Kind) -> Growth:
+def _grow(run: Run, law: Law, request: Request, level: int, kind: Kind, catch_up: bool) -> Growth:
     stage = request.stage(f"{kind.name.lower()} atoms of level {level}")
 
     def compute() -> Growth:
-        return _added(Growth(), run, stage, splitting.grow_tasks(law, request, level, kind))
+        return _added(Growth(), run, stage, splitting.grow_tasks(law, request, level, kind, catch_up))
 
     format_1.adopt_growth(run, stage)
     return run.once(stage, Growth, compute)
 
 
-def _pair_up(run: Run, law: Law, request: Request, level: int) -> PairSums:
-    stage = request.stage(f"pairs of level {level}")
+def _pair_up(run: Run, law: Law, request: Request) -> PairSums:
+    stage = request.stage("pairs")
 
     def compute() -> PairSums:
-        return _added(PairSums(), run, stage, splitting.pair_tasks(law, request.order, level))
+        level, finished = format_1.finished_pairs(run)
+        return _added(finished, run, stage, splitting.pair_tasks(law, request.order, above=level))
 
-    format_1.adopt_pairs(run, stage)
     return run.once(stage, PairSums, compute)
 
 
@@ -57,25 +58,26 @@ def expand(request: Request, run: Run) -> dict[str, Series]:
     """The series of q and s; with `responses`, also those of chi_sg, c_v and edge_correlation."""
     model, order = request.model, request.order
     legs = blocking_series(model, order)
-    law, pairs, entropy = Law(legs["up_leg"], order), PairSums(), new_parts()
+    law, entropy = Law(legs["up_leg"], order), new_parts()
+    catch_up = dict.fromkeys(Kind, False)
     with progress("levels", 1) as show:
         for level in range(1, order):
             for kind in Kind:
-                growth = _grow(run, law, request, level, kind)
+                growth = _grow(run, law, request, level, kind, catch_up[kind])
+                catch_up[kind] = not growth.looked_ahead
                 law.add(level, kind, growth.group)
                 add_parts(entropy, growth.entropy)
-            show(GROWTH_SHARE * share_done(request, level))
-        for level in range(2, order + 1):
-            pairs.absorb(_pair_up(run, law, request, level))
-            show(GROWTH_SHARE + (1 - GROWTH_SHARE) * share_done(request, level - 1))
+            show(share_done(request, level))
+        pairs = _pair_up(run, law, request)
 
     free_up = X * inverse(1 + X, order + 1) - legs["blocked_up"]
     add_parts(entropy, pairs.entropy)
     entropy["log_delta"] -= free_up
-    variance = 4 * (free_up - pairs.sums[Sum.UP_2])
+    sums = defaultdict(Poly, pairs.sums)
+    variance = 4 * (free_up - sums[Sum.UP_2])
     found: dict[str, Parts] = {"q": {"1": 1 - variance}, "s": entropy}
     if request.responses:
-        found |= _responses(model, variance, pairs.sums)
+        found |= _responses(model, variance, sums)
     return {name: in_delta(parts, order) for name, parts in found.items()}
 
 

@@ -5,16 +5,19 @@ N and U are affine in each input. So all but the last input are counted once, an
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 
 import sympy as sp
 from flint import fmpq_poly as Poly
 
-from enumeration.algebra.polynomials import ONE, ZERO, X, inverse
+from enumeration.algebra.polynomials import ONE, ZERO, X, inverses, times
 from enumeration.merged.atoms import Kind
-from enumeration.merged.tuples import Node, Regime
+from enumeration.merged.regimes import Regime
+from enumeration.merged.tuples import Node
 from famsym.symbolic import counting
 from famsym.symbolic.counting import add_to_exact, add_to_tail
+
+_COUNTS_KEPT = 10_000
 
 
 @cache
@@ -53,16 +56,16 @@ class _Affine:
     held_slope: Poly
 
 
-@dataclass(slots=True)
-class Message:
-    """σ and U without their powers of x, which the regime knows, and 1/U likewise."""
-
-    sigma: Poly
-    held: Poly
-    over_held: Poly
-
-
+@dataclass(frozen=True, slots=True)
 class Messages:
+    """For each of some tuples: σ, U and 1/U, without the powers of x that the regime gives them."""
+
+    sigma: list[Poly]
+    held: list[Poly]
+    over_held: list[Poly]
+
+
+class Iteration:
     """The messages of spins with one f, in one regime, to `terms` terms. `value_at` gives the S of a node."""
 
     def __init__(self, f: int, regime: Regime, terms: int, value_at: Callable[[Node], Poly]) -> None:
@@ -70,8 +73,8 @@ class Messages:
         self._kind = regime.kind
         self._held_valuation, self._released_valuation = regime.held_valuation, regime.released_valuation
         self._value_at = cache(value_at)
-        self._helpers = cache(self._count_helpers)
-        self._affine = cache(self._find_affine)
+        self._helpers = lru_cache(_COUNTS_KEPT)(self._count_helpers)
+        self._affine = lru_cache(_COUNTS_KEPT)(self._find_affine)
 
     def _count_helpers(self, inputs: tuple[Node, ...]) -> _Helpers:
         if not inputs:
@@ -85,16 +88,25 @@ class Messages:
         released_at_1, held_at_1 = helpers.released_and_held(last=1)
         return _Affine(released, released_at_1 - released, held, held_at_1 - held)
 
-    def of(self, inputs: tuple[Node, ...]) -> Message:
-        terms = self._terms
-        affine, S = self._affine(inputs[:-1]), self._value_at(inputs[-1])
-        released = (affine.released + affine.released_slope * S).right_shift(self._released_valuation)
-        held = (affine.held + affine.held_slope * S).right_shift(self._held_valuation)
-        over_held = inverse(held, terms)
-        return Message(released.mul_low(over_held, terms), held, over_held)
+    def messages(self, tuples: list[tuple[Node, ...]]) -> Messages:
+        """For tuples of nodes from the same sources."""
+        released, held = [], []
+        for inputs in tuples:
+            affine, S = self._affine(inputs[:-1]), self._value_at(inputs[-1])
+            released.append(affine.released + affine.released_slope * S)
+            held.append(affine.held + affine.held_slope * S)
+        released, held = _divided(released, self._released_valuation), _divided(held, self._held_valuation)
+        over_held = inverses(held, self._terms)
+        return Messages(times(released, over_held, self._terms), held, over_held)
 
-    def response(self, inputs: tuple[Node, ...], message: Message, last: Kind) -> Poly:
+    def responses(self, tuples: list[tuple[Node, ...]], messages: Messages, last: Kind) -> list[Poly]:
         """∂σ/∂σ of the last input, from ∂S = (∂N − S·∂U)/U."""
-        affine, S = self._affine(inputs[:-1]), message.sigma.left_shift(self._kind.valuation)
-        numerator = (affine.released_slope - S * affine.held_slope).left_shift(last.valuation)
-        return numerator.right_shift(self._released_valuation).mul_low(message.over_held, self._terms)
+        numerators = []
+        for inputs, sigma in zip(tuples, messages.sigma, strict=True):
+            affine, S = self._affine(inputs[:-1]), sigma.left_shift(self._kind.valuation)
+            numerators.append((affine.released_slope - S * affine.held_slope).left_shift(last.valuation))
+        return times(_divided(numerators, self._released_valuation), messages.over_held, self._terms)
+
+
+def _divided(series: list[Poly], power_of_x: int) -> list[Poly]:
+    return [one.right_shift(power_of_x) for one in series] if power_of_x else series

@@ -8,10 +8,14 @@ With several inputs the c multiply. A difference of total depth d = i_1 + i_2 + 
 so m terms need only the depths d < m. Of the m^j nodes of j inputs, that leaves about one in j!.
 """
 
-from itertools import pairwise
+import math
+import operator
+from functools import cache
 
+from flint import fmpq
 from flint import fmpq_poly as Poly
 
+from enumeration.algebra.polynomials import ONE, total
 from enumeration.merged.atoms import Moments
 
 Depths = tuple[int, ...]
@@ -26,33 +30,29 @@ def differences(by_level: dict[int, Moments]) -> Differences:
     return {level: _binomial_moments(moments.sums) for level, moments in by_level.items()}
 
 
+@cache
+def _binomial(i: int) -> list[fmpq]:
+    """The coefficients of C(y, i), from y¹ up."""
+    return math.prod((Poly([-k, 1]) / (k + 1) for k in range(i)), start=ONE).coeffs()[1:]
+
+
 def _binomial_moments(sums: list[Poly]) -> list[Poly]:
-    """From Σ weight·y^j to Σ weight·C(y, i), by C(y, i + 1) = C(y, i)·(y − i)/(i + 1)."""
-    found = [sums[0]]
-    for i in range(len(sums) - 1):
-        sums = [(higher - i * lower) / (i + 1) for lower, higher in pairwise(sums)]
-        found.append(sums[0].truncate(len(sums)))
+    """From Σ weight·y^j to Σ weight·C(y, i). For i < 2 they are the same."""
+    found = sums[:2]
+    for i in range(2, len(sums)):
+        found.append(total(map(operator.mul, sums[1:], _binomial(i))).truncate(len(sums) - i))
     while len(found) > 1 and not found[-1]:
         found.pop()
     return found
 
 
-def first_input(source: Differences) -> dict[int, Weights]:
-    return {level: {(depth,): c for depth, c in enumerate(column)} for level, column in source.items()}
-
-
-def with_input(so_far: dict[int, Weights], source: Differences, level: int, terms: int) -> Weights:
-    """The products of the c with one more input, over all the ways in which the levels add up to `level`."""
-    found: Weights = {}
-    for own_level, column in source.items():
-        if level - own_level not in so_far:
-            continue
-        for depths, weight in so_far[level - own_level].items():
-            room = max(0, terms - sum(depths))
-            for depth, c in enumerate(column[:room]):
-                key, product = (*depths, depth), weight.mul_low(c, room - depth)
-                found[key] = found[key] + product if key in found else product
-    return found
+def add_product(into: Weights, weights: Weights, column: list[Poly], terms: int, valuation: int = 0) -> None:
+    """Add the products with the c of one more input. If the weights start at x^valuation, fewer depths count."""
+    for depths, weight in weights.items():
+        room = terms - sum(depths)
+        for depth, c in enumerate(column[: max(0, room - valuation)]):
+            key, product = (*depths, depth), weight.mul_low(c, room - depth)
+            into[key] = into[key] + product if key in into else product
 
 
 def at_nodes(of_differences: Weights) -> Weights:

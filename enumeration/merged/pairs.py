@@ -10,13 +10,14 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import StrEnum
 from functools import cache
+from itertools import product
 
 import sympy as sp
 from flint import fmpq_poly as Poly
 
-from enumeration.algebra.polynomials import ZERO, LogSum, Parts, add_parts, inverse, new_parts
+from enumeration.algebra.polynomials import LogSum, Parts, add_parts, inverses, new_parts, times, total
 from enumeration.merged import nodes
-from enumeration.merged.atoms import Kind, Mark
+from enumeration.merged.atoms import Mark
 from enumeration.merged.law import Source
 from enumeration.merged.nodes import Weights
 from famsym.running.tasks import tick
@@ -80,79 +81,90 @@ class PairSums:
 class _Side:
     """A source, ready to be summed over."""
 
-    def __init__(self, source: Source, terms: int) -> None:
+    def __init__(self, source: Source, task: "PairUp") -> None:
         self.kind, self.first_level = source.kind, source.first_level
-        self.values = [source.value_at(y) for y in range(terms)]
-        self.differences = {mark: nodes.differences(by_level) for mark, by_level in source.moments.items()}
-        self.as_first = {mark: nodes.first_input(by_level) for mark, by_level in self.differences.items()}
+        self.values = [source.value_at(y) for y in range(task.order - source.first_level)]
+        moments = source.collapsed(floor=task.above).moments
+        self.differences = {mark: nodes.differences(by_level) for mark, by_level in moments.items()}
 
 
 @dataclass(frozen=True)
 class PairUp:
-    """A task: the pairs of one of `heads` and one of `others` that does not rank above it, in both directions.
-
-    The heads are all of one kind, and so are the others.
-    """
+    """A task: the pairs of one of `heads` and one of `others` that does not rank above it, in both directions."""
 
     order: int
-    level: int
+    above: int
+    """Only pairs whose levels add up to more than this count. The others came with a checkpoint of format 1."""
     heads: dict[int, Source]
     others: dict[int, Source]
     """Both by rank, which rises with the first level."""
 
-    @property
-    def terms(self) -> int:
-        return self.order - self.level + 1
-
-    @property
-    def edge_valuation(self) -> int:
-        """E is of order x if both messages are weak."""
-        return int(all(next(iter(side.values())).kind is Kind.WEAK for side in (self.heads, self.others)))
-
     def run(self) -> PairSums:
-        found, logs = PairSums(), LogSum(self.terms)
-        others = {rank: _Side(source, self.terms) for rank, source in self.others.items()}
+        adders: dict[tuple[int, int], _Adder] = {}
+        others = {rank: _Side(source, self) for rank, source in self.others.items()}
         for done, (head_rank, source) in enumerate(self.heads.items()):
             tick(done / len(self.heads))
-            head = others.get(head_rank) or _Side(source, self.terms)
+            head = others.get(head_rank) or _Side(source, self)
             for rank, other in others.items():
-                if rank > head_rank or head.first_level + other.first_level > self.level:
+                level = max(head.first_level + other.first_level, self.above + 1)
+                if rank > head_rank or level > self.order:
                     break
-                self._add(head, other, found, logs)
-        sums = {name: value.left_shift(self.level) for name, value in found.sums.items()}
-        return PairSums(sums, logs.total(self.level, self.edge_valuation))
+                # E is of order x if both messages are weak.
+                key = level, min(head.kind.valuation, other.kind.valuation)
+                if key not in adders:
+                    adders[key] = _Adder(self.order, *key)
+                adders[key].add(head, other)
+        found = PairSums()
+        for adder in adders.values():
+            found.absorb(adder.pair_sums())
+        return found
 
-    def _add(self, a: _Side, b: _Side, found: PairSums, logs: LogSum) -> None:
-        terms, valuation = self.terms, self.edge_valuation
-        edges: dict[nodes.Depths, tuple[Poly, Poly]] = {}
 
-        def edge_at(depths: nodes.Depths) -> tuple[Poly, Poly]:
-            """E without its power of x, and 1/E likewise."""
-            if depths not in edges:
-                unit = _edge_ratio()(a.values[depths[0]], b.values[depths[1]]).right_shift(valuation)
-                edges[depths] = unit, inverse(unit, terms)
-            return edges[depths]
+class _Adder:
+    """Adds up the pairs that count from one level on, and in which E has one valuation."""
 
-        for name, summand in _SUMMANDS.items():
-            for depths, weight in self._weights(a, b, summand, valuation).items():
-                _, over_E = edge_at(depths)
-                found.sums[name] += weight.mul_low(over_E.pow_trunc(summand.power, terms), terms)
-        for depths, weight in self._weights(a, b, _ENTROPY, valuation).items():
-            E, over_E = edge_at(depths)
-            logs.add(weight.mul_low(E, terms), E, over_E)
+    def __init__(self, order: int, level: int, edge_valuation: int) -> None:
+        self._level, self._terms, self._edge_valuation = level, order - level + 1, edge_valuation
+        self._sums: dict[Sum, Poly] = defaultdict(Poly)
+        self._logs = LogSum(self._terms)
 
-    def _weights(self, a: _Side, b: _Side, summand: Summand, edge_valuation: int) -> Weights:
-        """The weights of a summand at the nodes, with all its powers of x but that of the level."""
+    def add(self, a: _Side, b: _Side) -> None:
+        terms = self._terms
+        weights = {name: self._weights(a, b, summand) for name, summand in _SUMMANDS.items()}
+        of_entropy = self._weights(a, b, _ENTROPY)
+        needed = list(set(of_entropy).union(*weights.values()))
+        if not needed:
+            return
+        units = [_edge_ratio()(a.values[i], b.values[j]).right_shift(self._edge_valuation) for i, j in needed]
+        E, over_E = dict(zip(needed, units, strict=True)), dict(zip(needed, inverses(units, terms), strict=True))
+
+        for name, at_nodes in weights.items():
+            if at_nodes:
+                kernel = [over_E[node].pow_trunc(_SUMMANDS[name].power, terms) for node in at_nodes]
+                self._sums[name] += total(times(list(at_nodes.values()), kernel, terms))
+        if of_entropy:
+            units, reciprocals = [E[node] for node in of_entropy], [over_E[node] for node in of_entropy]
+            self._logs.add(times(list(of_entropy.values()), units, terms), units, reciprocals)
+
+    def _weights(self, a: _Side, b: _Side, summand: Summand) -> Weights:
+        """The weights of a summand at the nodes, with all its powers of x but x^level."""
         directions = [(summand.of_a, summand.of_b)]
         if a is not b:
             directions.append((summand.of_b, summand.of_a))
-        total: Weights = {}
+        products: Weights = {}
         for of_a, of_b in directions:
             if of_a not in a.differences or of_b not in b.differences:
                 continue
-            spare = of_a.valuation(a.kind) + of_b.valuation(b.kind) - summand.power * edge_valuation
-            if spare < self.terms:
-                products = nodes.with_input(a.as_first[of_a], b.differences[of_b], self.level, self.terms - spare)
-                for depths, weight in products.items():
-                    total[depths] = total.get(depths, ZERO) + weight.left_shift(spare)
-        return nodes.at_nodes(total)
+            spare = of_a.valuation(a.kind) + of_b.valuation(b.kind) - summand.power * self._edge_valuation
+            for (level_a, column_a), (level_b, column_b) in product(
+                a.differences[of_a].items(), b.differences[of_b].items()
+            ):
+                if level_a + level_b >= self._level:
+                    power = spare + level_a + level_b - self._level
+                    first = {(i,): c.left_shift(power) for i, c in enumerate(column_a[: max(0, self._terms - power)])}
+                    nodes.add_product(products, first, column_b, self._terms, valuation=power)
+        return nodes.at_nodes(products)
+
+    def pair_sums(self) -> PairSums:
+        sums = {name: value.left_shift(self._level) for name, value in self._sums.items()}
+        return PairSums(sums, self._logs.parts(self._level, self._edge_valuation))

@@ -1,69 +1,76 @@
 """Cutting a stage into tasks. No result depends on how that is done.
 
-A task takes every n-th source as the highest one of its tuples or pairs. The other inputs have at
-most half the level, so there are few of them, and each task gets them all.
+A task takes heads of one first level. There are many heads of a high level, and each meets few
+other sources; for a low level it is the other way round. So the tasks are of similar size.
 """
 
 import math
+from collections.abc import Iterator
+from itertools import groupby
 
 from enumeration.merged.atoms import Kind, Mark
 from enumeration.merged.growth import INHERITED, Grow
 from enumeration.merged.law import Detail, Law, Source
 from enumeration.merged.pairs import PairUp
-from enumeration.merged.tuples import Regime
+from enumeration.merged.regimes import Regime
 from enumeration.request import Request, facilitations
 
-NODES_PER_TASK = 40_000
-"""A few seconds of work. Each task sends back a whole group, so smaller ones waste time."""
-_FEWEST_TO_SHARE = 400
+Ranked = dict[int, Source]
+
+SMALLEST_STAGE_TO_CUT = 2_000
+LARGEST_TASK = 20_000
+"""Both in heads times the nodes of a choice. The largest task takes some seconds."""
 
 
-def _ranked(sources: list[Source]) -> dict[int, Source]:
-    return dict(enumerate(sorted(sources, key=lambda source: source.first_level)))
+def _ranked(sources: list[Source], highest: int) -> Ranked:
+    """Those that start at the level `highest` or below."""
+    within = [source for source in sources if source.first_level <= highest]
+    return dict(enumerate(sorted(within, key=lambda source: source.first_level)))
 
 
-def _lower_half(sources: dict[int, Source], level: int) -> dict[int, Source]:
-    return {rank: source for rank, source in sources.items() if 2 * source.first_level <= level}
+def _shares(heads: Ranked, others: Ranked, level: int, size: int) -> Iterator[tuple[Ranked, Ranked]]:
+    """The heads of each task, with the others that can meet them within `level`. `size` is that of the stage."""
+    classes = [list(ranks) for _, ranks in groupby(heads, key=lambda rank: heads[rank].first_level)]
+    if classes and size < SMALLEST_STAGE_TO_CUT:
+        classes = [list(heads)]
+    # The middle levels have the most work. Those come first, so that the workers end together.
+    for ranks in sorted(classes, key=lambda ranks: abs(2 * heads[ranks[0]].first_level - level)):
+        highest = min(level - heads[ranks[0]].first_level, heads[ranks[-1]].first_level, level // 2)
+        meeting = {rank: other for rank, other in others.items() if rank < 0 or other.first_level <= highest}
+        count = min(len(ranks), math.ceil(size / len(classes) / LARGEST_TASK))
+        for start in range(count):
+            yield {rank: heads[rank] for rank in ranks[start::count]}, meeting
 
 
-def _shares(heads: dict[int, Source], inputs: int, terms: int) -> list[dict[int, Source]]:
-    """Deal out the heads like cards. The number of nodes is estimated from the weights that the heads have."""
-    weights = sum(len(by_level) for source in heads.values() for by_level in source.moments.values())
-    nodes = weights * math.comb(terms + inputs - 1, inputs)
-    count = 1 if nodes < _FEWEST_TO_SHARE else 2 * math.ceil(nodes / NODES_PER_TASK / 2)
-    ranks = list(heads)
-    return [{rank: heads[rank] for rank in ranks[start::count]} for start in range(min(count, len(ranks)))]
-
-
-def grow_tasks(law: Law, request: Request, level: int, kind: Kind) -> list[Grow]:
+def grow_tasks(law: Law, request: Request, level: int, kind: Kind, catch_up: bool) -> list[Grow]:
     terms, marks = request.order - level, INHERITED if request.responses else [Mark.W]
+    nodes_of_choice = math.comb(terms + 2, 3) * len(marks)
     tasks = []
     for regime in (regime for regime in Regime if regime.kind is kind):
-        highest = level - regime.held_valuation
+        target = level - regime.held_valuation
         for f in facilitations(request.model):
-            # The other f − 2 inputs take a level each. With f = 2, a short tuple has no strong input.
-            kinds = [Kind.WEAK] if (regime, f) == (Regime.SHORT, 2) else list(Kind)
-            found = [law.sources(one, regime.detail, marks, highest - (f - 2), terms) for one in kinds]
-            sources = _ranked([source for of_kind in found for source in of_kind])
-            others = _lower_half(sources, highest)
-            inputs = min(request.model.max_degree - 1, 3)
-            tasks += [Grow(request, level, f, regime, heads, others) for heads in _shares(sources, inputs, terms)]
+            kinds = [Kind.WEAK] if regime.strong_inputs(f, request.model.max_degree) == range(1) else list(Kind)
+            found = [source for one in kinds for source in law.sources(one, regime.detail, marks, terms)]
+            # The other f − 2 inputs take at least a level each.
+            sources = _ranked(found, highest=target - (f - 2))
+            for heads, others in _shares(sources, sources, target, len(sources) * nodes_of_choice):
+                tasks.append(Grow(request, level, f, regime, heads, others, catch_up))
     return tasks
 
 
-def pair_tasks(law: Law, order: int, level: int) -> list[PairUp]:
-    terms = order - level + 1
+def pair_tasks(law: Law, order: int, above: int) -> list[PairUp]:
+    if above >= order:
+        return []
 
-    def sources(kind: Kind, detail: Detail) -> dict[int, Source]:
-        return _ranked(law.sources(kind, detail, list(Mark), level - 1, terms))
+    def sources(kind: Kind, detail: Detail) -> Ranked:
+        return _ranked(law.sources(kind, detail, list(Mark), order), highest=order - 1)
 
     strong, weak = sources(Kind.STRONG, Detail.FINE), sources(Kind.WEAK, Detail.FINE)
-    # Beside a strong message a weak one is coarse. It ranks below all, so that it meets every head.
+    # Beside a strong message the weak ones are one coarse source. It ranks below all, so that it meets every head.
     coarse = dict(enumerate(sources(Kind.WEAK, Detail.COARSE).values(), start=-1))
-    meetings = [(strong, _lower_half(strong, level)), (weak, _lower_half(weak, level)), (strong, coarse)]
     return [
-        PairUp(order, level, heads, others)
-        for sources_of_heads, others in meetings
+        PairUp(order, above, some_heads, meeting)
+        for heads, others in ((strong, strong), (weak, weak), (strong, coarse))
         if others
-        for heads in _shares(sources_of_heads, 2, terms)
+        for some_heads, meeting in _shares(heads, others, order, len(heads) * order)
     ]
