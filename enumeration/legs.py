@@ -12,11 +12,16 @@ from famsym.symbolic import blocking
 
 def _at_least(fewest: int, branches: int, chance: Poly, terms: int) -> Poly:
     """Pr[Bin(branches, chance) ≥ fewest], for chance = 1 − O(x). Each failure costs a power of x, so few count."""
+    too_many = max(0, branches - fewest + 1)
+    if too_many >= terms:
+        return ONE
+    # Sum the chances of too many failures, by Horner's rule in the odds.
     odds = (1 - chance).mul_low(inverse(chance, terms), terms)
-    total = ZERO
-    for failures in reversed(range(min(branches - fewest, terms) + 1)):
-        total = total.mul_low(odds, terms) + math.comb(branches, failures)
-    return total.mul_low(chance.pow_trunc(branches, terms), terms)
+    tail = ZERO
+    for failures in reversed(range(too_many, min(terms, branches + 1))):
+        tail = tail.mul_low(odds, terms - failures) + math.comb(branches, failures)
+    first = odds.pow_trunc(too_many, terms).mul_low(chance.pow_trunc(branches, terms), terms)
+    return 1 - first.mul_low(tail, terms)
 
 
 def _averaged(name: str, types: tuple[SpinType, ...], chance: Poly, terms: int) -> Poly:

@@ -3,6 +3,7 @@
 flint's own series type is not used: it truncates silently, at a global cap.
 """
 
+import copyreg
 import operator
 from collections import Counter, defaultdict
 from collections.abc import Iterable
@@ -123,5 +124,7 @@ def from_text(text: str) -> Poly:
     return Poly(numerators, denominator)
 
 
+# flint cannot pickle this type, and task results hold it.
+copyreg.pickle(Poly, lambda poly: (from_text, (to_text(poly),)))
 converter.register_unstructure_hook(Poly, to_text)
 converter.register_structure_hook(Poly, lambda text, _: from_text(text))

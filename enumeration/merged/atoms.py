@@ -119,7 +119,7 @@ class Moments:
         return Moments(list(map(from_text, text.split(","))))
 
     def __reduce__(self) -> tuple[Callable[[str], "Moments"], tuple[str]]:
-        """Text travels between processes several times faster than flint's own pickles."""
+        """One string travels between processes faster than a list of polynomials."""
         return Moments.parse, (self.text(),)
 
 

@@ -83,7 +83,8 @@ class Iteration:
         return self._helpers(inputs[:-1]).with_input(self._value_at(inputs[-1]), self._terms + 1)
 
     def _find_affine(self, others: tuple[Node, ...]) -> _Affine:
-        helpers = self._helpers(others)
+        for count in range(len(others) + 1):  # From the front, so that a large f does not recurse deeply.
+            helpers = self._helpers(others[:count])
         released, held = helpers.released_and_held(last=0)
         released_at_1, held_at_1 = helpers.released_and_held(last=1)
         return _Affine(released, released_at_1 - released, held, held_at_1 - held)
