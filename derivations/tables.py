@@ -1,55 +1,116 @@
 """Write docs/series.md from the saved series in docs/series."""
 
+import json
 from pathlib import Path
 
 import mpmath
 
 import famsym
 from enumeration import Expansion, Series
+from enumeration.expansion import RESPONSES
 from famsym.files.writing import write_text
 from famsym.results.table import Table
 
 PAGE = Path(__file__).parents[1] / "docs" / "series.md"
+_FOLDER = PAGE.with_suffix("")
+_CLOSED_TERMS = 3
 _INTRODUCTION = """\
 # The series obtained
 
-The coefficients of δⁿ, with δ = 1 − p: q = Σ q_n·δⁿ and s = Σ (a_n + b_n·log δ)·δⁿ. A long fraction is shown to 15
-digits, and so is a_n, which holds logarithms of primes. The linked files have them all exactly, for `famsym.load`.
-An order is confirmed if the cluster enumerator gives exactly the same q and s as merged branches.
-`python -m derivations.tables` writes this page from those files."""
+This page lists the exact low-temperature series that have been computed, and how each was checked. With δ = 1 − p,
+they are q = Σ q_n·δⁿ and s = Σ (a_n + b_n·log δ)·δⁿ. A long fraction is shown to 15 digits, and so is a_n, which holds
+logarithms of primes. The linked files have them all exactly, for `famsym.load`.
+
+The column *confirmed* says `exactly` where the cluster enumerator gives the same coefficients as merged branches.
+Beyond that it gives the digits to which the many-digit solver agrees, for each series of the table in turn.
+A dash means that no second method has confirmed that order. `python -m derivations.tables` writes this page."""
+
+Digits = dict[str, dict[str, int]]
+"""By the name of a series and the order, the digits that the solver confirms."""
 
 
-def _numbers(series: Series, order: int) -> tuple[str, str]:
-    """The part without log δ, and the factor of log δ."""
-    terms = series[order]
-    slope = str(terms.pop("log_delta", 0))
+def _number(series: Series, order: int, without: str = "") -> str:
+    """The coefficient, but for the factor `without`. It is exact if it is a short fraction."""
+    terms = {name: number for name, number in series[order].items() if name != without}
     if set(terms) <= {"1"} and terms.get("1", 0).denominator < 10**7:
-        return str(terms.get("1", 0)), slope
+        return str(terms.get("1", 0))
     with mpmath.workdps(200):
-        parts = (
-            mpmath.mpf(c.numerator) / c.denominator * (1 if n == "1" else mpmath.log(int(n[4:])))
-            for n, c in terms.items()
-        )
-        return mpmath.nstr(mpmath.fsum(parts), 15), slope
+        factors = {name: 1 if name == "1" else mpmath.log(int(name.removeprefix("log_"))) for name in terms}
+        total = mpmath.fsum(factors[name] * mpmath.mpf(c.numerator) / c.denominator for name, c in terms.items())
+        return mpmath.nstr(total, 15)
 
 
-def _section(path: Path) -> str:
-    witness_path = path.with_stem(f"{path.stem}_clusters")
-    found: Expansion = famsym.load(path)
-    witness: Expansion = famsym.load(witness_path)
-    assert all(found[name].truncated(witness.order) == witness[name] for name in ("q", "s"))
-    model, orders = found.model, range(found.model.f + 1, found.order + 1)
-    table = Table(("n", "q_n", "a_n", "b_n"), [(n, _numbers(found.q, n)[0], *_numbers(found.s, n)) for n in orders])
-    command = f"famsym series {model.z} {model.f} --order"
+def _factor_of(name: str, series: Series) -> Series:
+    return Series({"1": [series[k].get(name, 0) for k in range(series.order + 1)]}, series.order)
+
+
+def _digits(stem: str) -> Digits:
+    path = _FOLDER / "confirmed.json"
+    return json.loads(path.read_text(encoding="utf-8")).get(stem, {}) if path.exists() else {}
+
+
+def _confirmations(found: Expansion, names: tuple[str, ...], witness: Expansion, digits: Digits) -> list[str]:
+    """For each order."""
+    assert all(found[name].truncated(witness.order) == witness[name] for name in names)
+    beyond = range(witness.order + 1, found.order + 1)
+    by_solver = [", ".join(str(digits.get(name, {}).get(str(n)) or "–") for name in names) for n in beyond]
+    return ["exactly"] * (witness.order + 1) + by_solver
+
+
+def _source(path: Path, found: Expansion, flags: str = "") -> str:
+    command = f"famsym series {found.model.z} {found.model.f} --order {found.order} {flags}".strip()
+    return f"[through order {found.order}](series/{path.name}), by `{command}`"
+
+
+def _closed_forms(path: Path) -> str:
+    found = famsym.load(path)
+    orders = range(found.model.f + 1, found.model.f + 1 + _CLOSED_TERMS)
+    lines = [f"q_{n} = {found.q._coefficient(n)}" for n in orders]
+    lines += [f"s_{n} = {found.s._coefficient(n)}" for n in orders[:-1]]
     return (
-        f"## {model}\n\n[Through order {found.order}](series/{path.name}), by `{command} {found.order}`. "
-        f"[Confirmed through order {witness.order}](series/{witness_path.name}), "
-        f"by `{command} {witness.order} --method clusters`.\n\n{table.markdown()}"
+        f"## Every z, for f = {found.model.f}\n\nThe first coefficients, for z ≥ {found.model.least_z}; "
+        f"s_n is a_n + b_n·log δ. They are known {_source(path, found)}.\n\n```text\n" + "\n".join(lines) + "\n```"
     )
 
 
+def _responses(path: Path, witness: Expansion) -> str:
+    found: Expansion = famsym.load(path)
+    columns = [found["chi_sg"], _factor_of("log_delta_squared", found["c_v"]), found["edge_correlation"]]
+    confirmed = _confirmations(found, RESPONSES, witness, _digits(path.stem))
+    orders = range(found.model.types[0].f + 1, found.order + 1)
+    rows: list = [(n, *(_number(series, n) for series in columns), confirmed[n]) for n in orders]
+    table = Table(("n", "χ_SG", "c_V", "edge correlation", "confirmed"), rows)
+    return (
+        f"The responses are known {_source(path, found, '--responses')}. For c_V the table has the factor "
+        f"of δⁿ·log²δ.\n\n{table.markdown()}"
+    )
+
+
+def _section(path: Path) -> str:
+    witness_path, responses_path = (path.with_stem(f"{path.stem}_{kind}") for kind in ("clusters", "responses"))
+    found: Expansion = famsym.load(path)
+    witness: Expansion = famsym.load(witness_path)
+    confirmed = _confirmations(found, ("q", "s"), witness, _digits(path.stem))
+    slopes = _factor_of("log_delta", found.s)
+    rows: list = [
+        (n, _number(found.q, n), _number(found.s, n, without="log_delta"), _number(slopes, n), confirmed[n])
+        for n in range(found.model.types[0].f + 1, found.order + 1)
+    ]
+    parts = [
+        f"## {found.model}",
+        f"Merged branches go {_source(path, found)}. "
+        f"The clusters go {_source(witness_path, witness, '--method clusters')}.",
+        Table(("n", "q_n", "a_n", "b_n", "confirmed"), rows).markdown(),
+    ]
+    if responses_path.exists():
+        parts.append(_responses(responses_path, witness))
+    return "\n\n".join(parts)
+
+
 def render() -> str:
-    return "\n\n".join([_INTRODUCTION, *map(_section, sorted(PAGE.with_suffix("").glob("z?_f?.json")))]) + "\n"
+    closed = map(_closed_forms, sorted(_FOLDER.glob("any_z_f?.json")))
+    models = map(_section, sorted(_FOLDER.glob("z?_f?.json")))
+    return "\n\n".join([_INTRODUCTION, *closed, *models]) + "\n"
 
 
 if __name__ == "__main__":

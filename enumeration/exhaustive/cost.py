@@ -32,7 +32,7 @@ def cost(request: Request, listing: bool = False) -> Cost:
     clusters = 0.1 * (5.0 if len(every_f) == 1 else 7.0) ** steps + on_one_tree
     masks = 2.0**size * (10 + 2 * size + size * every_f[-1] / 4)
     held = clusters * (2000 + 2.0 ** (0.8 * size)) if listing else 5 * clusters + 500 * on_one_tree
-    return Cost(masks + held, (6e-5 + 1e-6 * every_f[-1]) * clusters + 1e-5 * request.order**2 * on_one_tree)
+    return Cost(masks + held, (1.5e-4 + 1e-6 * every_f[-1]) * clusters + 1e-5 * request.order**2 * on_one_tree)
 
 
 def checked_plain(z: Argument, f: Argument, order: int, listing: bool) -> Request:

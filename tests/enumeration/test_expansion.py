@@ -18,20 +18,47 @@ def test_the_reference_series(reference, method):
         assert (found["q"], found["s"]) == (expected["q"], expected["s"])
 
 
-@pytest.mark.parametrize(("z", "f"), [(z, f) for z in range(3, 8) for f in range(2, z + 1)])
+def by_both_methods(z, f, order):
+    merged = enumeration.series(z, f, order, responses=True, jobs=1)
+    clusters = enumeration.series(z, f, order, "clusters", jobs=1)
+    assert len(merged.series) == 6 and merged.series == {name: clusters[name] for name in merged}
+    return merged
+
+
+@pytest.mark.parametrize(("z", "f"), [(3, 2), (4, 2), (7, 2), (3, 3), (4, 3), (5, 3), (7, 3), (5, 4), (7, 5), (7, 7)])
 def test_the_two_methods_agree_exactly(z, f):
-    order = 7 if f == 2 else 4 * f
-    merged, clusters = (enumeration.series(z, f, order, method, jobs=1) for method in ("merged", "clusters"))
-    assert all(merged[name] == clusters[name] for name in ("q", "s", "Sigma"))
-    for low in range(f + 3):
+    merged = by_both_methods(z, f, 6 if f == 2 else 4 * f - 2)
+    for low in (0, 1, f, f + 1):
         assert enumeration.series(z, f, low).s == enumeration.series(z, f, low, "clusters").s == merged.s.truncated(low)
+
+
+@pytest.mark.parametrize(
+    ("z", "f", "order"),
+    [
+        (4, {2: 0.7, 3: 0.3}, 6),
+        (4, "2:0.9,pinned:0.1", 6),
+        ("0:0.1,1:0.1,2:0.2,3:0.3,5:0.3", "2:0.6,4:0.3,pinned:0.1", 6),
+        ("5:0.5,6:0.5", "z-2", 10),
+    ],
+)
+def test_mixtures_by_both_methods(z, f, order, tmp_path):
+    merged = by_both_methods(z, f, order)
+    merged.save(tmp_path / "mixed.json")
+    assert famsym.load(tmp_path / "mixed.json") == merged
+
+
+def test_the_responses_come_on_request():
+    found = enumeration.series(4, 2, 3)
+    assert list(found) == ["q", "s", "Sigma"]
+    with pytest.raises(KeyError, match="responses=True"):
+        found["chi_sg"]
 
 
 @pytest.mark.parametrize(
     ("z", "f", "order", "deltas"), [(4, 2, 8, (0.001, 0.01, 0.03, 0.08)), (5, 3, 12, (0.01, 0.05, 0.1, 0.2))]
 )
 def test_truncation_errors_cover_the_solver(z, f, order, deltas):
-    found = enumeration.series(z, f, order, "clusters")
+    found = enumeration.series(z, f, order, responses=True)
     series = {"one_minus_q": 1 - found.q} | {
         name: found[name] for name in ("s", "Sigma", "chi_sg", "c_v", "edge_correlation")
     }

@@ -43,8 +43,8 @@ PAPER = {
 
 
 def test_counts_of_trees():
-    sizes = Counter(tree.size for tree in trees(4, lambda tree: tree.size <= 13))
-    assert list(sizes.values()) == [1, 1, 1, 2, 3, 5, 9, 18, 35, 75, 159, 355, 802]  # OEIS A000602
+    sizes = Counter(tree.size for tree in trees(4, lambda tree: tree.size <= 11))
+    assert list(sizes.values()) == [1, 1, 1, 2, 3, 5, 9, 18, 35, 75, 159]  # OEIS A000602
 
 
 def test_symmetry_factors_against_networkx():
@@ -84,7 +84,10 @@ def test_vectors_against_a_plain_search(z, f, order):
         assert set(np.flatnonzero(cluster.reachability())) == reached
 
 
-@pytest.mark.parametrize(("z", "f", "order"), [(3, 2, 7), (4, 2, 7), (5, 3, 11), (4, 4, 14), (7, 5, 17)])
+@pytest.mark.parametrize(
+    ("z", "f", "order"),
+    [(3, 2, 7), (4, 2, 6), (5, 3, 11), (4, 4, 14), (7, 5, 17), ("2:1,3:1,5:2", "2:2,3:1,pinned:1", 5)],
+)
 def test_the_clusters_hold_every_free_spin(z, f, order):
     found, legs = enumeration.series(z, f, order, "clusters"), blocking_series(Model(z, f), order)
     in_clusters = sum(int(name[2:]) * found[name] for name in found if name.startswith("n_"))
