@@ -16,7 +16,7 @@ import sympy as sp
 from flint import fmpq_poly as Poly
 
 import enumeration
-from enumeration.algebra.polynomials import ONE, ZERO, X, inverse
+from enumeration.algebra.polynomials import ONE, ZERO, X, inverse, total
 from enumeration.algebra.powerseries import in_delta
 from enumeration.legs import blocking_series
 from famsym.files.writing import write_text
@@ -154,7 +154,7 @@ def _merging(alike: dict[str, Atom]) -> dict[str, str]:
     c_0 = sum(weights, ZERO).truncate(2)
     c_1 = sum((weight * y for weight, y in zip(weights, ys, strict=True)), ZERO).truncate(1)
     for function in (lambda sigma: sigma**3, lambda sigma: _quotient(ONE, 1 + sigma)):
-        over_atoms = sum(weight * function(2 + X * y) for weight, y in zip(weights, ys, strict=True))
+        over_atoms = total(weight * function(2 + X * y) for weight, y in zip(weights, ys, strict=True))
         over_nodes = (c_0 - c_1) * function(2 * ONE) + c_1 * function(2 + X)
         assert over_atoms.truncate(2) == over_nodes.truncate(2)
     shown = {"c_0": _shown(c_0, 2), "c_1": _shown(c_1, 1), "at_0": _shown(c_0 - c_1, 2)}
@@ -193,7 +193,8 @@ def check_the_degree_in_z(f: int, order: int) -> None:
         degree = cluster.tree.size - 1 + sum(cluster.up_legs)
         assert (f - 1) * degree <= f * (cluster.order - 1)
     far = enumeration.series(100, f, order, "clusters")
-    assert all(series == far[name] for name, series in enumeration.series("z", f, order).at(100).series.items())
+    closed: Any = enumeration.series("z", f, order)
+    assert all(series == far[name] for name, series in closed.at(100).series.items())
 
 
 class _Text(Template):

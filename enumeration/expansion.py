@@ -67,7 +67,7 @@ class Expansion(Result):
         return Table(("series", "order", "factor", "coefficient"), rows)
 
     def _brief(self) -> str:
-        return f"{', '.join(self.series)} through order {self.order}"
+        return f"{len(self.series)} series through order {self.order}"
 
     def _heading(self) -> str:
         return f"Coefficients of delta**order for {self.model}, delta = 1 - p, through order {self.order}"

@@ -81,11 +81,10 @@ class PairSums:
 class _Side:
     """A source, ready to be summed over."""
 
-    def __init__(self, source: Source, task: "PairUp") -> None:
+    def __init__(self, source: Source, order: int) -> None:
         self.kind, self.first_level = source.kind, source.first_level
-        self.values = [source.value_at(y) for y in range(task.order - source.first_level)]
-        moments = source.collapsed(floor=task.above).moments
-        self.differences = {mark: nodes.differences(by_level) for mark, by_level in moments.items()}
+        self.values = [source.value_at(y) for y in range(order - source.first_level)]
+        self.differences = {mark: nodes.differences(by_level) for mark, by_level in source.moments.items()}
 
 
 @dataclass(frozen=True)
@@ -97,18 +96,18 @@ class PairUp:
     """Only pairs whose levels add up to more than this count. The others came with a checkpoint of format 1."""
     heads: dict[int, Source]
     others: dict[int, Source]
-    """Both by rank, which rises with the first level."""
+    """Both by rank."""
 
     def run(self) -> PairSums:
         adders: dict[tuple[int, int], _Adder] = {}
-        others = {rank: _Side(source, self) for rank, source in self.others.items()}
+        others = {rank: _Side(source, self.order) for rank, source in self.others.items()}
         for done, (head_rank, source) in enumerate(self.heads.items()):
             tick(done / len(self.heads))
-            head = others.get(head_rank) or _Side(source, self)
+            head = others.get(head_rank) or _Side(source, self.order)
             for rank, other in others.items():
                 level = max(head.first_level + other.first_level, self.above + 1)
                 if rank > head_rank or level > self.order:
-                    break
+                    continue
                 # E is of order x if both messages are weak.
                 key = level, min(head.kind.valuation, other.kind.valuation)
                 if key not in adders:
@@ -161,7 +160,9 @@ class _Adder:
             ):
                 if level_a + level_b >= self._level:
                     power = spare + level_a + level_b - self._level
-                    first = {(i,): c.left_shift(power) for i, c in enumerate(column_a[: max(0, self._terms - power)])}
+                    first: Weights = {
+                        (i,): c.left_shift(power) for i, c in enumerate(column_a[: max(0, self._terms - power)])
+                    }
                     nodes.add_product(products, first, column_b, self._terms, valuation=power)
         return nodes.at_nodes(products)
 

@@ -63,14 +63,14 @@ def pair_tasks(law: Law, order: int, above: int) -> list[PairUp]:
         return []
 
     def sources(kind: Kind, detail: Detail) -> Ranked:
-        return _ranked(law.sources(kind, detail, list(Mark), order), highest=order - 1)
+        found = law.sources(kind, detail, list(Mark), order)
+        return _ranked([source.collapsed(floor=above) for source in found], highest=order - 1)
 
     strong, weak = sources(Kind.STRONG, Detail.FINE), sources(Kind.WEAK, Detail.FINE)
     # Beside a strong message the weak ones are one coarse source. It ranks below all, so that it meets every head.
     coarse = dict(enumerate(sources(Kind.WEAK, Detail.COARSE).values(), start=-1))
     return [
         PairUp(order, above, some_heads, meeting)
-        for heads, others in ((strong, strong), (weak, weak), (strong, coarse))
-        if others
+        for heads, others in ((strong, coarse | strong), (weak, weak))
         for some_heads, meeting in _shares(heads, others, order, len(heads) * order)
     ]
