@@ -10,12 +10,16 @@ from typing import ClassVar, Self
 
 import numpy as np
 
+from cavity.montecarlo.packed import count_bits
 from cavity.montecarlo.start import Start
 from cavity.times import picks_between
-from famsym.running.jit import kernel
+from famsym.running.jit import kernel, prefetch
 from famsym.running.rng import below, bits, new_key
 
+MAX_NEED = 32
 _ALL = 0xFFFF
+_AHEAD = 24  # picks that are on their way from memory
+_FITS_CACHE = 20_000  # spins
 _STRIP = 512  # picks that are drawn at a time, in a loop that vectorizes
 _PICKS_AT_A_TIME = 2**24
 
@@ -49,7 +53,9 @@ class Bundle:
             luck = np.uint64(min(2**64 - 1, int(min(start.acceptance) * 2**64)))
             eager_down = _ALL if start.x > 1 else 0
             draws = luck, eager_down, new_key(self.rng), new_key(self.rng), picks
-            self.looks += _pick(self.bits, start.even_rows, start.most_need, self.seen_up, *draws)
+            rows, counter = start.even_rows, counter_for(start.most_need)
+            columns = tuple(range(rows.shape[1]))
+            self.looks += _pick(self.bits, rows.reshape(-1), columns, counter, self.seen_up, *draws)
             self.made += picks
         if self.made == self.dealt:
             self.time, self.dealt, self.made = stop, 0, 0
@@ -60,9 +66,9 @@ class Bundle:
     def words(self) -> np.ndarray:
         return self.bits[:-2].astype(np.uint16)
 
-    def persistent(self) -> np.ndarray:
+    def persistent(self) -> list[int]:
         never_up = ~(self.bits[:-2] >> 16).astype(np.uint16)
-        return np.array([np.count_nonzero(never_up & (1 << replica)) for replica in range(self.replicas)])
+        return [int(np.count_nonzero(never_up & (1 << replica))) for replica in range(self.replicas)]
 
     def start_averaging(self) -> None:
         self.seen_up[:], self.looks = 0, 0
@@ -89,19 +95,39 @@ def _draw_luck(luck: np.ndarray, threshold: np.uint64, key: np.uint64) -> None:
             return
 
 
-@kernel
-def count_bits(word: int) -> int:
-    """Of a word of 16 bits."""
-    word -= word >> 1 & 0x5555
-    word = (word & 0x3333) + (word >> 2 & 0x3333)
-    return ((word + (word >> 4) & 0x0F0F) * 0x0101) >> 8 & 0xFF
+def counter_for(need: int) -> tuple[int, ...]:
+    """A binary counter that overflows after `need` steps: its digits from the lowest up, each in every replica."""
+    digits = max(1, (need - 1).bit_length())
+    return tuple(_ALL * ((2**digits - need) >> place & 1) for place in range(digits))
+
+
+@kernel(inline="always")
+def _facilitated(words: np.ndarray, rows: np.ndarray, row: np.uint64, width: int, counter: tuple[int, ...]) -> int:
+    """The replicas in which the up spins of a row overflow the counter. Digits that it lacks are compiled away."""
+    digits, overflow = len(counter), 0
+    ones, twos, fours = counter[0], counter[1 % digits], counter[2 % digits]
+    eights, sixteens = counter[3 % digits], counter[4 % digits]
+    for column in range(width):
+        carry = np.int64(words[rows[row + np.uint64(column)]])
+        ones, carry = ones ^ carry, ones & carry
+        if digits > 1:
+            twos, carry = twos ^ carry, twos & carry
+        if digits > 2:
+            fours, carry = fours ^ carry, fours & carry
+        if digits > 3:
+            eights, carry = eights ^ carry, eights & carry
+        if digits > 4:
+            sixteens, carry = sixteens ^ carry, sixteens & carry
+        overflow |= carry
+    return overflow & _ALL
 
 
 @kernel
 def _pick(
     words: np.ndarray,
     rows: np.ndarray,
-    need: int,
+    columns: tuple[int, ...],
+    counter: tuple[int, ...],
     seen_up: np.ndarray,
     threshold: np.uint64,
     eager_down: int,
@@ -109,43 +135,32 @@ def _pick(
     luck_key: np.uint64,
     picks: int,
 ) -> int:
-    """Make the picks, and return the number of looks that were added to `seen_up`."""
-    size, width = rows.shape
-    spins, around = np.empty(_STRIP, np.uint32), np.empty((_STRIP, width), np.uint32)
+    """Make the picks, and return the number of looks that were added to `seen_up`. See also `flips`."""
+    size, width = len(seen_up), len(columns)
+    spins = np.empty(_STRIP + _AHEAD, np.uint32)
     luck = np.empty(_STRIP // 4, np.uint64)
     lucky = luck.view(np.uint16)
-    at_least = np.full(need + 1, _ALL)  # the replicas with at least 0, 1, 2, … up neighbours
     looks, between_looks = 0, 1 + 2 * size // _STRIP
     for base in range(0, picks, _STRIP):
-        strip = min(_STRIP, picks - base)
-        for k in range(strip):
-            spins[k] = below(bits(key, base + k), size)
+        for k in range(len(spins)):
+            spins[k] = below(bits(key, base + k), np.uint32(size))
         _draw_luck(luck, threshold, bits(luck_key, base))
-        for column in range(width):  # Fetched ahead, so that the cache misses overlap.
-            for k in range(strip):
-                around[k, column] = rows[spins[k], column]
-
-        for k in range(strip):
-            if need <= 4:  # Four counters fit in one word: lane j holds the replicas with more than j up neighbours.
-                lanes = 0
+        for k in range(min(_STRIP, picks - base)):
+            if size > _FITS_CACHE:
+                coming, soon = np.int64(spins[k + _AHEAD]), np.int64(spins[k + _AHEAD // 2])
+                prefetch(words, coming)
+                prefetch(rows, coming * width)
+                prefetch(rows, coming * width + width - 1)
                 for column in range(width):
-                    in_every_lane = (words[around[k, column]] & _ALL) * 0x0001000100010001
-                    lanes |= (lanes << 16 | _ALL) & in_every_lane
-                facilitated = lanes >> (16 * need - 16) & _ALL
-            else:
-                for j in range(need):
-                    at_least[j + 1] = 0
-                for column in range(width):
-                    for j in range(need, 0, -1):
-                        at_least[j] |= at_least[j - 1] & words[around[k, column]]
-                facilitated = at_least[need]
-            word = np.int64(words[spins[k]])
+                    prefetch(words, np.int64(rows[np.uint64(soon * width + column)]))
+            i = np.uint64(spins[k])
+            word = np.int64(words[i])
             eager = word ^ eager_down
-            word ^= facilitated & (eager | lucky[k])
-            words[spins[k]] = word | word << 16
+            word ^= _facilitated(words, rows, i * np.uint64(width), width, counter) & (eager | lucky[k])
+            words[i] = word | word << 16
 
         if base // _STRIP % between_looks == 0:
             looks += 1
-            for i in range(size):
-                seen_up[i] += count_bits(words[i] & _ALL)
+            for spin in range(size):
+                seen_up[spin] += count_bits(np.uint64(words[spin] & _ALL))
     return looks

@@ -17,6 +17,7 @@ from famsym.running.rng import below, bits
 
 _STRIP = 512
 _AHEAD = 12  # picks that are on their way from memory
+_FITS_CACHE = 1_500_000  # spins; in a larger block the states of the neighbours are fetched ahead too
 _ONE = np.uint64(1)
 _SCRAMBLE = np.uint64(0x9E3779B97F4A7C15)
 
@@ -33,6 +34,14 @@ def _fetch(states: np.ndarray, turns: np.ndarray, rows: np.ndarray, width: int, 
     prefetch(turns, i)
     prefetch(rows, i * width)
     prefetch(rows, i * width + width - 1)
+
+
+@kernel(inline="always")
+def _fetch_neighbours(states: np.ndarray, rows: np.ndarray, width: int, spin: np.uint32) -> None:
+    """An empty place of a list may hold any number, so the row is kept within `rows`."""
+    row = min(np.int64(spin) * width, len(rows) - width)
+    for column in range(width):
+        prefetch(states, np.int64(rows[np.uint64(row + column)]))
 
 
 @kernel
@@ -65,6 +74,8 @@ def pick_any(
             may_flip[k] = (luck < accept_down) + 2 * (luck < accept_up)
         for k in range(strip):
             _fetch(states, turns, rows, width, spins[k + _AHEAD])
+            if size > _FITS_CACHE:
+                _fetch_neighbours(states, rows, width, spins[k + _AHEAD // 3])
             i = np.uint64(spins[k])
             state = states[i]
             if (state >= 0) & (may_flip[k] >> (state & UP)):
@@ -132,6 +143,8 @@ def pick_listed(
         for k in range(min(_STRIP, picks - base)):
             prefetch(lists, np.int64(places[k + 2 * _AHEAD]))
             _fetch(states, turns, rows, width, lists[places[k + _AHEAD]])
+            if half > _FITS_CACHE:
+                _fetch_neighbours(states, rows, width, lists[places[k + _AHEAD // 3]])
             place = np.uint64(places[k])
             i = np.uint64(lists[place])
             row = i * np.uint64(width)

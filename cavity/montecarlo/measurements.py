@@ -7,7 +7,7 @@ from statistics import fmean
 
 import numpy as np
 
-from cavity.montecarlo.bundle import count_bits
+from cavity.montecarlo.packed import count_bits, count_up, four_replica_sum, pack
 from cavity.montecarlo.replicas import Group
 from cavity.montecarlo.start import Start
 from cavity.points import MAGNETIZATION_BINS
@@ -40,65 +40,33 @@ class Plateau:
 
 
 def measure(start: Start, groups: Sequence[Group]) -> Moment:
-    N, replicas = start.sites, len(groups) * groups[0].replicas
-    packed = np.stack([_pack(group.words(), group.replicas) for group in groups])  # group, replica, word
-    energies = 2 * (start.blocked_up + _count(packed)) - N
-    flipped = _count(packed ^ _pack(start.up.view(np.uint8), 1))
-    persistence = (start.blocked_down + np.concatenate([group.persistent() for group in groups])) / N
+    N, members = start.sites, groups[0].replicas
+    replicas = len(groups) * members
+    packed = pack(np.array([group.words() for group in groups]), members)
+    ups = count_up(packed)
+    flipped = int(count_up(packed ^ start.packed).sum()) / replicas
+    persistent = [count for group in groups for count in group.persistent()]
 
     c_v = None
     if replicas > 1 and 0 < start.x < math.inf:
-        # Half the mean squared difference between replicas of different groups.
-        variance = energies.mean(axis=1).var(ddof=1) + energies.var(axis=1).mean()
-        c_v = (math.log(start.x) / 2) ** 2 * variance / N
+        # Half the mean squared difference between replicas of different groups. The energy is 2·ups − N.
+        among_groups = _variance((ups.sum(axis=1) / members).tolist()) * len(groups) / (len(groups) - 1)
+        within_groups = fmean(map(_variance, ups.tolist()))
+        c_v = math.log(start.x) ** 2 * (among_groups + within_groups) / N
     return Moment(
-        persistence=persistence.mean(),
-        q=1 - 2 * flipped.mean() / N,
-        u=energies.mean() / N,
+        persistence=(start.blocked_down + fmean(persistent)) / N,
+        q=1 - 2 * flipped / N,
+        u=2 * (start.blocked_up + int(ups.sum()) / replicas) / N - 1,
         chi_sg=four_replica_sum(packed) / N if replicas >= 4 else None,
         c_v=c_v,
-        persistence_variance=persistence.var(),
+        persistence_variance=_variance(persistent) / N**2,
     )
 
 
-def _pack(words: np.ndarray, replicas: int) -> np.ndarray:
-    """A row of bits for each replica, in words of 64."""
-    packed = np.zeros((replicas, 8 * math.ceil(len(words) / 64)), np.uint8)
-    for replica in range(replicas):
-        row = np.packbits(words & (1 << replica) != 0)
-        packed[replica, : len(row)] = row
-    return packed.view(np.uint64)
-
-
-def _count(rows: np.ndarray) -> np.ndarray:
-    return np.bitwise_count(rows).sum(axis=-1, dtype=np.int64)
-
-
-def four_replica_sum(packed: np.ndarray) -> float:
-    """N·χ_SG, as the mean of (Q_12 − Q_14 − Q_32 + Q_34)²/4 with Q = N·q. packed[group, replica] is a row of bits.
-
-    The mean runs over all quadruples from four different groups, which are independent.
-    It is ⟨Q_12²⟩ − 2⟨Q_12·Q_13⟩ + ⟨Q_12·Q_34⟩, and each term follows from sums over rows of Q.
-    """
-    groups, members, words = packed.shape
-    replicas = groups * members
-    rows = packed.reshape(replicas, words)
-    # A constant drops out. So Q is taken about its mean, and is left at 0 within a group.
-    Q = np.zeros((replicas, replicas))
-    for k in range(replicas - members):
-        next_group = (k // members + 1) * members
-        Q[k, next_group:] = -2 * _count(rows[k] ^ rows[next_group:])
-    Q += Q.T
-    group_of = np.arange(replicas) // members
-    apart = group_of[:, None] != group_of
-    Q -= apart * (Q.sum() / apart.sum())
-
-    replica_to_group = Q.reshape(replicas, groups, members).mean(axis=2)
-    group_to_group = replica_to_group.reshape(groups, members, groups).mean(axis=1)
-    same_pair = np.sum(Q**2) / apart.sum()
-    one_shared = np.sum(replica_to_group.sum(axis=1) ** 2) - np.sum(replica_to_group**2)
-    none_shared = 2 * np.sum(group_to_group**2) - 4 * np.sum(group_to_group.sum(axis=1) ** 2)
-    return same_pair - 2 * one_shared / (math.perm(groups, 3) * members) + none_shared / math.perm(groups, 4)
+def _variance(values: Sequence[float]) -> float:
+    """About their own mean. On a few numbers this is much quicker than NumPy."""
+    mean = sum(values) / len(values)
+    return sum((value - mean) ** 2 for value in values) / len(values)
 
 
 def edge_sum(start: Start, groups: Sequence[Group]) -> float:
@@ -173,7 +141,7 @@ def _unequal_edges(offsets: np.ndarray, neighbours: np.ndarray, words: np.ndarra
     for i in range(len(words)):
         if words[i]:
             for slot in range(offsets[i], offsets[i + 1]):
-                count += count_bits(np.int64(words[i] & ~words[np.uint32(neighbours[slot])]))
+                count += count_bits(np.uint64(words[i] & ~words[np.uint32(neighbours[slot])]))
     return count
 
 

@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from cavity.montecarlo.bundle import Bundle
+from cavity.montecarlo.bundle import MAX_NEED, Bundle, counter_for
 from cavity.montecarlo.start import Start
 from cavity.montecarlo.trajectory import Trajectory
 from famsym.running.tasks import tick
@@ -17,6 +17,8 @@ from famsym.running.tasks import tick
 Group = Trajectory | Bundle
 
 _FEWEST_BUNDLES = 4  # χ_SG takes four independent replicas
+_MAX_WIDTH = 64
+_MARGIN = 1.5  # The costs differ among machines, and bundles must not lose.
 _TRIAL = 1 / 16  # of the time of the run
 
 
@@ -35,6 +37,8 @@ def run_to(group: Group, start: Start, time: float) -> None:
 
 
 def bundles_pay(start: Start, time: float, rng: np.random.Generator) -> bool:
+    if start.most_need > MAX_NEED or start.even_width > _MAX_WIDTH:
+        return False
     # Only the second half of the trial counts, since the dynamics slows down after a quench.
     trial, half = Trajectory.at(start, rng), _TRIAL * time / 2
     run_to(trial, start, half)
@@ -43,7 +47,7 @@ def bundles_pay(start: Start, time: float, rng: np.random.Generator) -> bool:
     steps = trial.steps - before
 
     # The costs are in units of the work on one neighbour of a bundle.
-    counters = 1 if start.most_need <= 4 else start.most_need / 2
-    of_bundle = half * start.free * (4 + counters * start.even_width)
+    digits = len(counter_for(start.most_need))
+    of_bundle = half * start.free * (4 + start.even_width * (digits + 1) / 2)
     of_trajectories = Bundle.replicas * steps * (12 + start.layout.rows.shape[1])
-    return of_bundle <= of_trajectories
+    return _MARGIN * of_bundle <= of_trajectories

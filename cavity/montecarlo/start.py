@@ -10,8 +10,9 @@ from functools import cached_property
 
 import numpy as np
 
-from cavity.graphs.free import Facilitation, FreePart, free_part
+from cavity.graphs.free import Facilitation, FreePart, free_part, is_free
 from cavity.graphs.graph import Graph
+from cavity.montecarlo.packed import pack
 from famsym.running.jit import kernel
 
 # The state of a spin is one integer: HELPER·(up neighbours − f), plus these flags. So it is ≥ 0 if the spin may flip.
@@ -40,7 +41,7 @@ class Start:
 
     @classmethod
     def of(cls, graph: Graph, f: Facilitation, up: np.ndarray, x: float) -> "Start":
-        part = free_part(graph, f, up)
+        part = _whole(graph, f) if is_free(graph, f, up).all() else free_part(graph, f, up)
         free_up = up[part.sites]
         blocked_up = int(np.count_nonzero(up) - np.count_nonzero(free_up))
         return cls(len(graph), len(graph.neighbours) // 2, blocked_up, part, free_up, x)
@@ -57,6 +58,10 @@ class Start:
     def acceptance(self) -> tuple[float, float]:
         """The chance that a facilitated spin flips when it is picked: if it is down, and if it is up."""
         return (self.x, 1.0) if self.x <= 1 else (1.0, 1 / self.x)
+
+    @cached_property
+    def packed(self) -> np.ndarray:
+        return pack(self.up.view(np.uint8)[None], 1)
 
     @cached_property
     def need(self) -> np.ndarray:
@@ -95,6 +100,12 @@ class Start:
         return rows
 
 
+def _whole(graph: Graph, f: Facilitation) -> FreePart:
+    """A liquid runs no faster for being numbered anew, so it is taken as it is, as one cluster."""
+    sites = np.arange(len(graph), dtype=np.int32)
+    return FreePart(sites, graph.offsets, graph.neighbours, np.full(len(graph), f, np.int32), np.array([0, len(graph)]))
+
+
 @dataclass(frozen=True)
 class Layout:
     """What single trajectories run on.
@@ -106,6 +117,8 @@ class Layout:
     rows: np.ndarray
     states: np.ndarray
     bounds: list[int]
+    shares: np.ndarray
+    """The chance that a pick falls in each block, and last on a blocked spin."""
 
 
 def _lay_out(start: Start) -> Layout:
@@ -122,13 +135,16 @@ def _lay_out(start: Start) -> Layout:
     states[: start.free] = HELPER * surplus + np.int8(UP | BEEN_UP) * start.up + np.int8(HUB) * (start.degrees > width)
 
     cuts = part.starts[np.searchsorted(part.starts, mobile[:-_MOBILE_IN_BLOCK:_MOBILE_IN_BLOCK])]
-    return Layout(rows, states, np.unique([0, *cuts, start.free]).tolist())
+    bounds = sorted({0, *cuts.tolist(), start.free})
+    return Layout(rows, states, bounds, np.diff([*bounds, start.sites]) / start.sites)
 
 
 def _cheapest_width(degrees: np.ndarray) -> int:
     """For spins of these degrees. A wide row wastes time on spare spins, and a narrow one makes hubs."""
-    degrees, counts = np.arange(degrees.max(initial=0) + 1), np.bincount(degrees, minlength=1)
-    return min(_WIDTHS, key=lambda width: counts @ np.where(degrees > width, degrees + _HUB_COST, width))
+    counts = np.bincount(degrees, minlength=1)
+    degree, width = np.arange(len(counts)), np.array(_WIDTHS)[:, None]
+    costs = np.where(degree > width, degree + _HUB_COST, width) @ counts
+    return _WIDTHS[costs.argmin()]
 
 
 @kernel

@@ -25,7 +25,7 @@ from famsym.running.rng import new_key
 
 _STEPS_AT_A_TIME = 2**21  # about a tenth of a second
 _WORTH_LISTING = 10_000  # picks
-_DENSE = 0.5  # With more hits to a pick than this, lists gain nothing.
+_DENSE = 0.35  # With more hits to a pick than this, lists gain nothing.
 _SLACK = 2.0  # standard deviations of the length of a list
 
 
@@ -56,8 +56,8 @@ class Trajectory:
     def advance(self, start: Start, stop: float) -> None:
         """Work for a moment toward the time `stop`. Call it again until `time` is there."""
         if not self.dealt:
-            shares = np.diff([*start.layout.bounds, start.sites]) / start.sites
-            self.dealt = self.rng.multinomial(picks_between(self.time, stop, start.sites), shares).tolist()[:-1]
+            picks = picks_between(self.time, stop, start.sites)
+            self.dealt = self.rng.multinomial(picks, start.layout.shares).tolist()[:-1]
         # Listing a block takes a look at all its spins, which must be a small part of the work.
         until = self.steps + max(_STEPS_AT_A_TIME, start.free // 8)
         while self.block < len(self.dealt):
@@ -77,9 +77,9 @@ class Trajectory:
         """For each free spin, bit r is set if it is up in replica r."""
         return (self.states[: len(self.turns)] & UP).astype(np.uint8, copy=False)
 
-    def persistent(self) -> np.ndarray:
+    def persistent(self) -> list[int]:
         """For each replica, the number of free spins that have been down all along."""
-        return np.array([len(self.turns) - np.count_nonzero(self.states & BEEN_UP)])
+        return [len(self.turns) - int(np.count_nonzero(self.states & BEEN_UP))]
 
     def start_averaging(self) -> None:
         self.since = self.time

@@ -10,7 +10,7 @@ import cavity
 from cavity.graphs.graph import as_graph, from_edges
 from cavity.montecarlo import replicas, start, trajectory
 from cavity.montecarlo.bundle import Bundle
-from cavity.montecarlo.measurements import four_replica_sum
+from cavity.montecarlo.packed import four_replica_sum
 from cavity.montecarlo.replicas import run_to
 from cavity.montecarlo.start import Start
 from cavity.montecarlo.trajectory import Trajectory
