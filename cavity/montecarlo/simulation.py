@@ -53,9 +53,10 @@ class Simulation(PointsResult):
         return Table(["sweeps", *curves], list(zip(*columns, strict=True)))
 
     def _text(self) -> str:
+        reading = self.provenance.parameters.get("reading", [])
         if len(self.points) > 1:
-            return str(self._table())
-        return f"{self._describe(self.points[0])}\n\n{self._history(self.points[0])}"
+            return "\n".join([*reading, str(self._table())])
+        return "\n".join([*reading, self._describe(self.points[0]), "", str(self._history(self.points[0]))])
 
     def plot(self, path: PathLike | None = None, ax: plotting.Target = None) -> plotting.Drawn:
         """Draw the curves, with the cavity method's plateaus as dashed lines. A single `ax` gets the persistence."""
@@ -121,6 +122,7 @@ def simulate(
     replicas = require_int("replicas", replicas, 1, MAX_REPLICAS)
     parameters |= {"sites": sites, "time": time, "samples": samples, "replicas": replicas} | system.record
     conditions = [_conditions(system, request, seed, number) for number, request in enumerate(requests)]
+    level = level_of_tau(model) if system.has_theory else None
 
     count = samples * len(requests)
     require_memory(f"keeping {count} samples", count * _BYTES_OF_RESULT, "take fewer samples")
@@ -134,11 +136,12 @@ def simulate(
         format_1.adopt_samples(run, "samples", tasks)
         found = run.map("samples", tasks)
 
-    level = level_of_tau(model) if system.has_theory else None
     points = []
     for k, request in enumerate(requests):
         summary = Summary(plans[k], found[k * samples : (k + 1) * samples])
         points.append(_point(request, summary, level, None if time else durations[k]))
+    if system.reading:
+        parameters["reading"] = list(system.reading)
     result = Simulation(model, Provenance(parameters, seed), tuple(points), warnings=system.warnings)
     return result.announced(ResultWarning if all(point.details["plateau"] for point in points) else PlateauWarning)
 

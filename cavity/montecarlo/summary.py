@@ -11,12 +11,14 @@ from cavity.montecarlo import errors, relaxation
 from cavity.montecarlo.measurements import Plateau
 from cavity.montecarlo.plan import Plan
 from cavity.montecarlo.sample import Sample
+from cavity.montecarlo.system import RandomGraphs
 from cavity.points import Curve, cumulative
 from famsym.results.estimate import Estimate, mean_of
 
 FEWEST_EVENTS = 50
 _CLUSTER = 4
 """The spins in a rare event. Deep in the glass, the clusters that matter most have about so many."""
+_JUMP = 0.1  # in the blocked fraction, from one sample to the next higher
 _CURVES = ("persistence", "q", "u", "chi_sg")
 _FIXED_AT_START = ("q", "chi_sg")
 
@@ -136,9 +138,9 @@ class Summary:
                 f"{where} the free spins that point {rarer} number {self.events} in all samples, where "
                 f"{FEWEST_EVENTS} are needed for the errors to hold; take more sites or samples"
             )
-        blocked = self._late("blocked_down")
-        if blocked.max() > 0.1 and (liquid := np.count_nonzero(blocked == 0)):
+        blocked = np.sort(self._late("blocked_down"))
+        if isinstance(self.plan.conditions.graphs, RandomGraphs) and np.any(np.diff(blocked) > _JUMP):
             yield (
-                f"{where} {liquid} of the {len(blocked)} samples are liquid and the others have blocked spins, "
-                "so the averages mix two phases; take more sites"
+                f"{where} the samples are in two phases, with {blocked[0]:.2g} to {blocked[-1]:.2g} of their spins "
+                "blocked down; take more sites"
             )

@@ -65,6 +65,8 @@ class System:
     record: Json = field(default_factory=dict)
     """For the provenance."""
     warnings: tuple[str, ...] = ()
+    reading: tuple[str, ...] = ()
+    """What was read from the files that the graph and f came from."""
 
 
 def system_of(z: laws.Argument, f: laws.Argument | PerNode, sites: int | None, graph: "GraphLike | None") -> System:
@@ -74,15 +76,15 @@ def system_of(z: laws.Argument, f: laws.Argument | PerNode, sites: int | None, g
         model = Model(z, f)  # type: ignore[arg-type]
         return System(model, RandomGraphs(model.types, require_configurable(model.types, sites or 0)))
     graph = as_graph(graph)
-    if _is_per_node(f, graph):
+    if _is_per_node(f):
         return _with_f_per_node(z, f, graph)
     return _with_law_of_f(z, f, graph)  # type: ignore[arg-type]
 
 
-def _is_per_node(f: object, graph: Graph) -> bool:
-    """A dict is a law of f, unless it has an entry for each node, and no fractions."""
+def _is_per_node(f: object) -> bool:
+    """A dict of whole numbers is by node, even if it lacks some: it must not pass for a law by mistake."""
     if isinstance(f, Mapping):
-        return len(f) == len(graph) and all(isinstance(value, str) or value == int(value) for value in f.values())
+        return all(value == "pinned" or str(value).removesuffix(".0").isdigit() for value in f.values())
     if isinstance(f, str):
         return not (f.isdigit() or f.startswith("z-")) and os.path.isfile(f)
     return isinstance(f, os.PathLike | list | tuple) or np.ndim(f) > 0  # type: ignore[arg-type]
@@ -99,7 +101,7 @@ def _with_law_of_f(z: laws.Argument, f: laws.Argument, graph: Graph) -> System:
     if any(rule.relative for rule in law):
         record["f"] = fingerprint(choices)
     graphs = GivenGraph(graph.offsets, graph.neighbours, choices, tuple(map(float, law.values())))
-    return System(model, graphs, record=record, warnings=graph.warnings)
+    return System(model, graphs, record=record, warnings=graph.warnings, reading=graph.reading)
 
 
 def _with_f_per_node(z: laws.Argument, f: PerNode, graph: Graph) -> System:
@@ -112,4 +114,4 @@ def _with_f_per_node(z: laws.Argument, f: PerNode, graph: Graph) -> System:
     model = Model(z, histogram)
     record = {"graph": fingerprint(graph.offsets, graph.neighbours), "f": fingerprint(values)}
     graphs = GivenGraph(graph.offsets, graph.neighbours, values[None])
-    return System(model, graphs, bool(np.all(degrees == model.z)), record, graph.warnings)
+    return System(model, graphs, bool(np.all(degrees == model.z)), record, graph.warnings, graph.reading)

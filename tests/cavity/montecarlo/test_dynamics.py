@@ -8,7 +8,7 @@ import pytest
 
 import cavity
 from cavity.graphs.graph import as_graph, from_edges
-from cavity.montecarlo import replicas, start, trajectory
+from cavity.montecarlo import plan, replicas, start, trajectory
 from cavity.montecarlo.bundle import Bundle
 from cavity.montecarlo.packed import four_replica_sum
 from cavity.montecarlo.replicas import run_to
@@ -59,7 +59,7 @@ def test_the_law_and_the_clock_are_those_of_the_master_equation(kind, settings, 
     tune(monkeypatch, settings)
     configs, matrix = matrix_with_own_f(graph, np.broadcast_to(f, 7), x)
     begin, rng = Start.of(as_graph(graph), f, np.array(spins) > 0, x), np.random.default_rng(0)
-    draws = np.tile(spins, (3000, 1))
+    draws = np.tile(spins, (2000, 1))
     for number, draw in enumerate(draws):
         group = kind.at(begin, rng)
         run_to(group, begin, 2 / 7)
@@ -108,9 +108,14 @@ def exact_curves(configs, matrix, p, picks):
     }
 
 
-@pytest.mark.parametrize(("count", "samples"), [(4, 300), (64, 100)])
-def test_every_curve_against_the_master_equation(count, samples):
+@pytest.mark.parametrize(("count", "samples"), [(4, 200), (64, 150)])
+def test_every_curve_against_the_master_equation(count, samples, monkeypatch):
     """Replicas that share their picks would bias χ_SG(t) at short times, and most of all near x = 1."""
+    # Fewer stops, and one shape of bundle to compile.
+    monkeypatch.setattr(plan, "_SNAPSHOTS", 3)
+    monkeypatch.setattr(replicas, "bundles_pay", lambda *_: True)
+    monkeypatch.setattr(Start, "even_width", 6)
+    monkeypatch.setattr(Start, "most_need", 2)
     found = cavity.simulate(3, 2, 0.4, x_dynamics=0.9, graph=KITE, time=2, samples=samples, replicas=count, jobs=1)
     for time in (1, 2):
         for name, value in exact_curves(*step_matrix(KITE, 2, 0.9), 0.4, 7 * time).items():

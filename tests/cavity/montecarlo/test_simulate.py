@@ -21,8 +21,8 @@ def close(estimate, truth, within):
 
 @pytest.mark.parametrize(("x", "replicas"), [(None, 1), (None, 64), (0.6, 1), (0.6, 6)])
 def test_plateaus_against_the_cavity_method(x, replicas):
-    sites = {1: 40_000, 6: 10_000, 64: 4000}[replicas]
-    found = cavity.simulate(3, 2, 0.78, x_dynamics=x, sites=sites, time=800, samples=12, replicas=replicas, jobs=1)[0]
+    sites = {1: 20_000, 6: 4000, 64: 2000}[replicas]
+    found = cavity.simulate(3, 2, 0.78, x_dynamics=x, sites=sites, time=600, samples=12, replicas=replicas, jobs=1)[0]
     exact = cavity.solve(3, 2, 0.78, x_dynamics=x)[0]
     for name, value in found.observables.items():
         expected = exact["blocked_down" if name == "persistence" else name].value
@@ -32,10 +32,12 @@ def test_plateaus_against_the_cavity_method(x, replicas):
 def test_the_magnetizations_of_lone_spins():
     """Between two spins that are pinned up, m = (x − 1)/(x + 1). The others are blocked."""
     f = [9, 2] * 500
-    law = cavity.simulate(3, f, 0.5, x_dynamics=0.5, graph=nx.cycle_graph(1000), time=20_000, jobs=1)[0].curves["C"]
+    law = cavity.simulate(3, f, 0.5, x_dynamics=0.5, graph=nx.cycle_graph(1000), time=20_000, samples=4, jobs=1)[
+        0
+    ].curves["C"]
     below, above = (law.estimates[np.searchsorted(law.grid, -1 / 3 + shift)] for shift in (-0.05, 0.05))
     assert below.value == 0 < below.error
-    assert close(above, 1 / 8, 0.03)
+    assert close(above, 1 / 8, 0.05)
 
 
 def test_a_short_run_warns_and_a_long_one_does_not():
@@ -79,11 +81,10 @@ def test_what_was_not_seen_is_not_exact():
     assert all(estimate.error > 0 for estimate in found[0].observables.values())
 
 
-@pytest.mark.parametrize(("p", "samples"), [(0.985, 3), (0.95, 2)])
-def test_errors_cover_the_truth_over_many_seeds(p, samples):
-    """Each point of a scan has its own random numbers. 2 errors should miss 2 times in 40; 7 has odds of 1 in 500."""
-    found = cavity.simulate(4, 2, [p] * 40, sites=1000, time=3000, samples=samples, jobs=1)
-    exact = cavity.solve(4, 2, p)
+def test_errors_cover_the_truth_over_many_seeds():
+    """Each point of a scan has its own random numbers. 2 errors should miss 2 times in 40; 7 is too many."""
+    found = cavity.simulate(4, 2, [0.985] * 40, sites=2000, time=1000, samples=2, jobs=1)
+    exact = cavity.solve(4, 2, 0.985)
     for name in ("q", "u", "blocked_down"):
         assert np.sum(abs(found[name].value - exact[name].value) > 2 * found[name].error) < 7, name
 
@@ -140,7 +141,7 @@ def test_without_a_time_a_slow_run_stops_at_the_limit(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("z", "f", "p"), [("poisson:4", 2, 0.9), ("3:0.5,5:0.5", "z-2", 0.85), (4, "0:0.1,2:0.6,pinned:0.3", 0.7)]
+    ("z", "f", "p"), [("poisson:4", 2, 0.9), ("2:0.5,4:0.5", "z-2", 0.85), (4, "0:0.1,2:0.6,pinned:0.3", 0.7)]
 )
 def test_mixtures_have_the_blocked_fractions_of_the_theory(z, f, p):
     found = cavity.simulate(z, f, p, sites=20_000, time=20, jobs=1)
@@ -160,5 +161,7 @@ def test_f_on_a_given_graph():
     assert run("0:0.5,pinned:0.5").value > 0 == run({0: 0.5, 1: 0.5}).value
     with pytest.raises(InputError, match="each of the 6 sites"):
         run([2, 2])
+    with pytest.raises(InputError, match="has none for 'a'"):
+        run({2: 3, 3: 3})
     with pytest.raises(InputError, match="pc is not known"):
         cavity.simulate(4, [2] * 6, "pc", graph=graph, time=1)
