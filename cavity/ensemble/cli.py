@@ -16,11 +16,12 @@ from famsym.cli import options
 @click.option(
     "--method",
     type=click.Choice(["spectral", "population", "unprotected"]),
-    help="[default: spectral where feasible; population elsewhere, or with --size or --sweeps]",
+    help="[default: spectral; population with --size, --sweeps or --members]",
 )
 @click.option("--size", type=options.COUNT, help="Members of a population.  [default: 100000]")
 @click.option("--sweeps", type=options.COUNT, help="Sweeps measured after the burn-in.  [default: 200]")
 @click.option("--members", type=options.COUNT, help="Put so many messages and magnetizations into the JSON.")
+@click.option("--digits", type=options.COUNT, help="Solve to so many digits, up to 250.")
 @options.seed
 @options.output()
 @options.plot

@@ -1,6 +1,6 @@
 """A finished point of `solve`, from a checkpoint of format 1."""
 
-from cavity.ensemble.found import Found
+from cavity.ensemble.found import Found, doubts
 from cavity.ensemble.population.task import with_warnings
 from cavity.ensemble.setting import Setting
 from cavity.points import cumulative
@@ -17,8 +17,6 @@ def found(setting: Setting, arrays: Arrays) -> Found:
         return with_warnings(setting, Found(method, observables, curves, details))
 
     details = {name: arrays[name].item() for name in ("nodes", "spectral_radius")}
-    if details["spectral_radius"] < 1:
-        return Found(method, observables, details=details)
-    del observables["chi_sg"]
-    warning = f"at x = {setting.x:.3g} chi_sg diverges, so the cavity solution is unstable"
-    return Found(method, observables, details=details, warnings=(warning,))
+    if details["spectral_radius"] >= 1:
+        del observables["chi_sg"]
+    return Found(method, observables, details=details, warnings=doubts(setting, observables))

@@ -12,9 +12,15 @@ calls protection: it removes the critical mode from the iteration.
 """
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from fractions import Fraction
+from functools import cached_property
+from typing import NamedTuple, Self
 
+import numpy as np
+
+from cavity.ensemble.arithmetic import FLOATS, Arithmetic, Number, log, log1p
 from famsym import fixedpoint, units
 from famsym.model import Model
 
@@ -22,70 +28,114 @@ SITE = ("variance", "up", "node_entropy", "drift", "square")
 """Outputs of the site program. Their averages count a blocked spin as zero."""
 EDGE = ("correlation", "edge_entropy", "up_up", "down_down")
 """Outputs of the pair program. Their averages count an edge with a blocked end as zero."""
-COLDEST = 1e-24
+EXACT = ("blocked_down", "blocked_up", "free", "both_free")
+"""The averages that bootstrap percolation gives."""
+COLDEST = Fraction(1, 10**24)
 """A quench below this x is solved here. Observables near their limit as a power of x, often √x."""
 _NEGLIGIBLE = 1e-60
+_UNDERFLOWING = 1e-250
+
+
+class Masses(NamedTuple):
+    free: float
+    held: float
+    up: float
+    down: float
 
 
 @dataclass(frozen=True)
 class Setting:
+    """`x` is that of the dynamics. `initial` and `dynamics` are the request, exactly; the rest is in `arithmetic`."""
+
     model: Model
+    initial: units.Point
+    dynamics: Fraction | None
+    arithmetic: Arithmetic
     p: float
     delta: float
     x: float
-    quench: bool
-    masses: tuple[float, float, float, float]
+    masses: Masses
     blocked_down: float
     blocked_up: float
     free: float
 
     @classmethod
-    def at(cls, model: Model, point: units.Point, x_dynamics: float | None) -> "Setting":
-        v = fixedpoint.solve(model, point.p, point.critical, 20)
-        masses = (1 - v["P"] - v["up_leg"], v["P"] - v["D"], v["up_leg"], v["D"])
-        free, held, up, down = map(float, masses)
+    def at(
+        cls, model: Model, point: units.Point, x_dynamics: float | Fraction | None, arithmetic: Arithmetic = FLOATS
+    ) -> Self:
+        """A float for `x_dynamics` stands for the decimal that it prints as."""
+        digits = arithmetic.digits or 20
+        p = fixedpoint.critical_point(model, digits)[0] if point.critical and arithmetic.digits else point.p
+        initial_x = (1 - p) / p if p else math.inf
+        same = x_dynamics in (None, point.x, initial_x)
+        dynamics = None if same else Fraction(str(x_dynamics))
+        chances = fixedpoint.solve(model, point.p, point.critical, digits)
+
+        def number(chance: fixedpoint.Real) -> Number:
+            return arithmetic.number(fixedpoint.to_fraction(chance) if arithmetic.digits else chance)
+
+        P, D, U = chances["P"], chances["D"], chances["up_leg"]
         return cls(
             model,
-            p=float(point.p),
-            delta=float(1 - point.p),
-            x=point.x if x_dynamics is None else x_dynamics,
-            quench=x_dynamics not in (None, point.x),
-            masses=(free, held, up, down),
-            blocked_down=float(v["blocked_down"]),
-            blocked_up=float(v["blocked_up"]),
-            free=float(1 - v["blocked_down"] - v["blocked_up"]),
+            point,
+            dynamics,
+            arithmetic,
+            p=arithmetic.number(p),
+            delta=arithmetic.number(1 - p),
+            x=arithmetic.number(initial_x if dynamics is None else dynamics),
+            masses=Masses(free=number(1 - P - U), held=number(P - D), up=number(U), down=number(D)),
+            blocked_down=number(chances["blocked_down"]),
+            blocked_up=number(chances["blocked_up"]),
+            free=number(1 - chances["blocked_down"] - chances["blocked_up"]),
         )
 
-    @property
-    def trivial(self) -> bool:
-        """Whether the spins are all free or all blocked, as far as floats can tell."""
-        return self.masses[1] + self.masses[3] < _NEGLIGIBLE or self.delta < _NEGLIGIBLE or self.free < 1e-250
+    def converted(self, arithmetic: Arithmetic) -> Self:
+        """The same point in another arithmetic, which must be active."""
+        if arithmetic == self.arithmetic:
+            return self
+        return self.at(self.model, self.initial, self.dynamics, arithmetic)
 
     @property
+    def quench(self) -> bool:
+        return self.dynamics is not None
+
+    @property
+    def liquid(self) -> bool:
+        """Whether nothing is blocked, as far as floats can tell."""
+        return self.masses.held + self.blocked_down + self.blocked_up < _NEGLIGIBLE
+
+    @property
+    def frozen(self) -> bool:
+        """Whether nothing ever flips, as far as floats can tell."""
+        if self.quench:
+            return self.free < (_NEGLIGIBLE if self.delta < _NEGLIGIBLE else _UNDERFLOWING)
+        return self.free < _UNDERFLOWING or min(self.p, self.delta) < _NEGLIGIBLE
+
+    @property
+    def where(self) -> str:
+        """How a message about this point begins."""
+        quench = f", x = {float(self.x):.3g} of the dynamics," if self.quench else ""
+        return f"at p = {float(self.p):.12g}{quench}"
+
+    @cached_property
+    def mean_degree(self) -> Number:
+        return self.arithmetic.number(self.model.poisson or self.model.mean_degree)
+
+    @cached_property
     def x_solved(self) -> float:
-        return max(self.x, COLDEST) if self.quench else self.x
+        return max(self.x, self.arithmetic.number(COLDEST)) if self.quench else self.x
 
     def exact(self) -> dict[str, float]:
-        """The averages that bootstrap percolation gives."""
-        free, held = self.masses[:2]
-        fractions = {"blocked_down": self.blocked_down, "blocked_up": self.blocked_up, "free": self.free}
-        return fractions | {"both_free": free * (free + 2 * held)}
+        free, held = self.masses.free, self.masses.held
+        both_free = free * (free + 2 * held)  # Two held messages block each other.
+        return dict(zip(EXACT, (self.blocked_down, self.blocked_up, self.free, both_free), strict=True))
 
-    def independent(self) -> dict[str, float]:
-        """The averages if the free spins do not interact, as in the liquid."""
-        up, down = (self.x / (1 + self.x), 1 / (1 + self.x)) if self.quench else (self.delta, self.p)
-        variance, exact = 4 * up * down, self.exact()
-        site = (variance, up, _entropy(up, down), variance / 2, variance**2 / 4)
-        edge = (0, 0, up**2, down**2)
-        values = [self.free * v for v in site] + [exact["both_free"] * v for v in edge]
-        return exact | dict(zip(SITE + EDGE, values, strict=True))
-
-    def observables(self, mean: dict[str, Any]) -> dict[str, Any]:
+    def observables(self, mean: Mapping[str, Number]) -> dict[str, Number]:
         """From the averages, which may be arrays. What is infinite or undefined here is left out."""
-        beta = -math.log(self.x) / 2 if self.x else math.inf
-        finite = math.isfinite(beta)
+        finite = 0 < self.x < math.inf
+        beta = -log(self.x) / 2 if finite else 0
         u_free = 2 * mean["up"] - mean["free"]
-        s = mean["node_entropy"] - self.model.z / 2 * mean["edge_entropy"]
+        s = mean["node_entropy"] - self.mean_degree / 2 * mean["edge_entropy"]
         found = {
             "blocked_down": mean["blocked_down"],
             "blocked_up": mean["blocked_up"],
@@ -95,41 +145,54 @@ class Setting:
             "s": s,
         }
         if not self.quench:  # The states, and so their number, belong to the initial temperature.
-            total = _entropy(self.delta, self.p)
-            found["Sigma"] = total - s
+            found["Sigma"] = entropy(self.delta, self.p) - s
             # The bound φ_f ≤ free·log(2 cosh β), with u = 1 − 2p, leaves only the blocked spins.
-            blocked = ((mean["blocked_up"], self.delta, self.p), (mean["blocked_down"], self.p, self.delta))
-            found["Sigma_low"] = sum(-share * _log(chance, rest) for share, chance, rest in blocked if chance)
+            of_up = mean["blocked_up"] * _surprise(self.delta, self.p)
+            found["Sigma_low"] = of_up + mean["blocked_down"] * _surprise(self.p, self.delta)
         if finite or self.free == 0:
-            found["phi_free"] = s - (beta * u_free if finite else 0)
+            found["phi_free"] = s - beta * u_free
         return found | {
             "edge_correlation": mean["correlation"],
             "edge_up_up": mean["up_up"],
             "edge_up_down": (mean["both_free"] - mean["up_up"] - mean["down_down"]) / 2,
             "edge_down_down": mean["down_down"],
             "chi_sg": 4 * mean["square"],
-            "c_v": (2 * beta**2 if finite else 0) * mean["drift"],
+            "c_v": 2 * beta**2 * mean["drift"],
         }
 
     def spread(self, size: float) -> dict[str, float]:
         """How far each observable can move, if each average that is not exact moves by `size`."""
-        still = dict.fromkeys((*self.exact(), *SITE, *EDGE), 0.0)
-        origin = self.observables(still)
-        # Unit steps, since the observables are linear, and `size` may be below their rounding.
-        moved = [self.observables(still | {name: 1.0}) for name in SITE + EDGE]
-        return {name: size * sum(abs(step[name] - origin[name]) for step in moved) for name in origin}
+        return self.propagated(dict.fromkeys(SITE + EDGE, size))
 
-    def limit_error(self, drift: float) -> float:
+    def propagated(self, errors: Mapping[str, Number]) -> dict[str, Number]:
+        """How far each observable can move, if the averages named move by these errors."""
+        moves = np.array([errors.get(name, 0.0) for name in EXACT + SITE + EDGE])
+        return {name: (slopes * moves).sum() for name, slopes in self._slopes.items()}
+
+    @cached_property
+    def _slopes(self) -> dict[str, np.ndarray]:
+        """The size of the derivative of each observable by each average. They are linear, so unit steps give it."""
+        names = EXACT + SITE + EDGE
+        stepped = self.observables(dict(zip(names, np.eye(len(names), len(names) + 1, 1), strict=True)))
+        return {name: abs(values[1:] - values[0]) for name, values in stepped.items()}
+
+    def limit_error(self, drift: Number) -> Number:
         """The error of each average from solving at COLDEST, given du/dlog x there.
 
-        The factor allows for a power of x as low as 1/10, and for the log x in the entropy.
+        The factor allows for a power of x as low as 1/10 or 1/z, and for the log x in the entropy.
         """
-        return 0.0 if self.x_solved == self.x else -10 * math.log(COLDEST) * abs(drift)
+        if self.x_solved == self.x:
+            return 0.0
+        return -max(10, self.model.max_degree) * math.log(COLDEST) * abs(drift)
 
 
-def _log(chance: float, rest: float) -> float:
-    return math.log1p(-rest) if rest < 0.5 else math.log(chance)
+def _surprise(chance: Number, rest: Number) -> Number:
+    """−log(chance), where rest = 1 − chance. It is 0 for what never happens."""
+    if chance == 0:
+        return 0
+    return -log1p(-rest) if rest < 0.5 else -log(chance)
 
 
-def _entropy(up: float, down: float) -> float:
-    return sum(-a * _log(a, b) for a, b in ((up, down), (down, up)) if a)
+def entropy(up: Number, down: Number) -> Number:
+    """Of one spin with these chances."""
+    return up * _surprise(up, down) + down * _surprise(down, up)

@@ -2,28 +2,32 @@
 
 from collections.abc import Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from itertools import product
 
-import numpy as np
-
-from cavity.ensemble import format_1, spectral
+from cavity.ensemble import format_1, liquid
 from cavity.ensemble.found import Found
 from cavity.ensemble.plots import draw_solution
 from cavity.ensemble.population.task import KINDS, PopulationTask
 from cavity.ensemble.setting import Setting
+from cavity.ensemble.spectral.task import MAX_DIGITS, DigitsTask, SpectralTask, require_degrees
 from cavity.points import Point, PointsResult, scan
 from famsym import units
 from famsym.codegen.program import require_compilable
 from famsym.errors import InputError, require_choice, require_int
 from famsym.files import PathLike
+from famsym.laws import Argument
 from famsym.model import Model
 from famsym.results import plotting
-from famsym.results.estimate import Estimate
 from famsym.results.result import Provenance
+from famsym.running.rng import generator
 from famsym.running.run import Run
 
 METHODS = ("spectral", *KINDS)
 SIZE, SWEEPS = 100_000, 200
+_SPARE_DIGITS = 40
 _IN_A_SCAN = ("q", "u", "s", "Sigma", "edge_correlation", "chi_sg", "c_v")
 
 
@@ -51,47 +55,70 @@ class Solution(PointsResult):
         return draw_solution(self, show, path, ax)
 
 
-def _method_for(setting: Setting, asked: str | None, sized: bool) -> str:
-    if setting.trivial:
-        return "exact"
-    require_compilable(setting.model)
-    if asked == "spectral" and not spectral.feasible(setting):
-        raise InputError(
-            f"the spectral solver needs too many nodes for {setting.model} at p = {setting.p:.6g}, "
-            f"x = {setting.x:.3g}; use the method population"
-        )
-    return asked or ("spectral" if not sized and spectral.feasible(setting) else "population")
+_Task = SpectralTask | DigitsTask | PopulationTask
 
 
 @dataclass(frozen=True)
-class _SpectralTask:
-    """`fallback` takes over if the iteration does not converge."""
+class _Options:
+    """How to solve each point. `method` is None if the spectral solver may hand a point to population dynamics."""
 
-    setting: Setting
-    fallback: PopulationTask | None
+    method: str | None
+    size: int
+    sweeps: int
+    members: int
+    digits: int | None
+    seed: int
 
-    def run(self) -> Found:
-        if arrays := spectral.solve(self.setting):
-            return format_1.found(self.setting, arrays | {"method": np.array("spectral")})
-        if self.fallback is None:
-            raise InputError(
-                f"the spectral solver does not converge at x = {self.setting.x:.3g}; use the method population"
-            )
-        return self.fallback.run()
+    def task(self, setting: Setting, number: int) -> _Task:
+        if self.method in KINDS:
+            _require_population(setting.model)
+            return PopulationTask(setting, self.method, self.size, self.sweeps, self.seed, number, self.members)
+        require_degrees(setting)
+        if self.digits:
+            return DigitsTask.planned(setting, self.digits)
+        if self.method is None:
+            with suppress(InputError):
+                _require_population(setting.model)
+                fallback = PopulationTask(setting, "population", self.size, self.sweeps, self.seed, number)
+                return SpectralTask(setting, fallback)
+        return SpectralTask(setting)
+
+    def in_closed_form(self, setting: Setting, number: int) -> Found:
+        found = liquid.solve(setting, self.digits)
+        if self.members:
+            return liquid.with_members(found, setting, self.members, generator(self.seed, number))
+        return found
 
 
-def _in_closed_form(setting: Setting) -> Found:
-    """Either nothing is blocked, or next to nothing is free."""
-    values = setting.observables(setting.independent())
-    neglected = setting.spread(min(setting.free, setting.blocked_down + setting.blocked_up))
-    ages = setting.quench and setting.free == 1 and setting.x < units.one_point(setting.model, "pc").x
-    warnings = ("a liquid quenched below T_c ages, and does not reach the liquid's values given here",) if ages else ()
-    return Found("exact", {name: Estimate(values[name], neglected[name]) for name in values}, warnings=warnings)
+def _require_population(model: Model) -> None:
+    require_compilable(Model.plain(*model.arguments))
+
+
+def _options(
+    method: str | None, size: int | None, sweeps: int | None, members: int | None, digits: int | None, seed: int
+) -> _Options:
+    if method is not None:
+        require_choice("method", method, METHODS)
+    elif any(given is not None for given in (size, sweeps, members)):
+        method = "population"
+    members = 0 if members is None else require_int("members", members, 1)
+    if members and method == "spectral":
+        raise InputError("the spectral solver has no members; use the method population")
+    if digits is not None and method in KINDS:
+        raise InputError("digits need the spectral solver, and do not go with a population, its size or its sweeps")
+    return _Options(
+        method,
+        size=require_int("size", max(SIZE, members) if size is None else size, max(100, members)),
+        sweeps=require_int("sweeps", SWEEPS if sweeps is None else sweeps, 2, 10**6),
+        members=members,
+        digits=None if digits is None else require_int("digits", digits, 1, MAX_DIGITS),
+        seed=require_int("seed", seed, 0),
+    )
 
 
 def solve(
-    z: int,
-    f: int,
+    z: Argument,
+    f: Argument,
     p: units.Values = None,
     *,
     temperature: units.Values = None,
@@ -102,6 +129,7 @@ def solve(
     size: int | None = None,
     sweeps: int | None = None,
     members: int | None = None,
+    digits: int | None = None,
     seed: int = 0,
     jobs: int | None = None,
     executor: Executor | None = None,
@@ -111,60 +139,70 @@ def solve(
 
     Parameters
     ----------
+    z, f
+        Whole numbers, or the laws of a mixture, as `famsym.Model` takes them.
     p, temperature, x
         The initial condition, in one of these units: a number, `"pc"`, a list or `"START:STOP:COUNT"`.
     x_dynamics, temperature_dynamics
         The dynamics, if it runs at another temperature. Zero gives the limit T → 0.
     method
         `spectral` has no noise, and its errors are bounds. `population` (protected) and `unprotected`
-        have statistical errors. The default is `spectral` where that is feasible, unless `size` or
-        `sweeps` is given, and otherwise `population`. In the liquid the values are exact.
+        have statistical errors. The default is `spectral`, unless `size`, `sweeps` or `members` is given,
+        or a deep quench defeats it. The liquid has a closed form.
     size, sweeps
         Members of a population (100,000), and sweeps measured after the burn-in (200).
     members
         Draw so many messages and spins from the final population, into the `members` of each point:
         arrays `R`, `eta` and `mu`, and the magnetizations `m`, blocked spins included.
+    digits
+        Solve to so many digits, which each estimate then has in its `decimal`.
 
     Examples
     --------
     >>> round(solve(4, 2, "pc")["q"].value, 10)
     0.7496991509
+    >>> solve(4, 4, 0, x_dynamics=2, digits=20)["u"].decimal
+    '0.66337195624094491065'
     """
-    model, sized = Model(z, f), any(given is not None for given in (size, sweeps, members))
-    if method is not None:
-        require_choice("method", method, METHODS)
-    members = None if members is None else require_int("members", members, 1)
-    if members and method == "spectral":
-        raise InputError("the spectral solver has no members; use the method population")
-    size = require_int("size", max(SIZE, members or 0) if size is None else size, max(100, members or 0))
-    sweeps = require_int("sweeps", SWEEPS if sweeps is None else sweeps, 2, 10**6)
-    seed = require_int("seed", seed, 0)
+    model, options = Model(z, f), _options(method, size, sweeps, members, digits, seed)
     requests, parameters = scan(model, p, temperature, x, x_dynamics, temperature_dynamics)
-    parameters |= {"method": method, "size": size, "sweeps": sweeps} | ({"members": members} if members else {})
+    parameters |= {"method": method, "size": options.size, "sweeps": options.sweeps}
+    parameters |= {name: given for name in ("members", "digits") if (given := getattr(options, name))}
+    if options.digits is None:
+        settings = [Setting.at(model, *request) for request in requests]
+    else:  # A temperature, or p_c, has to be read to those digits too.
+        initial = units.points(model, p, temperature, x, options.digits + _SPARE_DIGITS)
+        dynamics = _exact_dynamics(model, x_dynamics, temperature_dynamics, options.digits + _SPARE_DIGITS)
+        settings = [Setting.at(model, *request) for request in product(initial, dynamics)]
 
-    settings = [Setting.at(model, *request) for request in requests]
-    tasks: dict[int, _SpectralTask | PopulationTask] = {}
-    for number, setting in enumerate(settings):
-        chosen = _method_for(setting, method, sized)
-        if chosen in KINDS:
-            tasks[number] = PopulationTask(setting, chosen, size, sweeps, seed, number, members or 0)
-        elif chosen == "spectral":
-            fallback = None if method else PopulationTask(setting, "population", size, sweeps, seed, number)
-            tasks[number] = _SpectralTask(setting, fallback)
-
-    with Run({"command": "solve", "model": str(model), "seed": seed} | parameters, jobs, executor, checkpoint) as run:
-        if populations := [task for task in tasks.values() if isinstance(task, PopulationTask)]:
-            run.require_memory(
-                f"a population of {size}", populations[0].bytes_needed, len(populations), "lower the size"
-            )
-            require_int("size", size, 100, 2**32 - 1)
+    # Closed forms stay out of the checkpoint: they cost nothing, and an older one may hold other values.
+    tasks = {k: options.task(setting, k) for k, setting in enumerate(settings) if not liquid.has_closed_form(setting)}
+    identity = {"command": "solve", "model": str(model), "seed": options.seed} | parameters
+    with Run(identity, jobs, executor, checkpoint) as run:
+        if options.method in KINDS and tasks:
+            _require_room(run, [task for task in tasks.values() if isinstance(task, PopulationTask)])
         for number, arrays in run.format_1_tasks("points").items():
             if number in tasks and arrays["method"] != "exact":
                 run.adopt("points", tasks[number], format_1.found(settings[number], arrays))
         computed = dict(zip(tasks, run.map("points", list(tasks.values())), strict=True))
 
     points = []
-    for number, ((at, dynamics), setting) in enumerate(zip(requests, settings, strict=True)):
-        found = computed[number] if number in computed else _in_closed_form(setting)
-        points.append(Point(setting.p, at.x, dynamics, **vars(found)))
-    return Solution(model, Provenance(parameters, seed), tuple(points)).announced()
+    for number, ((at, dynamic_x), setting) in enumerate(zip(requests, settings, strict=True)):
+        if number in computed:
+            found = replace(computed[number], warnings=liquid.limits(setting) + computed[number].warnings)
+        else:
+            found = options.in_closed_form(setting, number)
+        points.append(Point(setting.p, at.x, dynamic_x, **vars(found)))
+    return Solution(model, Provenance(parameters, options.seed), tuple(points)).announced()
+
+
+def _exact_dynamics(model: Model, x: units.Values, temperature: units.Values, digits: int) -> list[Fraction | None]:
+    if x is None and temperature is None:
+        return [None]
+    return [1 / point.p - 1 for point in units.points(model, None, temperature, x, digits)]
+
+
+def _require_room(run: Run, populations: Sequence[PopulationTask]) -> None:
+    first = populations[0]
+    run.require_memory(f"a population of {first.size}", first.bytes_needed, len(populations), "lower the size")
+    require_int("size", first.size, 100, 2**32 - 1)

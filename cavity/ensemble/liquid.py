@@ -1,0 +1,147 @@
+"""The points that have a closed form: nothing is blocked, or everything is.
+
+The dynamics cannot make a blocked set, so a liquid that is quenched is not free to take every configuration.
+In a plain model every message then has the same S, which solves S = S_iter(S, …, S) at the x of the dynamics.
+S = 1, which leaves the spins independent, is the answer only while it is stable:
+
+    f = z          S·(x + S^(z−1)) = x at every x: the down spins are a hard-core gas
+    f = z − 1      S^(z−1) = x/(z − 2) below x_c: the down spins are a forest with an infinite tree
+    1 < f < z − 1  S = 1 stays a root, but below x_c no stationary state is reached, and the liquid ages
+"""
+
+import math
+from dataclasses import replace
+
+import gmpy2
+import numpy as np
+
+from cavity.ensemble.arithmetic import FLOATS, Arithmetic, Number
+from cavity.ensemble.formulas import formulas
+from cavity.ensemble.found import Found, doubts, estimate
+from cavity.ensemble.setting import EDGE, SITE, Setting, entropy
+from famsym import fixedpoint
+
+_SPARE_DIGITS = 60  # 1 − n·gain vanishes at x_c, and x may be 1e30.
+
+
+def has_closed_form(setting: Setting) -> bool:
+    """In a mixture whose spins are not independent, S depends on the types all around."""
+    return setting.frozen or (setting.liquid and (setting.model.regular or _are_independent(setting)))
+
+
+def _are_independent(setting: Setting) -> bool:
+    """Whether S = 1 is a stable root. Near it, R_iter = ΣR/(1 + x) for a spin with f = z − 1."""
+    if setting.frozen or setting.dynamics is None:
+        return True
+    neighbours = setting.model.neighbour_types
+    if any(kind.f >= kind.z for kind in neighbours):
+        return False
+    growth = sum(kind.fraction * (kind.z - 1) for kind in neighbours if kind.f == kind.z - 1)
+    return growth <= 1 + setting.dynamics
+
+
+def limits(setting: Setting) -> tuple[str, ...]:
+    """Why the dynamics does not reach the stationary state that the cavity equations describe, if it does not."""
+    if not setting.quench or setting.frozen:
+        return ()
+    if setting.x == 0 and setting.delta > 0 and fixedpoint.jumps_at_one(setting.model):
+        return (f"{setting.where} the values are the limit T → 0; at T = 0 itself the dynamics jams before that",)
+    jumps = [t.p_c for t in fixedpoint.transitions(setting.model) if t.kind == "discontinuous"]
+    crossed = any(p_c > setting.initial.p and float(setting.x) <= float(1 / p_c - 1) for p_c in jumps)
+    if crossed and not setting.initial.critical:
+        return (f"{setting.where} the quench crosses T_c: the system ages, and never reaches the values given",)
+    return ()
+
+
+def solve(setting: Setting, digits: int | None) -> Found:
+    """The method is `exact`, or `liquid` where the values are in doubt."""
+    independent = _are_independent(setting)
+    arithmetic = FLOATS if independent and digits is None else Arithmetic((digits or 20) + _SPARE_DIGITS)
+    with arithmetic.active():
+        setting = setting.converted(arithmetic)
+        means, radius = (_independent(setting), 0) if independent else _uniform(setting)
+        values = setting.observables(setting.exact() | means)
+        errors = setting.spread(_neglected(setting, independent))
+    if radius >= 1:
+        del values["chi_sg"]
+    observables = {name: estimate(value, errors[name], digits) for name, value in values.items()}
+    warnings = limits(setting) + doubts(setting, observables)
+    if not setting.quench and setting.liquid and setting.masses.held > 0 and setting.p > 1e-20:
+        del observables["c_v"]
+        warnings += (f"{setting.where} c_v is left out: it jumps at p_c, and this point is too close above it",)
+    return Found("liquid" if warnings else "exact", observables, warnings=warnings)
+
+
+def _neglected(setting: Setting, independent: bool) -> Number:
+    """The error of each average, from taking the few spins that are free, or blocked, for none."""
+    if setting.frozen:
+        return min(setting.free, math.inf if setting.quench else 1000 * min(setting.p, setting.delta))
+    from_limit = setting.arithmetic.epsilon if setting.x == 0 and not independent else 0
+    return from_limit + setting.model.max_degree * (setting.blocked_down + setting.blocked_up + setting.masses.held)
+
+
+def _independent(setting: Setting) -> dict[str, Number]:
+    x = setting.x
+    up, down = (x / (1 + x), 1 / (1 + x)) if setting.quench else (setting.delta, setting.p)
+    variance, both_free = 4 * up * down, setting.exact()["both_free"]
+    site = (variance, up, entropy(up, down), variance / 2, variance**2 / 4)
+    edge = (0, 0, up**2, down**2)
+    values = [setting.free * value for value in site] + [both_free * value for value in edge]
+    return dict(zip(SITE + EDGE, values, strict=True))
+
+
+def _uniform(setting: Setting) -> tuple[dict[str, Number], Number]:
+    """The averages of a plain model whose messages are all alike, and the spectral radius of the F of χ_SG."""
+    (kind,), local = setting.model.types, formulas()
+    z, f = kind.z, kind.f
+    x, S = _root(setting)
+
+    def counts(inputs: int) -> tuple[Number, Number, Number]:
+        """The chances of exactly f − 2 helpers, of exactly f − 1, and of f or more."""
+        exactly = {j: math.comb(inputs, j) * S**j * (1 - S) ** (inputs - j) for j in range(f - 2, inputs + 1)}
+        return exactly[f - 2], exactly.get(f - 1, 0), sum(exactly[j] for j in range(f, inputs + 1))
+
+    (_, e, t), (_, _, t_site) = counts(z - 1), counts(z)
+    source, gain = local.message_source(e, t, x), local.message_gain(S, *counts(z - 2), x)
+    radius = (z - 1) * gain**2
+    drift, square = source / (1 - (z - 1) * gain), source**2 / (1 - radius) if radius < 1 else 0
+    site_source, site_gain, r = local.site_source(t_site, x), local.site_gain(S, e, t, x), local.r(t, x)
+
+    means = {name: formula(t_site, x) for name, formula in local.site.items()}
+    means |= {name: formula(S, r, S, r) for name, formula in local.edge.items()}
+    means |= {"drift": site_source + z * site_gain * drift, "square": site_source**2 + z * site_gain**2 * square}
+    return means, radius
+
+
+def _root(setting: Setting) -> tuple[Number, Number]:
+    """x, and the S < 1 of a plain model with f ≥ z − 1. T = 0 takes an x whose z-th root is below rounding."""
+    (kind,), epsilon = setting.model.types, setting.arithmetic.epsilon
+    x, inputs = setting.x or epsilon ** (2 * kind.z), kind.z - 1
+    if kind.f < kind.z:
+        return x, gmpy2.root(x / (inputs - 1), inputs)
+    # S^z + x·S − x is convex and rises, so Newton's method falls onto its root from above.
+    S = min(gmpy2.mpfr(1), gmpy2.root(x, kind.z))
+    while (step := (S**kind.z + x * S - x) / (kind.z * S**inputs + x)) > 10 * epsilon * S:
+        S -= step
+    return x, S
+
+
+def with_members(found: Found, setting: Setting, count: int, rng: np.random.Generator) -> Found:
+    """Draw messages and spins, as population dynamics does."""
+    R = 0.0
+    if not _are_independent(setting):
+        arithmetic = Arithmetic(_SPARE_DIGITS)
+        with arithmetic.active():
+            R = float(1 - _root(setting.converted(arithmetic))[1])
+    masses, shares = np.array(setting.masses), np.array([setting.blocked_down, setting.free, setting.blocked_up])
+    classes = rng.choice(4, count, p=masses / masses.sum())
+    is_held, is_down = classes == 1, classes == 3
+    u_free = found.observables["u"].value - setting.blocked_up + setting.blocked_down
+    m_free = np.clip(u_free / setting.free, -1, 1) if setting.free else 0.0
+    members = {
+        "R": np.where(is_held | is_down, 1.0, R),
+        "eta": (is_held | is_down).astype(int),
+        "mu": is_down.astype(int),
+        "m": rng.choice([-1.0, m_free, 1.0], count, p=shares / shares.sum()),
+    }
+    return replace(found, members=members)
