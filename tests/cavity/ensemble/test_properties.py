@@ -98,6 +98,6 @@ def test_continuity_in_p_and_in_the_dynamics(z, f):
 )
 def test_monte_carlo(z, f, p, x):
     found = cavity.solve(z, f, p, x_dynamics=x).points[0]
-    run = cavity.simulate(z, f, p, x_dynamics=x, sites=2000, time=300, samples=10, replicas=2, seed=1, jobs=1)
+    run = cavity.simulate(z, f, p, x_dynamics=x, sites=4000, time=200, samples=10, replicas=2, seed=1, jobs=1)
     for name in ("u", "q", "edge_correlation"):
         assert abs(found[name].value - run[name].value) < 3.5 * run[name].error < 0.05
