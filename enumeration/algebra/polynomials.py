@@ -20,6 +20,8 @@ X = Poly([0, 1])
 ONE = Poly([1])
 ZERO = Poly()
 _TWO = Poly([2])
+Integers = tuple[list[int], int]
+"""The numerators of a series, and their common denominator."""
 Parts = dict[str, Poly]
 """A series with logarithms: the series that multiplies each of 1, log_delta, log_2, log_3, …"""
 
@@ -114,6 +116,10 @@ def compose(outer: Poly, inner: Poly, terms: int) -> Poly:
     return result
 
 
+def to_integers(poly: Poly) -> Integers:
+    return list(map(int, poly.numer().coeffs())), int(poly.denom())
+
+
 def to_text(poly: Poly) -> str:
     """The denominator, then the numerators. Digits go through flint, which has no limit on them."""
     return " ".join(map(fmpz.str, [poly.denom(), *poly.numer().coeffs()]))
@@ -125,6 +131,6 @@ def from_text(text: str) -> Poly:
 
 
 # flint cannot pickle this type, and task results hold it.
-copyreg.pickle(Poly, lambda poly: (from_text, (to_text(poly),)))
+copyreg.pickle(Poly, lambda poly: (Poly, to_integers(poly)))
 converter.register_unstructure_hook(Poly, to_text)
 converter.register_structure_hook(Poly, lambda text, _: from_text(text))

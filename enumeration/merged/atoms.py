@@ -13,12 +13,13 @@ import operator
 from collections.abc import Callable
 from enum import IntEnum, StrEnum
 from fractions import Fraction
+from itertools import starmap
 from typing import Self
 
 from flint import fmpq
 from flint import fmpq_poly as Poly
 
-from enumeration.algebra.polynomials import ZERO, from_text, times, to_text, total
+from enumeration.algebra.polynomials import ZERO, Integers, from_text, times, to_integers, to_text, total
 from famsym.running.codec import converter
 
 
@@ -111,20 +112,17 @@ class Moments:
         ]
         return Moments([moment.truncate(terms - j) for j, moment in enumerate(sums)])
 
-    def text(self) -> str:
-        return ",".join(map(to_text, self.sums))
-
-    @staticmethod
-    def parse(text: str) -> "Moments":
-        return Moments(list(map(from_text, text.split(","))))
-
-    def __reduce__(self) -> tuple[Callable[[str], "Moments"], tuple[str]]:
-        """One string travels between processes faster than a list of polynomials."""
-        return Moments.parse, (self.text(),)
+    def __reduce__(self) -> tuple[Callable[[list[Integers]], "Moments"], tuple[list[Integers]]]:
+        """Very many of these travel between processes, and plain integers are the quickest way."""
+        return _from_integers, (list(map(to_integers, self.sums)),)
 
 
-converter.register_unstructure_hook(Moments, Moments.text)
-converter.register_structure_hook(Moments, lambda text, _: Moments.parse(text))
+def _from_integers(sums: list[Integers]) -> Moments:
+    return Moments(list(starmap(Poly, sums)))
+
+
+converter.register_unstructure_hook(Moments, lambda moments: ",".join(map(to_text, moments.sums)))
+converter.register_structure_hook(Moments, lambda text, _: Moments(list(map(from_text, text.split(",")))))
 
 Cell = dict[Mark, Moments]
 """The atoms of a group that have one lead. A mark that is missing is zero."""
