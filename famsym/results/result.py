@@ -84,8 +84,12 @@ class Result(ABC):
 
     def to_dict(self) -> Json:
         """The object that `--json` prints. JSON has no infinity or NaN, so these become null."""
-        model = self.model.to_dict() if hasattr(self.model, "to_dict") else asdict(self.model)
-        head = {"format": FORMAT, "kind": self.kind, "model": model, "provenance": asdict(self.provenance)}
+        head = {
+            "format": FORMAT,
+            "kind": self.kind,
+            "model": self.model.to_dict(),
+            "provenance": asdict(self.provenance),
+        }
         return _plain(head | {"warnings": self.warnings} | self._encode())
 
     def to_json(self) -> str:

@@ -23,7 +23,7 @@ from famsym.errors import InputError
 from famsym.files import PathLike
 from famsym.files.writing import replacing, require_resumable
 from famsym.results.decoding import Json
-from famsym.running.codec import Arrays as Arrays
+from famsym.running.codec import Arrays
 
 FORMAT = 2
 FORMAT_1 = "format 1: "

@@ -121,11 +121,3 @@ def inner_map(threads: int | None = None) -> Iterator[Callable]:
         return
     with ThreadPoolExecutor(threads, initializer=setattr, initargs=(_current, "control", control)) as pool:
         yield pool.map
-
-
-def __getattr__(name: str) -> type:
-    if name != "Run":
-        raise AttributeError(name)
-    from famsym.running.checkpoint_old import Run
-
-    return Run

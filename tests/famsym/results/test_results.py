@@ -10,7 +10,7 @@ import pytest
 import famsym
 from famsym import Estimate, InputError
 from famsym.results.table import Table
-from famsym.running import checkpoint_old, workers
+from famsym.running import workers
 
 SAVED = Path(__file__).parents[2] / "data" / "format_1"
 
@@ -47,7 +47,6 @@ def test_saved_results_open_whole(kind, tmp_path):
 def test_saved_checkpoints_still_resume(name, line, cli, tmp_path, monkeypatch):
     shutil.copy(SAVED / f"{name}.npz", tmp_path)
     fresh = cli(f"{line} -o fresh.json")
-    monkeypatch.setattr(checkpoint_old, "_watched", None)
     monkeypatch.setattr(workers, "execute", None)  # No task may run again.
     assert (fresh.status, cli(f"{line} --checkpoint {name}.npz -o resumed.json").status) == (0, 0)
     a, b = (famsym.load(f"{which}.json") for which in ("fresh", "resumed"))
