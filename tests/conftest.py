@@ -63,9 +63,9 @@ def start(tmp_path):
     """Start the installed command in a process of its own, in the same folder as `cli`."""
     processes = []
 
-    def launch(line, **streams):
+    def launch(line, script="from famsym.cli.main import main; main()", **streams):
         streams = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE} | streams
-        command = [sys.executable, "-P", "-c", "from famsym.cli.main import main; main()", *line.split()]
+        command = [sys.executable, "-P", "-c", script, *line.split()]
         processes.append(subprocess.Popen(command, cwd=tmp_path, text=True, start_new_session=True, **streams))
         return processes[-1]
 

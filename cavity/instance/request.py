@@ -26,6 +26,9 @@ class Lattice:
     def __str__(self) -> str:
         return "a graph with " + ("an f for each site" if self.f is None else f"f = {self.f}")
 
+    def to_dict(self) -> dict[str, int | None]:
+        return {"z": self.z, "f": self.f}
+
     def model(self) -> Model | None:
         """The plain model with this z and f, which gives `pc` its meaning."""
         if self.z and self.f and 3 <= self.z <= _MAX_Z_FOR_PC and self.f <= self.z:

@@ -8,11 +8,12 @@ import sympy as sp
 
 from famsym.errors import require_int
 from famsym.files import PathLike
+from famsym.files.cells import counted
 from famsym.percolation import tracing
 from famsym.percolation.tracing import Line, Number, SpecialPoint
 from famsym.results import panels, plotting
 from famsym.results.decoding import Json
-from famsym.results.result import Provenance, Result, counted
+from famsym.results.result import Provenance, Result
 from famsym.results.table import Cell, Table
 from famsym.symbolic.mixture import Mixture
 

@@ -12,13 +12,14 @@ from flint import fmpq_poly
 from famsym import fixedpoint, roots, units
 from famsym.errors import InputError
 from famsym.files import PathLike
+from famsym.files.cells import counted
 from famsym.model import Model
 from famsym.percolation import critical
 from famsym.percolation.critical import DYNAMIC, STATIC, Decimals
 from famsym.percolation.diagram import PhaseDiagram, with_numbers
 from famsym.results import panels, plotting
 from famsym.results.decoding import Json
-from famsym.results.result import Provenance, Result, counted
+from famsym.results.result import Provenance, Result
 from famsym.results.table import Table
 from famsym.symbolic import blocking
 

@@ -10,14 +10,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 from warnings import warn
 
-from famsym.errors import InputError
-from famsym.errors import ResultWarning as ResultWarning
+from famsym.errors import InputError, ResultWarning
 from famsym.files import PathLike
 from famsym.files.cells import counted
 from famsym.files.writing import write_text
 from famsym.model import Model
-from famsym.results.decoding import Json as Json
-from famsym.results.decoding import decode_estimate as decode_estimate
+from famsym.results.decoding import Json
 from famsym.results.estimate import Estimate
 from famsym.results.table import Table, in_markdown, shown
 

@@ -79,7 +79,7 @@ def _probe() -> Callable[..., dict[str, Any]]:
             name = error.name or str(error)
             return found | ({"code": "another release"} if name.startswith("famsym.") else {"lacks": name})
         found |= {"code": source.CODE, "memory": limits.available_memory()}
-        if dask_worker is not None:
+        if hasattr(dask_worker, "memory_manager"):  # The scheduler has none.
             found["threads"] = dask_worker.state.nthreads
             found["memory"] = min(found["memory"], dask_worker.memory_manager.memory_limit or found["memory"])
         return found

@@ -1,6 +1,5 @@
 """Real commands on threads, processes and Dask, with real signals."""
 
-import json
 import os
 import signal
 import socket
@@ -14,12 +13,33 @@ import pytest
 import cavity
 import enumeration
 from famsym import InputError
+from famsym.running.run import Run
 
 pytestmark = [
     pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals"),
     pytest.mark.filterwarnings("ignore"),
 ]
-SERIES = "series 4 2 --order 8 --method clusters --jobs 2"  # It runs on processes.
+NAPS = """
+import click, dataclasses, os, time
+from famsym.cli import main
+from famsym.running.run import Run
+
+@dataclasses.dataclass(frozen=True)
+class Nap:
+    number: int
+    def run(self) -> int:
+        time.sleep(100 if self.number > 1 and not os.path.exists("awake") else 0)
+        return os.getpid()
+
+@click.command()
+def naps():
+    with Run({}, jobs=2, checkpoint="c.npz", processes=True) as run:
+        print(*run.map("naps", [Nap(number) for number in range(4)]))
+
+main._Commands.get_command = lambda *_: naps
+main.main()
+"""
+"""A command whose tasks run on processes. Two end at once, and two do not."""
 ENDLESS = "solve 4 2 --p 0.9 --size 1e6 --sweeps 1e6"
 WORK = {
     "scan": lambda **where: cavity.solve(4, 2, "pc,0.95,0.999999", **where),
@@ -37,40 +57,39 @@ def test_the_same_bits_for_any_number_of_jobs_and_from_a_checkpoint(name, tmp_pa
         assert len({WORK[name](**where).to_json() for where in places}) == 1
 
 
-def test_one_run_survives_every_way_of_being_stopped(cli, start, wait_for, tmp_path):
-    def kill_a_worker(process):
-        children = psutil.Process(process.pid).children()
-        next(child for child in children if "popen_loky" in " ".join(child.cmdline())).kill()
+def workers_of(process):
+    return [child for child in psutil.Process(process.pid).children() if "popen_loky" in " ".join(child.cmdline())]
 
-    def written():
-        return saved.exists() and saved.stat().st_mtime_ns
 
-    (tmp_path / "random.py").write_text("raise SystemExit('a script of the user')")
-    saved = tmp_path / "c.npz"
-    for stop, status, said in (
-        (kill_a_worker, 3, "error: a worker process was killed"),
+@pytest.mark.parametrize(
+    ("stop", "status", "said"),
+    [
+        (lambda process: workers_of(process)[0].kill(), 3, "error: a worker process was killed"),
         (lambda process: os.killpg(process.pid, signal.SIGTERM), 143, "terminated"),
         (lambda process: process.send_signal(signal.SIGINT), 130, "interrupted"),
-    ):
-        saved.unlink(missing_ok=True)
-        process = start(f"{SERIES} --checkpoint c.npz")
-        wait_for(written, process)
-        stop(process)
-        (line,) = process.communicate()[1].strip().split("\n")
-        assert process.returncode == status and line.startswith(said)
-    (tmp_path / "random.py").unlink()
-    assert cli(f"{SERIES} --json --checkpoint c.npz").json() == cli(f"{SERIES} --json").json()
-
-
-def test_a_killed_run_frees_its_checkpoint(cli, start, wait_for, tmp_path):
-    line = "solve 4 2 --p 0.9:0.95:12 --size 20000 --sweeps 60 --jobs 1 --json"
-    process = start(f"{line} --checkpoint c.npz")
+    ],
+)
+def test_a_run_that_is_stopped_says_so_in_one_line(stop, status, said, start, wait_for, tmp_path):
+    (tmp_path / "random.py").write_text("raise SystemExit('a script of the user')")
+    process = start("naps", NAPS)
     wait_for((tmp_path / "c.npz").exists, process)
-    process.send_signal(signal.SIGSTOP)
-    assert "in use by another run" in cli(f"{line} --checkpoint c.npz").err
+    workers = workers_of(process)
+    stop(process)
+    (line,) = process.communicate()[1].strip().split("\n")
+    assert process.returncode == status and line.startswith(said)
+    assert psutil.wait_procs(workers, timeout=30)[1] == []
+
+
+def test_a_killed_run_frees_its_checkpoint_and_resumes(start, wait_for, tmp_path):
+    process = start("naps", NAPS)
+    wait_for((tmp_path / "c.npz").exists, process)
+    first_workers = {str(worker.pid) for worker in workers_of(process)}
+    with pytest.raises(InputError, match="in use by another run"):
+        Run({}, checkpoint=tmp_path / "c.npz")
     process.kill()
     process.wait()
-    assert cli(f"{line} --checkpoint c.npz").json() == cli(line).json()
+    (tmp_path / "awake").touch()
+    assert 0 < sum(pid in first_workers for pid in start("naps", NAPS).communicate()[0].split()) <= 2
 
 
 @pytest.fixture(scope="module")
@@ -93,9 +112,6 @@ def test_dask(dask, cli, start, wait_for):
     # The memory that counts is the workers'.
     assert "are free on the worker at tcp://127.0.0.1" in cli(f"solve 4 2 --p 0.9 --size 1e8 --scheduler {address}").err
 
-    for work in WORK.values():
-        assert work(executor=executor).to_json() == work().to_json()
-
     # A task that was given up stops.
     process = start(f"{ENDLESS} --scheduler {address}")
     wait_for(lambda: busy(dask), process)
@@ -103,13 +119,16 @@ def test_dask(dask, cli, start, wait_for):
     assert process.wait() == 130
     wait_for(lambda: not busy(dask))
 
+    for name in ("population", "replicas"):
+        assert WORK[name](executor=executor).to_json() == WORK[name]().to_json()
+
     # A worker that is killed is replaced, and its tasks run again.
-    line = "solve 4 2 --p 0.9:0.95:6 --size 20000 --sweeps 200 --json"
-    process = start(f"{line} --scheduler {address}")
-    wait_for(lambda: busy(dask), process)
-    (worker,) = dask.run(os.getpid).values()
-    os.kill(worker, signal.SIGKILL)
-    assert json.loads(process.communicate()[0]) == cli(line).json()
+    with ThreadPoolExecutor(1) as background:
+        expansion = background.submit(WORK["series"], executor=executor)
+        wait_for(lambda: dask.run_on_scheduler(lambda dask_scheduler: len(dask_scheduler.tasks)) or expansion.done())
+        os.kill(*dask.run(os.getpid).values(), signal.SIGKILL)
+        assert expansion.result().to_json() == WORK["series"]().to_json()
+    dask.wait_for_workers(1)
 
     dask.run(exec, "import famsym.running.source as source; source.CODE = 'other'")
     with pytest.raises(InputError, match=r"the worker at tcp://127.0.0.1:\d+ \(.+\) runs other famsym code"):
