@@ -8,8 +8,7 @@ from functools import partial
 import numpy as np
 
 import cavity
-from benchmarks.measure import best_time
-from benchmarks.speed import _baseline
+from benchmarks.measure import baseline, best_time
 from famsym.errors import ResultWarning
 from famsym.results.table import Table
 
@@ -34,8 +33,8 @@ class Case:
     def baseline(self) -> float:
         """The attempts a second of the faster C program. Its graph and its measurements are not timed."""
         arguments = f"{self.z} {self.f} {self.p} {_SITES}"
-        plain = _baseline("metropolis", f"{arguments} {min(self.sweeps, 200)}")
-        return max(plain, _baseline("rejection_free", f"{arguments} {self.sweeps // 5}"))
+        plain = baseline("metropolis", f"{arguments} {min(self.sweeps, 200)}")
+        return max(plain, baseline("rejection_free", f"{arguments} {self.sweeps // 5}"))
 
     def rate(self, samples: int, replicas: int, jobs: int) -> float:
         """Our attempts a second, for all that `simulate` does."""

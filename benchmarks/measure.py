@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
+from pathlib import Path
 
 import psutil
 
@@ -40,6 +41,14 @@ def run(command: list[str]) -> Usage:
 
 def famsym(arguments: str) -> Usage:
     return run([*FAMSYM, *arguments.split()])
+
+
+def baseline(name: str, arguments: str) -> float:
+    """Build a C program, and return the best of two of the rates that it prints last."""
+    with tempfile.TemporaryDirectory() as folder:
+        source, program = Path(__file__).parent / "baselines" / f"{name}.c", f"{folder}/{name}"
+        subprocess.run(["cc", "-O3", "-march=native", str(source), "-o", program, "-lm"], check=True)
+        return max(float(run([program, *arguments.split()]).output.split()[-1]) for _ in range(2))
 
 
 def best_time(work: Callable[[], object], repeats: int = 3) -> float:

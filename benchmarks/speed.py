@@ -1,11 +1,8 @@
 """famsym beside hand-written C, networkx and igraph. Each ratio has its baseline from the same run."""
 
-import subprocess
-import tempfile
 import warnings
 from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import igraph
@@ -13,19 +10,11 @@ import networkx
 import numpy as np
 
 import cavity
-from benchmarks.measure import best_time, famsym, run
+from benchmarks.measure import baseline, best_time, famsym
 from cavity.graphs.free import is_free
 from famsym.results.table import Table
 
 _COLUMNS = ("work", "famsym", "baseline", "ratio")
-
-
-def _baseline(name: str, arguments: str) -> float:
-    """Build a C program, and return the best of two of the rates that it prints last."""
-    with tempfile.TemporaryDirectory() as folder:
-        source, program = Path(__file__).parent / "baselines" / f"{name}.c", f"{folder}/{name}"
-        subprocess.run(["cc", "-O3", "-march=native", str(source), "-o", program, "-lm"], check=True)
-        return max(float(run([program, *arguments.split()]).output.split()[-1]) for _ in range(2))
 
 
 def _rates(work: str, ours: float, theirs: float) -> tuple[str, ...]:
@@ -37,7 +26,7 @@ def population() -> Table:
     rows = []
     warnings.simplefilter("ignore")
     for size, sweeps in ((10**5, 400), (10**6, 60), (10**7, 8)):
-        theirs = _baseline("population", f"0 {size} {min(30, 2 + 10**7 // size)}")
+        theirs = baseline("population", f"0 {size} {min(30, 2 + 10**7 // size)}")
         for jobs in (1, 2):
             solve = partial(cavity.solve, 4, 2, "pc", size=size, jobs=jobs)
             # The burn-in depends a little on the number of sweeps, so count the sweeps that were made.

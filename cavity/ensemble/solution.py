@@ -71,14 +71,14 @@ class _Options:
 
     def task(self, setting: Setting, number: int) -> _Task:
         if self.method in KINDS:
-            _require_population(setting.model)
+            require_compilable(setting.model)
             return PopulationTask(setting, self.method, self.size, self.sweeps, self.seed, number, self.members)
         require_degrees(setting)
         if self.digits:
             return DigitsTask.planned(setting, self.digits)
         if self.method is None:
             with suppress(InputError):
-                _require_population(setting.model)
+                require_compilable(setting.model)
                 fallback = PopulationTask(setting, "population", self.size, self.sweeps, self.seed, number)
                 return SpectralTask(setting, fallback)
         return SpectralTask(setting)
@@ -88,10 +88,6 @@ class _Options:
         if self.members:
             return liquid.with_members(found, setting, self.members, generator(self.seed, number))
         return found
-
-
-def _require_population(model: Model) -> None:
-    require_compilable(Model.plain(*model.arguments))
 
 
 def _options(

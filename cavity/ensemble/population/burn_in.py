@@ -15,7 +15,7 @@ def meeting_time(setting: Setting, tolerance: float, seed: int, number: int) -> 
     low[:] = 1
     low[:, S] = setting.x_solved / (1 + setting.x_solved)
     pilots = [Protected(setting, members, generator(seed, number, 1)) for members in (high, low)]
-    occupied = [mass > 0 for mass in setting.masses][:2]
+    occupied = [setting.masses.free > 0, setting.masses.held > 0]
     for sweeps in range(1, MAX_BURN_IN):
         for pilot in pilots:
             pilot.sweep()
@@ -28,11 +28,11 @@ def meeting_time(setting: Setting, tolerance: float, seed: int, number: int) -> 
 
 def percolation_time(setting: Setting, tolerance: float) -> int:
     """The steps that P ← p·B(P) takes from 1 to its fixed point, which diverge at p_c."""
-    _, held, _, down = setting.masses
-    B, ctx = fixedpoint.chances(setting.model)["P"], fixedpoint.context(50)
+    root = setting.masses.held + setting.masses.down
+    B, ctx = fixedpoint.polynomials(setting.model)["P"], fixedpoint.context(50)
     P = ctx.one
     for steps in range(MAX_BURN_IN):
-        if P - (held + down) < tolerance:
+        if P - root < tolerance:
             return steps
         P = setting.p * fixedpoint.horner(B, P)
     return MAX_BURN_IN

@@ -4,7 +4,7 @@ The work is cut into blocks that each have their own random numbers, so threads 
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import TypeVar
 
@@ -34,7 +34,7 @@ class Protected:
     @staticmethod
     def first_members(size: int) -> np.ndarray:
         members = np.zeros((2, len(FIELDS), size))
-        members[:, S] = 1
+        members[:, S] = 0.9  # In a liquid, S = 1 is a fixed point even where it is unstable.
         return members
 
     def __init__(self, setting: Setting, members: np.ndarray, rng: np.random.Generator, spread: Callable = map) -> None:
@@ -102,15 +102,15 @@ class Protected:
     def _laws_of_R(self) -> dict[str, np.ndarray]:
         """From the first members of each class, in whole blocks."""
         count = min(self.size, WIDTH * math.ceil(self.size / (64 * WIDTH)))
-        masses = list(self.setting.masses)
+        masses = self.setting.masses
         unmarked, held = (masses[k] / count * laws.R_histogram(self.members[k, S, :count]) for k in (FREE, HELD))
-        unmarked[0] += masses[UP]
+        unmarked[0] += masses.up
         return laws.laws_of_R(unmarked, held)
 
     def draw(self, count: int) -> dict[str, np.ndarray]:
         """Messages from the whole law, no member twice; and the magnetizations of as many spins."""
         setting, rng = self.setting, self._rng
-        classes = _choose(rng, list(setting.masses), count)
+        classes = _choose(rng, setting.masses, count)
         picks = rng.choice(self.size, count, replace=False)
         R = np.select(
             [classes == FREE, classes == HELD, classes == UP],
@@ -129,7 +129,7 @@ class Protected:
         return m
 
 
-def _choose(rng: np.random.Generator, chances: list[float], count: int) -> np.ndarray:
+def _choose(rng: np.random.Generator, chances: Sequence[float], count: int) -> np.ndarray:
     return rng.choice(len(chances), count, p=np.divide(chances, sum(chances)))
 
 

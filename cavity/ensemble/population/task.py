@@ -122,6 +122,5 @@ def with_warnings(setting: Setting, found: Found) -> Found:
     elif found.method == "unprotected" and abs(blocked.value - setting.blocked_down) > 5 * blocked.error + 1e-12:
         doubts.append(f"the population is biased: blocked_down is {blocked}, against {setting.blocked_down:.6g}")
 
-    quench = f", x = {setting.x:.3g} of the dynamics," if setting.quench else ""
-    warnings = tuple(f"at p = {setting.p:.6g}{quench} {doubt}" for doubt in doubts)
+    warnings = tuple(f"{setting.where} {doubt}" for doubt in doubts)
     return replace(found, observables=observables, warnings=warnings)

@@ -8,8 +8,3 @@ newton       the fixed point
 averages     over sites and edges, with the responses behind χ_SG and c_V
 refinement   tighter tolerances until the observables stop moving
 """
-
-
-def resolves(setting: object) -> bool:
-    """Every point in equilibrium is within reach."""
-    return True

@@ -123,6 +123,11 @@ def test_a_large_model():
     assert abs(found["u"].value - (1 - 2 * found.p)) < 4.5 * found["u"].error < 0.01
 
 
+def test_a_quenched_liquid_leaves_the_paramagnet():
+    exact, found = (cavity.solve(4, "2:1,3:9", 0.1, x_dynamics=0.5, **how)["u"] for how in ({}, {"size": 3000}))
+    assert abs(found.value - exact.value) < 4.5 * found.error < abs(exact.value + 1 / 3) / 10
+
+
 def test_an_interrupted_checkpoint_of_format_1_keeps_its_finished_points(tmp_path):
     saved = shutil.copy(Path(__file__).parents[2] / "data" / "format_1_interrupted" / "solve.npz", tmp_path)
     fresh = cavity.solve(4, 2, "0.5,0.92,0.95", size=1000, sweeps=50)

@@ -23,7 +23,7 @@ import pytest
         ("solve 4 2 --p 0.9 --jobs 0", "at least 1"),
         ("solve 4 2 --p 0.9 -o out.xls", "format"),
         ("solve 4 2 --p 0.9 -o nowhere/out.csv", "does not exist"),
-        ("solve 20 10 --p 0.8 --method spectral", "too many nodes"),
+        ("solve 40 20 --p pc --digits 60", "would take about"),
         ("series 4 2 --order -1", "at least 0"),
         ("series 4 1 --order 4", "f = 1"),
         ("series 4 2 --order 60", "GB of memory"),
