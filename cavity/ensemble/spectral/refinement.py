@@ -9,7 +9,7 @@ import math
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import gmpy2
@@ -77,13 +77,10 @@ def solve(setting: Setting, aim: Aim, budget: Budget) -> Solved:
     with _one_blas_thread(), suppress(OutOfReach):
         solver = _Solver(setting, aim, budget)
         level = solver.level(solver.start())
-        radius = level.averages.radius
         while tolerance := solver.next_tolerance(level):
             before, level = level, solver.level(tolerance)
-            if level.arithmetic == FLOATS:  # The grids of many digits serve the responses, and not the spectrum.
-                radius = level.averages.radius
             with level.arithmetic.active():
-                solved = Solved(level.values, _errors(before, level), level.averages.nodes, radius)
+                solved = Solved(level.values, _errors(before, level), level.averages.nodes, level.averages.radius)
             if all(solved.errors[name] <= _allowed(aim, level, name) for name in level.values):
                 break
     if solved is None:
@@ -107,6 +104,7 @@ def _allowed(aim: Aim, level: _Level, name: str) -> Number:
 class _Solver:
     def __init__(self, setting: Setting, aim: Aim, budget: Budget) -> None:
         self._setting, self._aim, self._budget = setting, aim, budget
+        self._radius: float | None = None
         self._rounding = 30 * max(1.0, Axis(setting.x_solved).length)
         """In units of the error of one operation."""
         self._finest_in_floats = gmpy2.mpfr(self._rounding * FLOATS.epsilon)
@@ -143,6 +141,9 @@ class _Solver:
             setting = newton.equations.setting
             newton.converge(arithmetic.number(tolerance))
             found = averages(newton.equations, newton.law, arithmetic.number(tolerance), self._aim.responses)
+            if arithmetic == FLOATS or self._radius is None:  # The grids of many digits do not suit the spectrum.
+                self._radius = found.radius
+            found = replace(found, radius=self._radius)
 
             values = setting.observables(found.means)
             if found.radius is None:

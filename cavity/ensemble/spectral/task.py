@@ -40,7 +40,7 @@ class SpectralTask:
             raise InputError(
                 f"{self.setting.where} the spectral solver is out of its depth; use a population"
             ) from None
-        if self.fallback and solved.errors["q"] > _WORSE_THAN_A_POPULATION * self.setting.free:
+        if self.fallback and solved.errors["one_minus_q"] > _WORSE_THAN_A_POPULATION * self.setting.free:
             return self.fallback.run()
         return _found(self.setting, solved, None)
 

@@ -51,6 +51,7 @@ def solved(z, f, p, x):
 def test_identities_and_bounds(z, f):
     for p, x in regimes(z, f):
         found = solved(z, f, p, x)
+        assert found.method in ("exact", "liquid", "spectral"), (p, x)
         value = {name: estimate.value for name, estimate in found.observables.items()}
         assert max(estimate.error for estimate in found.observables.values()) < 1e-10, (p, x)
         slack, blocked = 1e-10, value["blocked_down"] + value["blocked_up"]

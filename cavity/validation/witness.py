@@ -1,0 +1,154 @@
+"""A second witness for every order of a series: the many-digit solver, at one small δ.
+
+δ is so small that the orders beyond the last one cannot reach its sixth digit. The sum of the series must then meet
+the solver to within that, and a coefficient that is wrong in an earlier digit would leave a difference. Each lower
+order is pinned to about nine digits more than the next.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+from itertools import combinations
+
+import gmpy2
+
+from cavity.ensemble.arithmetic import Arithmetic, Number
+from cavity.ensemble.setting import Setting
+from cavity.ensemble.spectral import refinement
+from cavity.ensemble.spectral.equations import Budget, OutOfReach
+from cavity.validation.verdict import NOT_CHECKED, Comparison, compare
+from enumeration import Expansion, Series
+from famsym import units
+from famsym.results.estimate import Estimate
+
+SERIES = ("q", "s", "chi_sg", "c_v", "edge_correlation")
+_RESOLUTION = 3e-7  # of the last coefficient
+_SAFETY = 10  # on the estimate of the first order that is not known
+_LOG_POWERS = {"log_delta": 1, "log_delta_squared": 2}
+
+
+@dataclass(frozen=True)
+class Witness:
+    """What the solver says of one series. The numbers may be too small for floats."""
+
+    name: str
+    delta: Fraction
+    terms: dict[int, Number]
+    """c_n·δⁿ, by order n."""
+    sizes: dict[int, Number]
+    """Of each term; or in s, of the smaller of its parts with 1 and with log δ."""
+    difference: Number
+    """The solver, less the sum of the series."""
+    truncation: Number
+    solver_error: Number
+
+    @property
+    def agrees(self) -> bool:
+        return abs(self.difference) <= self.truncation + self.solver_error
+
+    @property
+    def digits(self) -> dict[int, int]:
+        """To how many digits each order is confirmed, given the others. Orders that get none are left out."""
+        unexplained = abs(self.difference) + self.truncation + self.solver_error
+        digits = {order: math.floor(gmpy2.log10(size / unexplained)) for order, size in self.sizes.items()}
+        return {order: count for order, count in digits.items() if count > 0}
+
+
+def confirm(expansion: Expansion, names: tuple[str, ...] = SERIES, seconds: float = math.inf) -> dict[str, Witness]:
+    """For those of `names` that the expansion has. With less work than it needs, the last orders get no digits."""
+    known = {name: 1 - expansion.q if name == "q" else expansion[name] for name in names if name in expansion.series}
+    known = {name: series for name, series in known.items() if _orders(series)}
+    if not known:
+        return {}
+    least_growth = expansion.model.max_degree**2
+    with Arithmetic(30 * expansion.order + 100).active():  # The logarithms of primes cancel to many digits.
+        delta = min(_delta_for(name, series, least_growth) for name, series in known.items())
+        parts = {name: _parts(series, delta) for name, series in known.items()}
+        sums = {name: sum(map(sum, parts[name].values())) for name in known}
+        truncations = {name: _next_term(parts[name], expansion.order, delta, least_growth) for name in known}
+
+        observables = {name: "one_minus_q" if name == "q" else name for name in known}
+        aim = refinement.Aim(
+            absolute=1,
+            relative=min(truncations[name] / abs(sums[name]) for name in known) / 4,
+            small=tuple(observables.values()),
+            responses=not known.keys().isdisjoint(refinement.RESPONSES),
+        )
+        solved = refinement.solve(Setting.at(expansion.model, units.Point(1 - delta), None), aim, Budget(seconds))
+
+        found = {}
+        for name, observable in observables.items():
+            sign = -1 if name == "q" else 1
+            found[name] = Witness(
+                name,
+                delta,
+                terms={order: sign * sum(part) for order, part in parts[name].items()},
+                sizes={order: _size(name, part) for order, part in parts[name].items()},
+                difference=sign * (solved.values[observable] - sums[name]),
+                truncation=truncations[name],
+                solver_error=gmpy2.mpfr(solved.errors[observable]),
+            )
+    return found
+
+
+def comparisons(expansion: Expansion, names: tuple[str, ...] = SERIES, seconds: float = 5) -> Iterator[Comparison]:
+    """A row for each series: the last coefficient that the solver can pin, beside the exact one."""
+    what = "many digits / series"
+    try:
+        witnesses = confirm(expansion, names, seconds)
+    except OutOfReach:
+        yield Comparison(what, "all", NOT_CHECKED, note="the solver would take too long")
+        return
+    for name, witness in witnesses.items():
+        allowed = witness.truncation + witness.solver_error
+        order = max((n for n, size in witness.sizes.items() if allowed < size / 1000), default=min(witness.sizes))
+        unit = gmpy2.mpfr(gmpy2.mpq(witness.delta)) ** order
+        exact = Estimate(witness.terms[order] / unit, 0)
+        pinned = Estimate((witness.terms[order] + witness.difference) / unit, allowed / unit)
+        budget = {"truncation": float(witness.truncation / unit), "nodes": float(witness.solver_error / unit)}
+        limit = float(witness.sizes[order] / unit) / 1000
+        yield compare(what, f"{name}, order {order}", float(1 - witness.delta), pinned, exact, budget, limit)
+
+
+def _orders(series: Series) -> list[int]:
+    return [order for order in range(series.order + 1) if series[order]]
+
+
+def _parts(series: Series, delta: Fraction) -> dict[int, list[Number]]:
+    """By order, the values at δ of the parts with 1, log δ and log² δ that are there."""
+    at, parts = gmpy2.mpfr(gmpy2.mpq(delta)), {}
+    for order in _orders(series):
+        by_power: dict[int, Number] = {}
+        for factor, rational in series[order].items():
+            power = _LOG_POWERS.get(factor, 0)
+            value = 1 if factor == "1" else gmpy2.log(at) ** power if power else gmpy2.log(int(factor.split("_")[1]))
+            by_power[power] = by_power.get(power, 0) + gmpy2.mpq(rational) * at**order * value
+        parts[order] = list(by_power.values())
+    return parts
+
+
+def _size(name: str, part: list[Number]) -> Number:
+    """Of the coefficient that counts least. In c_V, all but the largest part only come from the factor β²."""
+    return (max if name == "c_v" else min)(map(abs, part))
+
+
+def _next_term(parts: dict[int, list[Number]], last: int, delta: Fraction, least_growth: float) -> Number:
+    """A bound, as far as the last terms give one: the largest of them, carried on at the fastest of their rates.
+
+    One term is no guide, since the coefficients change sign and can be small by accident.
+    """
+    sizes = {order: sum(map(abs, parts[order])) for order in sorted(parts)[-6:]}
+    apart = min(3, len(sizes) - 1)
+    rates = [(sizes[b] / sizes[a]) ** (1 / (b - a)) for a, b in combinations(sizes, 2) if b - a >= apart]
+    rate = max([least_growth * gmpy2.mpfr(gmpy2.mpq(delta)), *rates])
+    return _SAFETY * max(sizes[order] * rate ** (last + 1 - order) for order in sorted(sizes)[-3:])
+
+
+def _delta_for(name: str, series: Series, least_growth: float) -> Fraction:
+    """The largest round δ at which the orders beyond the series stay within the resolution of its last term."""
+    for delta in (Fraction(digit, 10**place) for place in range(6, 31) for digit in (5, 2, 1)):
+        parts = _parts(series, delta)
+        if _next_term(parts, series.order, delta, least_growth) < _RESOLUTION * _size(name, parts[max(parts)]):
+            break
+    return delta
