@@ -167,7 +167,7 @@ class Setting:
     def propagated(self, errors: Mapping[str, Number]) -> dict[str, Number]:
         """How far each observable can move, if the averages named move by these errors."""
         moves = np.array([errors.get(name, 0.0) for name in EXACT + SITE + EDGE])
-        return {name: (slopes * moves).sum() for name, slopes in self._slopes.items()}
+        return {name: slopes @ moves for name, slopes in self._slopes.items()}
 
     @cached_property
     def _slopes(self) -> dict[str, np.ndarray]:

@@ -31,8 +31,7 @@ class Axis:
         self.log_rho = math.asinh(self.strip)
         self.poles = np.linspace(-1, 1, 3 + int(4 / self.strip)) + 1j * self.strip
         """Along the edge of the strip, close enough to stand for all."""
-        roots = np.sqrt(self.poles - 1) * np.sqrt(self.poles + 1)
-        self._series_factors, self._series_ratios = 2 * self.strip / roots, 1 / (self.poles + roots)
+        self._series = np.empty((0, len(self.poles)))
 
     def position(self, S: np.ndarray) -> np.ndarray:
         return 1 + (log(S + self._shift) - self._top) * (2 / self.length)
@@ -52,8 +51,11 @@ class Axis:
         scale = abs(moments).max()
         if not 0 < scale < math.inf:
             return scale
-        series = self._series_factors * self._series_ratios ** np.arange(moments.shape[-1])[:, None]
-        return scale * abs((moments / scale).astype(float) @ series).max()
+        count = moments.shape[-1]
+        if len(self._series) < count:
+            roots = np.sqrt(self.poles - 1) * np.sqrt(self.poles + 1)
+            self._series = 2 * self.strip / roots * (1 / (self.poles + roots)) ** np.arange(2 * count)[:, None]
+        return scale * abs((moments / scale).astype(float) @ self._series[:count]).max()
 
 
 class Grid:

@@ -133,15 +133,18 @@ class Inputs:
         weight, counts = np.empty(batch, dtype), np.empty((self._rows, 3, batch), dtype)
 
         def first(count: int) -> Tuples:
-            return Tuples(weight[:count], Counts(*counts[0, :, :count]), Counts(*counts[-1, :, :count]))
+            rows = [Counts(*row) for row in counts[:, :, :count]]
+            return Tuples(weight[:count], now=rows[0], initial=rows[-1])
 
         filled, list_multisets = 0, kernel_for(_list_multisets, weight)
         finest = self._nodes(log_allowed - max((cell.log_stake for cell in cells), default=0))
+        # A rule of its own takes longer to make than a few floats take to list.
+        few = 0 if has_many_digits(weight) else _FEW
         for cell in cells:
-            # A rule of its own takes longer to make than a few floats take to list.
-            few = not has_many_digits(weight) and finest.multisets(cell.movers) < _FEW
-            nodes = finest if few else self._nodes(log_allowed - cell.log_stake)
-            lightest = allowed / min(nodes.multisets(cell.movers), _CROWD)
+            nodes, multisets = finest, finest.multisets(cell.movers)
+            if multisets > few:
+                nodes = self._nodes(log_allowed - cell.log_stake)
+            lightest = allowed / min(multisets, _CROWD)
             chosen = np.zeros(cell.movers + 1, np.int64)
             while True:
                 filled = list_multisets(

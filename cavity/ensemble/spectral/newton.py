@@ -18,7 +18,7 @@ from cavity.ensemble.spectral.neighbours import Inputs
 _MAX_STEPS = 300
 _NEAR, _DIVERGED = 0.02, 100  # the defect from which on Newton's steps are tried, and one that ends the iteration
 _ROUGH = 1e-4  # the tolerance of a Jacobian, relative to the gap
-_BEST_GAIN = 0.02  # No step is counted on to shrink the defect by more than this factor.
+_BEST_GAIN = 0.01  # No step is counted on to shrink the defect by more than this factor.
 _AHEAD = 1e-14  # Far from the fixed point, an iteration need not be more accurate than this times the defect.
 _SLACK = 1e-4  # Nor is a law that is not positive worth mending to less than this times the defect.
 _FIRST_MOMENTS = 32
@@ -98,7 +98,7 @@ class Newton:
         if self._plain or self._outgrown(image):
             self.law = image
             return
-        law = np.hstack([self.law, image[:, self.law.shape[1] :]])  # New moments start from their image.
+        law = np.concatenate([self.law, image[:, self.law.shape[1] :]], axis=1)  # New moments start from their image.
         if defect < self._trusted and (self._solver is None or slow):
             self._renew(inputs, pushed, max(accuracy, _ROUGH * self.gap))
             self._fresh = True
@@ -111,11 +111,13 @@ class Newton:
         # Newton's step for the moments that the Jacobian covers, and a plain one for the others.
         covered = len(self._solver) // len(law)
         step = self._solver @ (image - law)[:, :covered].ravel()
-        self.law = np.hstack([law[:, :covered] + step.reshape(len(law), covered), image[:, covered:]])
+        image[:, :covered] = law[:, :covered] + step.reshape(len(law), covered)
+        self.law = image
 
     def _outgrown(self, image: np.ndarray) -> bool:
-        """On a long axis, the old moments and the new ones of the image would be far from any positive law."""
-        return image.shape[1] > self.law.shape[1] and self.equations.axis.strip < 1
+        """Whether the image has more moments than the law, and the two cannot be joined into a positive law."""
+        had = self.law.shape[1]
+        return image.shape[1] > had and (had == 2 or self.equations.axis.strip < 1)
 
     def _renew(self, inputs: Inputs, pushed: np.ndarray, tolerance: Number) -> None:
         equations, arithmetic = self.equations, self.equations.setting.arithmetic
