@@ -1,0 +1,77 @@
+"""The noise-free solver: its time and its errors, and the digits of the saved series that it confirms.
+
+`python -m benchmarks.solver [z4_f2 ...]` writes those digits to docs/series/confirmed.json.
+"""
+
+import json
+import os
+import sys
+import tempfile
+import time
+from functools import partial
+from pathlib import Path
+from unittest.mock import patch
+
+import cavity
+from benchmarks.measure import best_time, famsym
+from cavity.validation import witness
+from enumeration import Expansion
+from famsym import load
+from famsym.files.writing import replacing
+from famsym.results.table import Table
+
+_SERIES = Path(__file__).parents[1] / "docs" / "series"
+_POINTS = (
+    *((z, f, "pc", None) for z, f in ((4, 2), (12, 2), (20, 10), (40, 20), (40, 5), (40, 3), (40, 2))),
+    (6, 4, "0.999999999999", None),
+    (4, 3, "0.33333334", None),
+    ("poisson:4", 2, "0.9", None),
+    *((z, f, "pc", x) for z, f, x in ((4, 2, 0.03), (4, 2, 0), (10, 5, 0.1))),
+)
+
+
+def solver() -> Table:
+    """One point of `solve`, warm and on one core, with the largest error of any observable."""
+    cavity.solve(4, 2, "pc")
+    rows = []
+    for z, f, p, x in _POINTS:
+        solve = partial(cavity.solve, z, f, p, x_dynamics=x, jobs=1)
+        start = time.perf_counter()
+        point = solve().points[0]
+        seconds = time.perf_counter() - start
+        if seconds < 1:
+            seconds = best_time(solve, 5)
+        error = max(estimate.error for estimate in point.observables.values())
+        rows.append((f"{z} {f}", p, x, point.method, point.details.get("nodes"), f"{error:.0e}", f"{seconds:.3g}"))
+    return Table(("z f", "p", "x of the dynamics", "method", "nodes", "error", "seconds"), rows)
+
+
+def digits() -> Table:
+    """Whole commands. The last starts with an empty kernel cache."""
+    commands = ["solve 4 2 --p pc --digits 20", "solve 4 2 --p pc --digits 40", "solve 5 3 --p pc --digits 30"]
+    rows = [(command, f"{famsym(command).seconds:.1f}") for command in commands]
+    with tempfile.TemporaryDirectory() as empty, patch.dict(os.environ, XDG_CACHE_HOME=empty):
+        rows.append(("solve 40 20 --p pc", f"{famsym('solve 40 20 --p pc').seconds:.1f}"))
+    return Table(("command", "seconds"), rows)
+
+
+def confirm(stem: str) -> None:
+    """Put the digits of one saved expansion into confirmed.json. A series that the solver contradicts is an error."""
+    expansion: Expansion = load(_SERIES / f"{stem}.json")
+    names = ("chi_sg", "c_v", "edge_correlation") if stem.endswith("responses") else ("q", "s")
+    witnesses = witness.confirm(expansion, names)
+    if wrong := [name for name, found in witnesses.items() if not found.agrees]:
+        raise SystemExit(f"{stem}: the solver contradicts the series of {', '.join(wrong)}")
+    path = _SERIES / "confirmed.json"
+    saved = json.loads(path.read_text(encoding="utf-8")) if path.exists() else {}
+    saved[stem] = {name: found.digits for name, found in witnesses.items()}
+    with replacing(path) as scratch:
+        scratch.write_text(json.dumps(dict(sorted(saved.items()))) + "\n", encoding="utf-8")
+
+
+if __name__ == "__main__":
+    every = sorted(path.stem for pattern in ("z?_f?.json", "z?_f?_responses.json") for path in _SERIES.glob(pattern))
+    for name in sys.argv[1:] or every:
+        started = time.process_time()
+        confirm(name)
+        print(f"{name}: {time.process_time() - started:.0f} s", flush=True)
