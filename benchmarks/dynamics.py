@@ -10,7 +10,7 @@ import numpy as np
 import cavity
 from benchmarks.measure import baseline, best_time
 from famsym.errors import ResultWarning
-from famsym.results.table import Table
+from famsym.results.table import Cell, Table
 
 _SITES = 450_000
 
@@ -102,7 +102,7 @@ _CALIBRATED = ("blocked_down", "q", "u", "edge_correlation", "chi_sg", "c_v")
 
 def calibration(trials: Sequence[Trial] = _TRIALS, runs: int = 200) -> Table:
     """The percentage of runs, with 4 replicas, that miss `solve` by over 2 errors (ideally 4.6), and by over 4."""
-    rows = []
+    rows: list[Sequence[Cell]] = []
     for trial in trials:
         exact = cavity.solve(trial.z, trial.f, trial.p)
         with warnings.catch_warnings(action="ignore", category=ResultWarning):

@@ -108,7 +108,7 @@ def _facilitated(words: np.ndarray, rows: np.ndarray, row: np.uint64, width: int
     ones, twos, fours = counter[0], counter[1 % digits], counter[2 % digits]
     eights, sixteens = counter[3 % digits], counter[4 % digits]
     for column in range(width):
-        carry = np.int64(words[rows[row + np.uint64(column)]])
+        carry = words[rows[row + np.uint64(column)]]
         ones, carry = ones ^ carry, ones & carry
         if digits > 1:
             twos, carry = twos ^ carry, twos & carry

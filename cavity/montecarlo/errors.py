@@ -20,10 +20,14 @@ def student_factor(samples: int) -> float:
     return float(special.stdtrit(max(1, samples - 1), 1 - _TAIL)) / 2
 
 
-def mean(values: Sequence[float] | np.ndarray, event: float = 0.0) -> Estimate:
-    """`event` is how much a rare event would change the value of one sample."""
-    plain = mean_of(values)
-    return Estimate(plain.value, math.hypot(student_factor(len(values)) * plain.error, event / len(values)))
+def mean(values: Sequence[float] | np.ndarray, event: float = 0.0, squares: float = math.inf) -> Estimate:
+    """`event` is how much a rare event would change the value of one sample.
+
+    A value that is the mean of at most so many independent `squares` scatters at least as a χ² does.
+    """
+    plain, count = mean_of(values), len(values)
+    error = max(student_factor(count) * plain.error, abs(plain.value) * math.sqrt(2 / (squares * count)))
+    return Estimate(plain.value, math.hypot(error, event / count))
 
 
 def variance(values: Sequence[float] | np.ndarray, event: float = 0.0) -> Estimate:

@@ -39,7 +39,7 @@ def _fetch(states: np.ndarray, turns: np.ndarray, rows: np.ndarray, width: int, 
 @kernel(inline="always")
 def _fetch_neighbours(states: np.ndarray, rows: np.ndarray, width: int, spin: np.uint32) -> None:
     """An empty place of a list may hold any number, so the row is kept within `rows`."""
-    row = min(np.int64(spin) * width, len(rows) - width)
+    row = np.minimum(np.int64(spin) * width, len(rows) - width)
     for column in range(width):
         prefetch(states, np.int64(rows[np.uint64(row + column)]))
 
@@ -123,7 +123,7 @@ def pick_listed(
     picks: int,
     clock: float,
     step: float,
-) -> tuple[int, int, int]:
+) -> tuple[int, np.int64, np.int64]:
     """Pick places in two lists, which fill the two halves of `lists`: of `downs` down spins, and of `ups` up spins.
 
     A pick goes to the second list with the chance `up_share`, and then to any place in the room of its list.

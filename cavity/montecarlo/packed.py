@@ -21,7 +21,7 @@ def count_up(packed: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def count_bits(word: np.uint64) -> int:
+def count_bits(word: np.uint64) -> np.int64:
     """Sums over pairs of bits, then fours, then bytes. The compiler makes one instruction of it."""
     word -= word >> np.uint64(1) & np.uint64(0x5555555555555555)
     word = (word & np.uint64(0x3333333333333333)) + (word >> np.uint64(2) & np.uint64(0x3333333333333333))

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, fields
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -31,7 +31,10 @@ class Summary:
     @cached_property
     def observables(self) -> dict[str, Estimate]:
         names = [field.name for field in fields(Plateau) if getattr(self.samples[0].late, field.name) is not None]
-        return {name: errors.mean(self._late(name), self._event(name)) for name in names}
+        snapshots = len(self.plan.windows[-1])
+        return {
+            name: errors.mean(self._late(name), self._event(name), snapshots * self._squares(name)) for name in names
+        }
 
     @cached_property
     def drifts(self) -> dict[str, Estimate]:
@@ -44,7 +47,8 @@ class Summary:
         for name in _CURVES:
             if name in self.observables:
                 events = [0 if time == 0 and name in _FIXED_AT_START else self._event(name) for time in grid]
-                curves[name] = Curve(grid, tuple(map(errors.mean, self._history(name).T, events)))
+                estimate = partial(errors.mean, squares=self._squares(name))
+                curves[name] = Curve(grid, tuple(map(estimate, self._history(name).T, events)))
         if len(self.samples) > 1:
             at_each_time = zip(*(sample.history for sample in self.samples), strict=True)
             chi_4 = [relaxation.chi_4(moments, self.plan.sites, self._event("persistence")) for moments in at_each_time]
@@ -84,6 +88,11 @@ class Summary:
         if name == "edge_correlation":
             return _CLUSTER / max(1, self.plan.sites * conditions.graphs.mean_degree)
         return _CLUSTER / self.plan.sites
+
+    def _squares(self, name: str) -> float:
+        """The independent squares in one snapshot of a sample, for the observables that are variances."""
+        replicas = self.plan.replicas
+        return {"c_v": replicas - 1, "chi_sg": replicas * (replicas - 3) / 2}.get(name, math.inf)
 
     @cached_property
     def events(self) -> int:
