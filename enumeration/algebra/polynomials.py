@@ -55,7 +55,7 @@ def total(series: Iterable[Poly]) -> Poly:
 
 def inverses(units: list[Poly], terms: int) -> list[Poly]:
     """1/unit for units with one leading coefficient, by Newton's iteration."""
-    results, known = [Poly([1 / units[0][0]])] * len(units), 1
+    results, known = [ONE / units[0][0]] * len(units), 1
     while known < terms:
         known = min(2 * known, terms)
         results = times(results, [_TWO - nearly_1 for nearly_1 in times(results, units, known)], known)
@@ -92,10 +92,11 @@ class LogSum:
     def add(self, weights: list[Poly], units: list[Poly], reciprocals: list[Poly]) -> None:
         """The units must have one leading coefficient."""
         lead = units[0][0]
-        self._weights[lead.p, lead.q] += total(weights)
+        key = lead.p, lead.q
+        self._weights[key] += total(weights)
         if self._terms > 1:
             logs = list(map(log_of_ratio, units, reciprocals, repeat(self._terms)))
-            self._rests[lead.p, lead.q] += total(times(weights, logs, self._terms))
+            self._rests[key] += total(times(weights, logs, self._terms))
 
     def parts(self, weight_valuation: int, unit_valuation: int) -> Parts:
         """The sum, if each weight and each unit stood for itself times x to these powers."""

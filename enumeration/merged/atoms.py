@@ -8,12 +8,11 @@ are a polynomial in y of degree below m. All atoms of a group with one lead a th
 through their first m moments, Σ weight·y^j. There are few distinct a, and that keeps the work small.
 """
 
-import math
 import operator
 from collections.abc import Callable
 from enum import IntEnum, StrEnum
 from fractions import Fraction
-from itertools import starmap
+from itertools import pairwise, starmap
 from typing import Self
 
 from flint import fmpq
@@ -104,13 +103,13 @@ class Moments:
         return Moments([moment.left_shift(power) for moment in self.sums] + [ZERO] * power)
 
     def of_sigma(self, lead: fmpq) -> "Moments":
-        """The moments of σ = lead + x·y itself, by the binomial theorem."""
+        """The moments of σ = lead + x·y itself. Each pass multiplies what is summed by σ."""
         terms = len(self.sums)
-        deviations = [moment.left_shift(i) for i, moment in enumerate(self.sums)]
-        sums = [
-            sum((math.comb(j, i) * lead ** (j - i) * deviations[i] for i in range(j + 1)), ZERO) for j in range(terms)
-        ]
-        return Moments([moment.truncate(terms - j) for j, moment in enumerate(sums)])
+        found, mixed = self.sums[:1], self.sums
+        for j in range(1, terms):
+            mixed = [lead * lower + higher.left_shift(1) for lower, higher in pairwise(mixed)]
+            found.append(mixed[0].truncate(terms - j))
+        return Moments(found)
 
     def __reduce__(self) -> tuple[Callable[[list[Integers]], "Moments"], tuple[list[Integers]]]:
         """Very many of these travel between processes, and plain integers are the quickest way."""

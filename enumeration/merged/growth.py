@@ -13,6 +13,7 @@ import math
 from dataclasses import dataclass, field
 from functools import cache
 
+from flint import fmpq
 from flint import fmpq_poly as Poly
 
 from enumeration.algebra.polynomials import (
@@ -87,6 +88,19 @@ class Grow:
         return [Input(source, rank, mark, self.terms) for rank, source in sources.items() for mark in source.moments]
 
 
+@dataclass(frozen=True)
+class _Site:
+    """The factors that an atom has as part of a site with j inputs."""
+
+    share: fmpq
+    """z/j."""
+    less_edges: fmpq
+    """z/j − z/2."""
+    constant: Poly
+    slope: Poly
+    """(z/j)·(1 − P + (P − D)·S)/x is constant + slope·σ."""
+
+
 class _Adder:
     """Adds up the atoms of one task."""
 
@@ -98,7 +112,7 @@ class _Adder:
         sources = task.heads | task.others
         self._iteration = Iteration(task.f, task.regime, task.terms, lambda node: sources[node.rank].value_at(node.y))
         self._legs = blocking_series(self._model, task.request.order)
-        self.ways, self._last_input = cache(self._find_ways), cache(self._find_last_input)
+        self.ways, self._site = cache(self._find_ways), cache(self._find_site)
         self._group: Group = {}
         self._logs = LogSum(task.terms)
 
@@ -111,11 +125,11 @@ class _Adder:
                 ways += placings * self._legs["D"].pow_trunc(spin.z - 1 - inputs, self._terms)
         return ways.mul_low(inverse(1 + X, self._terms), self._terms)
 
-    def _find_last_input(self, inputs: int) -> tuple[Poly, Poly]:
-        """(z/j)·(1 − P + (P − D)·S)/x, as a constant and the factor of σ."""
+    def _find_site(self, inputs: int) -> _Site:
         P, D, share = self._legs["P"], self._legs["D"], self._z / (inputs + 1)
-        constant, slope = (1 - P).right_shift(1), (P - D).right_shift(1).left_shift(self._valuation)
-        return share * constant.truncate(self._terms), share * slope.truncate(self._terms)
+        constant = (1 - P).right_shift(1).truncate(self._terms)
+        slope = (P - D).right_shift(1).left_shift(self._valuation).truncate(self._terms)
+        return _Site(share, share - self._z / 2, share * constant, share * slope)
 
     def add(self, choice: Choice) -> None:
         messages = self._iteration.messages(choice.tuples)
@@ -131,15 +145,15 @@ class _Adder:
 
     def _own(self, choice: Choice, messages: Messages, W: list[Poly], y: list[Poly]) -> Cell:
         """The weights that owe nothing to marks of the inputs."""
-        terms, share = self._terms, self._z / (choice.size + 1)
+        terms, site = self._terms, self._site(choice.size)
         cell = {Mark.W: Moments.of_atoms(W, y, terms)}
-        cell[Mark.Y] = cell[Mark.W] * (share - self._z / 2)
+        cell[Mark.Y] = cell[Mark.W] * site.less_edges
 
         # W·r² = weight·x²/U. As it is stored, it starts at x^spare.
         spare = 2 * self._r_valuation - self._valuation
         if spare < terms:
             V2 = times(choice.weights, messages.over_held, terms - spare)
-            cell[Mark.V2] = (Moments.of_atoms(V2, y, terms - spare) * share).raised(spare)
+            cell[Mark.V2] = (Moments.of_atoms(V2, y, terms - spare) * site.share).raised(spare)
 
         if self._task.request.responses:
             # r and h = r·(1 − S), each without the power of x that S has.
@@ -148,8 +162,8 @@ class _Adder:
             if spare < terms:
                 V3 = times(V2, r, terms - spare)
                 V4 = times(V3, r, terms - spare)
-                cell[Mark.V3] = (Moments.of_atoms(V3, y, terms - spare) * share).raised(spare)
-                cell[Mark.V4] = (Moments.of_atoms(V4, y, terms - spare) * share).raised(spare)
+                cell[Mark.V3] = (Moments.of_atoms(V3, y, terms - spare) * site.share).raised(spare)
+                cell[Mark.V4] = (Moments.of_atoms(V4, y, terms - spare) * site.share).raised(spare)
             # The atom's own spin is one of those of its branch.
             H1 = times(W, h, terms)
             cell[Mark.H1] = cell[Mark.G1] = Moments.of_atoms(H1, y, terms)
@@ -164,8 +178,8 @@ class _Adder:
         return {marked.mark: Moments.of_atoms(times(W, factors, self._terms), y, self._terms)}
 
     def _add_entropy(self, choice: Choice, messages: Messages, W: list[Poly]) -> None:
-        constant, slope = self._last_input(choice.size)
-        last_input = [constant + slope.mul_low(sigma, self._terms) for sigma in messages.sigma]
+        site = self._site(choice.size)
+        last_input = [site.constant + site.slope.mul_low(sigma, self._terms) for sigma in messages.sigma]
         self._logs.add(times(W, last_input, self._terms), messages.held, messages.over_held)
 
     def growth(self) -> Growth:

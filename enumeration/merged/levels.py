@@ -49,7 +49,7 @@ def _pair_up(run: Run, law: Law, request: Request) -> PairSums:
 
     def compute() -> PairSums:
         level, finished = format_1.finished_pairs(run)
-        return _added(finished, run, stage, splitting.pair_tasks(law, request.order, above=level))
+        return _added(finished, run, stage, splitting.pair_tasks(law, request, above=level))
 
     return run.once(stage, PairSums, compute)
 

@@ -6,6 +6,7 @@ N and U are affine in each input. So all but the last input are counted once, an
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, lru_cache
+from typing import NamedTuple
 
 import sympy as sp
 from flint import fmpq_poly as Poly
@@ -56,8 +57,7 @@ class _Affine:
     held_slope: Poly
 
 
-@dataclass(frozen=True, slots=True)
-class Messages:
+class Messages(NamedTuple):
     """For each of some tuples: σ, U and 1/U, without the powers of x that the regime gives them."""
 
     sigma: list[Poly]
@@ -94,8 +94,8 @@ class Iteration:
         released, held = [], []
         for inputs in tuples:
             affine, S = self._affine(inputs[:-1]), self._value_at(inputs[-1])
-            released.append(affine.released + affine.released_slope * S)
-            held.append(affine.held + affine.held_slope * S)
+            released.append(affine.released + affine.released_slope.mul_low(S, self._terms + 1))
+            held.append(affine.held + affine.held_slope.mul_low(S, self._terms + 1))
         released, held = _divided(released, self._released_valuation), _divided(held, self._held_valuation)
         over_held = inverses(held, self._terms)
         return Messages(times(released, over_held, self._terms), held, over_held)

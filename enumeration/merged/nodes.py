@@ -10,7 +10,9 @@ so m terms need only the depths d < m. Of the m^j nodes of j inputs, that leaves
 
 import math
 import operator
-from functools import cache
+from collections import defaultdict
+from functools import cache, lru_cache
+from itertools import pairwise
 
 from flint import fmpq
 from flint import fmpq_poly as Poly
@@ -50,33 +52,31 @@ def add_product(into: Weights, weights: Weights, column: list[Poly], terms: int,
     """Add the products with the c of one more input. If the weights start at x^valuation, fewer depths count."""
     for depths, weight in weights.items():
         room = terms - sum(depths)
-        for depth, c in enumerate(column[: max(0, room - valuation)]):
-            key, product = (*depths, depth), weight.mul_low(c, room - depth)
-            into[key] = into[key] + product if key in into else product
+        for depth in range(min(len(column), room - valuation)):
+            key, product = (*depths, depth), weight.mul_low(column[depth], room - depth)
+            before = into.get(key)
+            into[key] = product if before is None else before + product
 
 
 def at_nodes(of_differences: Weights) -> Weights:
-    """The weights of F at the nodes themselves. Along each axis, write out Δ = shift − 1 by Horner's rule."""
-    weights = dict(of_differences)
-    inputs = len(next(iter(weights))) if len(weights) > 1 else 0
-    for axis in range(inputs):
-        for line in _lines(weights, axis):
-            column = [weights[depths] for depths in line]
-            for settled in range(len(column) - 1):
-                for depth in range(len(column) - 2, settled - 1, -1):
-                    column[depth] -= column[depth + 1]
-            weights.update(zip(line, column, strict=True))
-    return weights
+    """The weights of F at the nodes themselves."""
+    if len(of_differences) < 2:
+        return of_differences
+    weights = list(of_differences.values())
+    for shallow, deep in _subtractions(tuple(of_differences)):
+        weights[shallow] -= weights[deep]
+    return dict(zip(of_differences, weights, strict=True))
 
 
-def _lines(weights: Weights, axis: int) -> list[list[Depths]]:
-    """The rows of two or more keys that differ along `axis` alone, each by rising depth."""
-    lines = []
-    for depths in weights:
-        if depths[axis] == 1:
-            before, after = depths[:axis], depths[axis + 1 :]
-            line = [(*before, 0, *after), depths]
-            while (following := (*before, len(line), *after)) in weights:
-                line.append(following)
-            lines.append(line)
-    return lines
+@lru_cache(256)
+def _subtractions(keys: tuple[Depths, ...]) -> list[tuple[int, int]]:
+    """Write out Δ = shift − 1 along each axis, by Horner's rule. Each step is a pair of places in `keys`."""
+    steps: list[tuple[int, int]] = []
+    for axis in range(len(keys[0])):
+        lines = defaultdict(list)
+        for place, depths in sorted(enumerate(keys), key=lambda entry: entry[1][axis]):
+            lines[depths[:axis] + depths[axis + 1 :]].append(place)
+        for line in lines.values():
+            for settled in range(len(line) - 1):
+                steps += reversed(list(pairwise(line[settled:])))
+    return steps

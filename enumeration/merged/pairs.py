@@ -20,6 +20,7 @@ from enumeration.merged import nodes
 from enumeration.merged.atoms import Mark
 from enumeration.merged.law import Source
 from enumeration.merged.nodes import Weights
+from enumeration.request import Request
 from famsym.running.tasks import tick
 from famsym.symbolic import counting
 
@@ -91,7 +92,7 @@ class _Side:
 class PairUp:
     """A task: the pairs of one of `heads` and one of `others` that does not rank above it, in both directions."""
 
-    order: int
+    request: Request
     above: int
     """Only pairs whose levels add up to more than this count. The others came with a checkpoint of format 1."""
     heads: dict[int, Source]
@@ -100,18 +101,18 @@ class PairUp:
 
     def run(self) -> PairSums:
         adders: dict[tuple[int, int], _Adder] = {}
-        others = {rank: _Side(source, self.order) for rank, source in self.others.items()}
+        others = {rank: _Side(source, self.request.order) for rank, source in self.others.items()}
         for done, (head_rank, source) in enumerate(self.heads.items()):
             tick(done / len(self.heads))
-            head = others.get(head_rank) or _Side(source, self.order)
+            head = others.get(head_rank) or _Side(source, self.request.order)
             for rank, other in others.items():
                 level = max(head.first_level + other.first_level, self.above + 1)
-                if rank > head_rank or level > self.order:
+                if rank > head_rank or level > self.request.order:
                     continue
                 # E is of order x if both messages are weak.
                 key = level, min(head.kind.valuation, other.kind.valuation)
                 if key not in adders:
-                    adders[key] = _Adder(self.order, *key)
+                    adders[key] = _Adder(self.request, *key)
                 adders[key].add(head, other)
         found = PairSums()
         for adder in adders.values():
@@ -122,14 +123,15 @@ class PairUp:
 class _Adder:
     """Adds up the pairs that count from one level on, and in which E has one valuation."""
 
-    def __init__(self, order: int, level: int, edge_valuation: int) -> None:
-        self._level, self._terms, self._edge_valuation = level, order - level + 1, edge_valuation
+    def __init__(self, request: Request, level: int, edge_valuation: int) -> None:
+        self._wanted = list(Sum) if request.responses else [Sum.UP_2]
+        self._level, self._terms, self._edge_valuation = level, request.order - level + 1, edge_valuation
         self._sums: dict[Sum, Poly] = defaultdict(Poly)
         self._logs = LogSum(self._terms)
 
     def add(self, a: _Side, b: _Side) -> None:
         terms = self._terms
-        weights = {name: self._weights(a, b, summand) for name, summand in _SUMMANDS.items()}
+        weights = {name: self._weights(a, b, _SUMMANDS[name]) for name in self._wanted}
         of_entropy = self._weights(a, b, _ENTROPY)
         needed = list(set(of_entropy).union(*weights.values()))
         if not needed:
@@ -139,7 +141,9 @@ class _Adder:
 
         for name, at_nodes in weights.items():
             if at_nodes:
-                kernel = [over_E[node].pow_trunc(_SUMMANDS[name].power, terms) for node in at_nodes]
+                kernel = [over_E[node] for node in at_nodes]
+                if (power := _SUMMANDS[name].power) > 1:
+                    kernel = [one.pow_trunc(power, terms) for one in kernel]
                 self._sums[name] += total(times(list(at_nodes.values()), kernel, terms))
         if of_entropy:
             units, reciprocals = [E[node] for node in of_entropy], [over_E[node] for node in of_entropy]

@@ -58,7 +58,8 @@ def grow_tasks(law: Law, request: Request, level: int, kind: Kind, catch_up: boo
     return tasks
 
 
-def pair_tasks(law: Law, order: int, above: int) -> list[PairUp]:
+def pair_tasks(law: Law, request: Request, above: int) -> list[PairUp]:
+    order = request.order
     if above >= order:
         return []
 
@@ -70,7 +71,7 @@ def pair_tasks(law: Law, order: int, above: int) -> list[PairUp]:
     # Beside a strong message the weak ones are one coarse source. It ranks below all, so that it meets every head.
     coarse = dict(enumerate(sources(Kind.WEAK, Detail.COARSE).values(), start=-1))
     return [
-        PairUp(order, above, some_heads, meeting)
+        PairUp(request, above, some_heads, meeting)
         for heads, others in ((strong, coarse | strong), (weak, weak))
         for some_heads, meeting in _shares(heads, others, order, len(heads) * order)
     ]

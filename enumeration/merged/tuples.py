@@ -45,8 +45,7 @@ class Input:
         return nodes.differences(self._moments)
 
 
-@dataclass(frozen=True, slots=True)
-class Choice:
+class Choice(NamedTuple):
     """A multiset of `size` inputs, of which at most one is marked, as tuples of nodes with their weights."""
 
     size: int
@@ -77,6 +76,8 @@ class _Others:
         return in_order and not (one.marked and self.marked)
 
     def symmetry_with(self, one: Input) -> int:
+        if not self.inputs or self.inputs[-1].rank < one.rank:
+            return self.symmetry
         return self.symmetry * (1 + sum(other.nodes[0] == one.nodes[0] for other in self.inputs))
 
     def joined_by(self, one: Input) -> "_Others":
