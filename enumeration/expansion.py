@@ -48,7 +48,7 @@ class Expansion(Result):
 
     def to_latex(self) -> str:
         """All the series, as a whole LaTeX document."""
-        return printing.document(self._heading(), {name: str(series) for name, series in self.series.items()})
+        return printing.document(self._heading(), self.series)
 
     def save(self, path: PathLike) -> None:
         """Write JSON, CSV or LaTeX, by the suffix of `path`."""

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     import sympy
 
 
-class ClosedForm:
+class ClosedForm(printing.Printed):
     """Σ c_k(z)·δ^k through `order`, for every whole z from `least_z` on.
 
     `form[k]` is c_k as a SymPy expression, factored, and `form.at(z)` is the `Series` of one model.
@@ -85,20 +85,6 @@ class ClosedForm:
 
     def _factors(self, k: int) -> dict[str, str]:
         return {name: printing.factored(polynomial) for name, polynomial in self._terms[k].items()}
-
-    def _coefficient(self, k: int) -> str:
-        return printing.coefficient(self._factors(k))
-
-    def __str__(self) -> str:
-        return printing.series([self._coefficient(k) for k in range(self.order + 1)])
-
-    __repr__ = __str__
-
-    def to_latex(self) -> str:
-        return printing.latex(str(self))
-
-    def _repr_latex_(self) -> str:
-        return f"${self.to_latex()}$"
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, ClosedForm) and (self._terms, self.least_z) == (other._terms, other.least_z)

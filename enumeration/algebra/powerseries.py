@@ -49,7 +49,7 @@ def _product_of(a: str, b: str) -> str:
     raise InputError(f"a series cannot hold the product of {a} and {b}; use to_sympy()")
 
 
-class Series:
+class Series(printing.Printed):
     """Σ c_k·δ^k through `order`. Each c_k is a rational combination of 1, log δ, log² δ and logs of primes.
 
     `series[k]` is c_k, as Fractions by name: "1", "log_delta", "log_delta_squared", "log_2", …
@@ -153,20 +153,6 @@ class Series:
 
     def _factors(self, k: int) -> dict[str, str]:
         return {name: str(part[k]) for name, part in self._parts.items() if part[k]}
-
-    def _coefficient(self, k: int) -> str:
-        return printing.coefficient(self._factors(k))
-
-    def __str__(self) -> str:
-        return printing.series([self._coefficient(k) for k in range(self.order + 1)])
-
-    __repr__ = __str__
-
-    def to_latex(self) -> str:
-        return printing.latex(str(self))
-
-    def _repr_latex_(self) -> str:
-        return f"${self.to_latex()}$"
 
     def _encode(self) -> list[dict[str, str]]:
         return [self._factors(k) for k in range(self.order + 1)]

@@ -4,6 +4,7 @@ Numbers are printed by flint, because Python and SymPy refuse integers of over 4
 """
 
 import re
+from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 
 from flint import fmpq_poly as Poly
@@ -46,14 +47,27 @@ def _sum(terms: Iterable[str]) -> str:
     return " + ".join(terms).replace("+ -", "- ") or "0"
 
 
-def coefficient(by_name: Mapping[str, str]) -> str:
-    """From the factors of 1, log_delta, log_2, …, each as text."""
-    return _sum(_times(text, _FACTORS.get(name, f"log({name[4:]})")) for name, text in by_name.items())
+class Printed(ABC):
+    """The printed forms of a series in δ."""
 
+    order: int
 
-def series(coefficients: list[str]) -> str:
-    terms = [_times(text, _power("delta", k)) for k, text in enumerate(coefficients) if text != "0"]
-    return _sum([*terms, f"O({_power('delta', len(coefficients))})"])
+    @abstractmethod
+    def _factors(self, k: int) -> dict[str, str]:
+        """What multiplies each of 1, log_delta, log_2, … at order k, as text. Zeros are left out."""
+
+    def _coefficient(self, k: int) -> str:
+        return _sum(_times(text, _FACTORS.get(name, f"log({name[4:]})")) for name, text in self._factors(k).items())
+
+    def __repr__(self) -> str:
+        terms = [_times(self._coefficient(k), _power("delta", k)) for k in range(self.order + 1) if self._factors(k)]
+        return _sum([*terms, f"O({_power('delta', self.order + 1)})"])
+
+    def to_latex(self) -> str:
+        return _latex(str(self))
+
+    def _repr_latex_(self) -> str:
+        return f"${self.to_latex()}$"
 
 
 def factored(polynomial: Poly) -> str:
@@ -67,19 +81,19 @@ def factored(polynomial: Poly) -> str:
     return _times(str(number), "*".join(written))
 
 
-def latex(text: str) -> str:
+def _latex(text: str) -> str:
     for pattern, replacement in _LATEX:
         text = re.sub(pattern, replacement, text)
     return text
 
 
-def document(heading: str, series_by_name: Mapping[str, str]) -> str:
+def document(heading: str, by_name: Mapping[str, Printed]) -> str:
     """Each series is a paragraph of inline mathematics, which LaTeX breaks at the signs."""
     lines = [
         r"\documentclass{article}\usepackage[T1]{fontenc}\usepackage[landscape,margin=2cm]{geometry}",
         r"\begin{document}\raggedright\setlength{\parskip}{1em}",
         rf"\texttt{{\detokenize{{{heading}}}}}",
-        *(rf"\par\texttt{{\detokenize{{{name}}}}} $= {latex(text)}$" for name, text in series_by_name.items()),
+        *(rf"\par\texttt{{\detokenize{{{name}}}}} $= {one.to_latex()}$" for name, one in by_name.items()),
         r"\end{document}",
     ]
     return "\n".join(lines) + "\n"

@@ -29,7 +29,7 @@ class Detail(IntEnum):
 
 @dataclass(frozen=True)
 class Source:
-    """Atoms with S = centre + step·y. `moments[mark][level]` are their moments in y."""
+    """Atoms with one kind and one lead. `moments[mark][level]` are their moments in y."""
 
     kind: Kind
     lead: Fraction | None

@@ -59,6 +59,7 @@ def expand(request: Request, run: Run) -> dict[str, Series]:
     model, order = request.model, request.order
     legs = blocking_series(model, order)
     law, entropy = Law(legs["up_leg"], order), new_parts()
+    # A stage of format 1 did not look ahead, so the next one of its kind has to catch up.
     catch_up = dict.fromkeys(Kind, False)
     with progress("levels", 1) as show:
         for level in range(1, order):

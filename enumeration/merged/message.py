@@ -15,6 +15,7 @@ from enumeration.algebra.polynomials import ONE, ZERO, X, inverses, times
 from enumeration.merged.atoms import Kind
 from enumeration.merged.regimes import Regime
 from enumeration.merged.tuples import Node
+from famsym.running.tasks import tick
 from famsym.symbolic import counting
 from famsym.symbolic.counting import add_to_exact, add_to_tail
 
@@ -79,6 +80,7 @@ class Iteration:
     def _count_helpers(self, inputs: tuple[Node, ...]) -> _Helpers:
         if not inputs:
             return _Helpers([ONE] + [ZERO] * (self._f - 1), ZERO)
+        tick()
         # One term more, because N or U may start at order x.
         return self._helpers(inputs[:-1]).with_input(self._value_at(inputs[-1]), self._terms + 1)
 

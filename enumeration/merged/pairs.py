@@ -159,14 +159,12 @@ class _Adder:
             if of_a not in a.differences or of_b not in b.differences:
                 continue
             spare = of_a.valuation(a.kind) + of_b.valuation(b.kind) - summand.power * self._edge_valuation
-            for (level_a, column_a), (level_b, column_b) in product(
-                a.differences[of_a].items(), b.differences[of_b].items()
-            ):
-                if level_a + level_b >= self._level:
-                    power = spare + level_a + level_b - self._level
-                    first: Weights = {
-                        (i,): c.left_shift(power) for i, c in enumerate(column_a[: max(0, self._terms - power)])
-                    }
+            at_levels = product(a.differences[of_a].items(), b.differences[of_b].items())
+            for (level_a, column_a), (level_b, column_b) in at_levels:
+                power = spare + level_a + level_b - self._level
+                if level_a + level_b >= self._level and power < self._terms:
+                    column = column_a[: self._terms - power]
+                    first: Weights = {(depth,): c.left_shift(power) for depth, c in enumerate(column)}
                     nodes.add_product(products, first, column_b, self._terms, valuation=power)
         return nodes.at_nodes(products)
 

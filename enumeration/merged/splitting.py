@@ -49,7 +49,8 @@ def grow_tasks(law: Law, request: Request, level: int, kind: Kind, catch_up: boo
     for regime in (regime for regime in Regime if regime.kind is kind):
         target = level - regime.held_valuation
         for f in facilitations(request.model):
-            kinds = [Kind.WEAK] if regime.strong_inputs(f, request.model.max_degree) == range(1) else list(Kind)
+            takes_strong = regime.strong_inputs(f, request.model.max_degree).stop > 1
+            kinds = list(Kind) if takes_strong else [Kind.WEAK]
             found = [source for one in kinds for source in law.sources(one, regime.detail, marks, terms)]
             # The other f − 2 inputs take at least a level each.
             sources = _ranked(found, highest=target - (f - 2))

@@ -55,7 +55,12 @@ def test_the_responses_come_on_request():
 
 
 @pytest.mark.parametrize(
-    ("z", "f", "order", "deltas"), [(4, 2, 8, (0.001, 0.01, 0.03, 0.08)), (5, 3, 12, (0.01, 0.05, 0.1, 0.2))]
+    ("z", "f", "order", "deltas"),
+    [
+        (4, 2, 8, (0.001, 0.01, 0.03, 0.08)),
+        (5, 3, 12, (0.01, 0.05, 0.1, 0.2)),
+        ("3:0.5,4:0.5", "2:0.6,3:0.3,pinned:0.1", 7, (0.001,)),
+    ],
 )
 def test_truncation_errors_cover_the_solver(z, f, order, deltas):
     found = enumeration.series(z, f, order, responses=True)
