@@ -2,15 +2,15 @@
 
 import argparse
 
-from benchmarks import series, speed
+from benchmarks import dynamics, exponents, series, solver, speed
 
-BENCHMARKS = {
-    function.__name__: function
-    for function in (
-        *(speed.population, speed.metropolis, speed.graphs, speed.latency, speed.scale, speed.accelerated),
-        *(series.orders, series.resummation),
-    )
-}
+_FUNCTIONS = (
+    *(speed.population, dynamics.metropolis, dynamics.replicas, dynamics.calibration),
+    *(solver.solver, solver.digits, series.orders, series.resummation),
+    *(speed.graphs, speed.latency, speed.scale, speed.accelerated),
+    *(exponents.decay, exponents.relaxation),
+)
+BENCHMARKS = {function.__name__: function for function in _FUNCTIONS}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)

@@ -14,7 +14,7 @@ from cavity.ensemble.solution import solve
 from cavity.montecarlo.summary import FEWEST_EVENTS
 from cavity.options import Options
 from cavity.points import Point
-from cavity.validation import choices
+from cavity.validation import choices, witness
 from cavity.validation.simulator import Simulator
 from cavity.validation.verdict import FAILED, NOT_CHECKED, PASSED, POWER, Comparison, Verdict, compare
 from enumeration import Series
@@ -55,6 +55,7 @@ class Crosscheck:
         for name in ("q", "s"):
             status = PASSED if merged[name].truncated(order) == clusters[name] else FAILED
             yield Comparison("merged / cluster series", name, status, note=f"exact, through order {order}")
+        yield from witness.comparisons(merged)
         yield from self._where_series_hold({"one_minus_q": 1 - merged.q, "s": merged.s}, accuracy=1e-4)
         yield from self._where_series_hold({name: clusters[name] for name in _RESPONSES}, accuracy=1e-2)
 
