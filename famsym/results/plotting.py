@@ -33,6 +33,7 @@ LABELS = {
     "edge_correlation": r"$\overline{\langle s_a s_b\rangle_c}$",
     "chi_sg": r"$\chi_\mathrm{SG}$",
     "c_v": "$c_V$",
+    "tau": r"$\tau$",
 }
 _STYLE: Any = {
     "font.family": "serif",

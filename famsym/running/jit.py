@@ -49,10 +49,10 @@ def _prefetch(typing_context: Any, array: Any, index: Any) -> Any:
         data = context.make_array(array)(context, builder, arguments[0]).data
         address, word = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t), ir.IntType(32)
         kind = ir.FunctionType(ir.VoidType(), [address.type, word, word, word])
-        # For reading, into the second-level cache, as data.
+        # For reading, into the first-level cache, as data.
         builder.call(
             cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0"),
-            [address, word(0), word(2), word(1)],
+            [address, word(0), word(3), word(1)],
         )
 
     return numba.void(array, index), emit
