@@ -6,7 +6,7 @@ A request passes through the modules in this order:
     examination                   sorts the sheets by their columns, and has each judged by one of:
       places, rows, values          observables at one point
       members, wandering, laws      populations
-      calls, local                  the local functions, tabulated or called
+      tabulated, probing, local     the local functions
       coefficients, exports         series, and the other tables that famsym writes
     nearby, misreadings           the slips that would explain a failure
     diagnosis                     the first wrong layer

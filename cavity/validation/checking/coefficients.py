@@ -45,6 +45,7 @@ class Term:
     factor: str | None
     given: Coefficient | None
     rounding: Fraction = Fraction(0)
+    is_nan: bool = False
 
 
 def columns_used(sheet: Sheet) -> list[str]:
@@ -79,7 +80,7 @@ def _with_value(term: Term, text: str, model: Model) -> Term:
         parts = _evaluated(ast.parse(text.replace("^", "**"), mode="eval").body, model)[0]
         return replace(term, given={term.factor: parts["1"]} if term.factor and set(parts) == {"1"} else parts)
     if number.exact is None:
-        raise ValueError(text)
+        return replace(term, is_nan=True)
     is_decimal = "." in number.text or "e" in number.text
     rounding = max(Fraction(number.rounding), _FLOAT_ERROR * abs(number.exact)) if is_decimal else Fraction(0)
     return replace(term, given={term.factor or "1": number.exact}, rounding=rounding)
@@ -120,6 +121,8 @@ def _true_series(model: Model, terms: list[Term]) -> dict[str, Series]:
 def _compare(term: Term, series: Mapping[str, Series]) -> Comparison:
     name = f"{term.name} at order {term.order}" + (f", {term.factor}" if term.factor not in (None, "1") else "")
     row = Comparison("series", name, NOT_CHECKED, layer=Layer.SERIES.value)
+    if term.is_nan:
+        return replace(row, status=FAILED, note="it is not a finite number")
     if term.given is None or term.name not in series:
         return replace(row, note="the cell is empty" if term.given is None else "famsym has no such series")
     truth = series[term.name][term.order]

@@ -1,15 +1,14 @@
 """Sorting what the user gave by its columns, and judging all of it."""
 
-from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from cavity.validation.checking import calls, coefficients, exports, headings, local, places, rows
+from cavity.validation.checking import coefficients, exports, headings, local, places, probing, rows, tabulated
 from cavity.validation.checking.diagnosis import diagnose
 from cavity.validation.checking.evidence import Claim, Judgement
-from cavity.validation.checking.laws import Population
+from cavity.validation.checking.laws import FEWEST, Population
 from cavity.validation.checking.members import Members
 from cavity.validation.checking.reference import Reference, unmoved
 from cavity.validation.checking.sheets import Sheet
@@ -44,7 +43,7 @@ class Examination:
 
     def take(self, contents: Contents) -> None:
         for name, function in contents.local.items():
-            self._calls.append(calls.probed(self.model, name, function, self.tolerance, self.seed))
+            self._calls.append(probing.probed(self.model, name, function, self.tolerance, self.seed))
         if contents.solver:
             found, unknown = rows.rows_by_calling(self.model, contents.solver, self.p, self.tolerance)
             self._rows += found
@@ -57,9 +56,9 @@ class Examination:
     def _take_sheet(self, sheet: Sheet) -> list[str]:
         """Returns the headings of the columns that are not used."""
         self._quote_warnings(sheet)
-        if calls.inputs_of(sheet) and sheet.among(headings.FUNCTIONS):
-            self._calls += calls.tabulated(self.model, sheet, self.p, self.tolerance)
-            used = calls.columns_used(sheet)
+        if tabulated.inputs_of(sheet) and (sheet.among(headings.FUNCTIONS) or not sheet.among(headings.OBSERVABLES)):
+            self._calls += tabulated.calls_in(self.model, sheet, self.p, self.tolerance)
+            used = tabulated.columns_used(sheet)
         elif "order" in sheet and not places.unit_of(sheet) and sheet.among((*headings.OBSERVABLES, "coefficient")):
             self._terms += coefficients.terms_of(self.model, sheet)
             return self._unused(sheet, coefficients.columns_used(sheet))
@@ -71,7 +70,7 @@ class Examination:
             used = list(exports.FIGURE_COLUMNS)
         else:
             sheet = rows.with_capital_p_settled(self.model, sheet, self.p)
-            if sheet.among(headings.OBSERVABLES):
+            if sheet.among(headings.OBSERVABLES) and not _is_population(sheet):
                 sheet, notes = rows.with_sigma_settled(self.model, sheet, self.p)
                 self._aside.notes += notes
                 self._take_rows(sheet)
@@ -105,16 +104,12 @@ class Examination:
                 f"{sheet.origin}: no column names an observable{header}; the names are "
                 f"{', '.join(headings.OBSERVABLES)}; R or m; R_1, … with R_iter, R_site or magnetization"
             )
-        rows_by_point = defaultdict(list)
-        point_columns = [sheet.columns[name].cells for name in places.columns_used(sheet)]
-        for row in range(len(sheet)):
-            rows_by_point[tuple(cells[row] for cells in point_columns)].append(row)
-
-        for some in rows_by_point.values():
+        columns = {kind: sheet.floats(kind) for kind in sheet.among(headings.MEMBERS)}
+        for some in places.rows_by_point(sheet):
             place = places.place_of(self.model, sheet, some[0], self.p)
             place = replace(place, at=place.critical or place.at)
-            for kind in sheet.among(headings.MEMBERS):
-                members = Members(kind, sheet.floats(kind)[np.array(some)].compressed(), self.tolerance or 0)
+            for kind, column in columns.items():
+                members = Members(kind, column[np.array(some)].compressed(), self.tolerance or 0)
                 self._populations.append(Population(members, place, len(members)))
 
     def _quote_warnings(self, sheet: Sheet) -> None:
@@ -142,9 +137,11 @@ class Examination:
         self._aside.comparisons += [Comparison("column", name, NOT_CHECKED, note="not a known name") for name in names]
 
     def judge(self) -> Judgement:
-        if self.p is not None and not self._needs_p:
-            raise InputError("p is for a population or a function; this table has its own column, or needs none")
         reference, claims = Reference(self.seed), self._claims()
+        if self.p is not None and not self._needs_p:
+            asked = {float(point.p) for point in units.points(self.model, self.p, None, None)}
+            if any(float(claim.place.at.p) not in asked for claim in claims):
+                raise InputError("the table has its own column for the point, which differs from p; leave p out")
         judged: dict[Claim, list[Comparison]] = {}
         with progress("rows", len(claims)) as show:
             for claim in claims:
@@ -170,3 +167,8 @@ class Examination:
         for one in self._populations:
             claims.append(replace(one, size=min(one.size, messages.get(one.place.at, one.size))))
         return claims
+
+
+def _is_population(sheet: Sheet) -> bool:
+    """Beside many members at each point, a column such as S or s is no observable."""
+    return bool(sheet.among(headings.MEMBERS)) and len(sheet) >= FEWEST * len(places.rows_by_point(sheet))

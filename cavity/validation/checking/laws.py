@@ -20,9 +20,10 @@ from cavity.validation.checking.places import Place
 from cavity.validation.checking.reference import At, Move, Reference, percolation
 from cavity.validation.checking.wandering import Wandering
 from cavity.validation.verdict import FAILED, NOT_CHECKED, PASSED, POWER, Comparison, compare
+from famsym.files.cells import counted
 from famsym.results.estimate import Estimate
 
-_FEWEST = 50
+FEWEST = 50
 _SIGMAS = 4.5
 _GAP = 3.0
 """Times 1/√n. Independent members exceed 1.95 once in a thousand; the rest is for their correlation."""
@@ -46,8 +47,8 @@ class Population:
         at = move(self.place.at)
         if why := self.members.strays():
             return [self._row(self.kind, FAILED, at, why)]
-        if len(self.members) < _FEWEST:
-            return [self._row(self.kind, NOT_CHECKED, at, f"a population needs at least {_FEWEST} members")]
+        if len(self.members) < FEWEST:
+            return [self._row(self.kind, NOT_CHECKED, at, f"a population needs at least {FEWEST} members")]
         shares = list(self.compare_percolation(reference, move))
         if self.members.are_marks:
             return shares
@@ -60,7 +61,7 @@ class Population:
     def compare_percolation(self, reference: Reference, move: Move) -> Iterator[Comparison]:
         at = move(self.place.at)
         wandering = Wandering(at, self.size)
-        for end, name in BLOCKED[self.kind].items() if len(self.members) >= _FEWEST else ():
+        for end, name in BLOCKED[self.kind].items() if len(self.members) >= FEWEST else ():
             share, truth = self.members.share_at(end), percolation(at)[name]
             budget = {"statistical": _SIGMAS * wandering.noise((share + truth) / 2)}
             if share - truth > budget["statistical"] and self.members.rounding_at_ends > _FINE:
@@ -73,12 +74,12 @@ class Population:
 
     def _compare_free(self, reference: Reference, at: At) -> Comparison:
         row, theirs = self._row(f"free {self.kind}", NOT_CHECKED, at), self.members.free
-        if len(theirs) < _FEWEST:
+        if len(theirs) < FEWEST:
             return replace(row, note=f"only {len(theirs)} members are free")
         if why := reference.sample(at, self._count_of_ours).doubt:
             return replace(row, note=why)
         ours = self._ours(reference, at)
-        if len(ours.free) < _FEWEST:
+        if len(ours.free) < FEWEST:
             return replace(row, note="the true law has too few free members")
 
         gap = Gap.between(theirs, ours.free, self.members.reach(theirs))
@@ -118,7 +119,7 @@ class Population:
 
     def _row(self, name: str, status: str, at: At, note: str = "") -> Comparison:
         layer = Layer.PERCOLATION if self.members.are_marks else Layer.LAW
-        return Comparison(f"{len(self.members):,} members", name, status, float(at.p), note=note, layer=layer.value)
+        return Comparison(counted(len(self.members), "member"), name, status, float(at.p), note=note, layer=layer.value)
 
 
 def _judged(

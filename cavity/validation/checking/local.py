@@ -14,10 +14,13 @@ import sympy as sp
 from cavity.validation.checking.evidence import Judgement, Layer, known_slip
 from cavity.validation.checking.nearby import WRONG_X
 from cavity.validation.verdict import FAILED, NOT_CHECKED, PASSED, POWER, Comparison
+from famsym.errors import InputError
 from famsym.files.cells import counted
 from famsym.model import Model
 from famsym.results.estimate import Estimate
 from famsym.symbolic import counting
+
+FULL_NAMES = {"R_iter": "R_iter", "S_iter": "R_iter", "R_site": "R_site", "m": "magnetization"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +51,14 @@ class Calls:
 def parents_of(name: str) -> int:
     """How many of a spin's z neighbours are no input."""
     return int(name == "R_iter")
+
+
+def facilitation(model: Model, z: int, remedy: str) -> int:
+    """The f of the spins of degree z, if they all have the same."""
+    choices = {kind.f for kind in model.types if kind.z == z} if model.f is None else {model.f}
+    if len(choices) != 1:
+        raise InputError(f"{model} has {'several values of' if choices else 'no'} f at z = {z}; {remedy}")
+    return choices.pop()
 
 
 @cache

@@ -1,6 +1,7 @@
 """The point that a row is about, from its column p, T, x, beta or delta, which may have been rounded."""
 
 import math
+from collections import defaultdict
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from fractions import Fraction
@@ -33,6 +34,15 @@ def unit_of(sheet: Sheet) -> str | None:
 
 def columns_used(sheet: Sheet) -> list[str]:
     return sheet.among(headings.UNITS)[:1] + sheet.among(headings.DYNAMICS)[:1]
+
+
+def rows_by_point(sheet: Sheet) -> list[list[int]]:
+    """The numbers of the rows, in a list for each point."""
+    columns = [sheet.columns[name].cells for name in columns_used(sheet)]
+    groups = defaultdict(list)
+    for row in range(len(sheet)):
+        groups[tuple(cells[row] for cells in columns)].append(row)
+    return list(groups.values())
 
 
 def place_of(model: Model, sheet: Sheet, row: int, p: units.Values) -> Place:
@@ -82,8 +92,10 @@ def _place(model: Model, unit: str, text: str, x_dynamics: float | None) -> Plac
             return Place(at, unit, critical=replace(at, point=critical))
     if digits < _ROUNDED_FROM:
         return Place(at, unit)
-    ends = (_point(model, unit, number.exact + side * half) for side in (-1, 1))
-    return Place(at, unit, ends=tuple(replace(at, point=end) for end in ends))
+    low, high = sorted(_point(model, unit, number.exact + side * half).p for side in (-1, 1))
+    slack = Fraction(math.ulp(at.p))  # However many digits it has, it went through a float.
+    ends = (max(low - slack, Fraction(0)), min(high + slack, Fraction(1)))
+    return Place(at, unit, ends=tuple(replace(at, point=units.Point(end)) for end in ends))
 
 
 def _point(model: Model, unit: str, value: str | Fraction) -> units.Point:

@@ -1,5 +1,6 @@
 """Rows of observables, from a sheet or from calls to a function of p."""
 
+import inspect
 import math
 from collections.abc import Mapping
 from dataclasses import replace
@@ -106,6 +107,7 @@ def rows_by_calling(
     model: Model, solver: Function, p: units.Values, tolerance: float | None
 ) -> tuple[list[Row], list[str]]:
     """The rows, and the keys of the answers that name no observable."""
+    _require_one_parameter(solver)
     tolerance = DEFAULT_TOLERANCE if tolerance is None else tolerance
     rows, unknown = [], []
     for number, point in enumerate(units.points(model, _in_the_glass(model) if p is None else p, None, None), 1):
@@ -120,6 +122,15 @@ def rows_by_calling(
         at = At(model, units.one_point(model, float(point.p)))
         rows.append(Row(f"call {number}", Place(at), entries, tolerance))
     return rows, list(dict.fromkeys(unknown))
+
+
+def _require_one_parameter(solver: Function) -> None:
+    try:
+        inspect.signature(solver).bind(0.5)
+    except TypeError:
+        raise InputError("the function must take p alone; give a local function as {'R_iter': function}") from None
+    except ValueError:
+        pass  # Compiled code need not have a signature.
 
 
 def _in_the_glass(model: Model) -> list[float]:

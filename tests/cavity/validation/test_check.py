@@ -218,6 +218,9 @@ def test_memory_is_read_as_a_file_is(check):
         ({"p": [0.9, 2], "q": [1, 1]}, "row 2: p must lie"),
         ({"q": abs}, "only R_iter"),
         ({}, "empty"),
+        (lambda R, x: 0, "give a local function as"),
+        ({"R_site": lambda R: None}, "must return one number"),
+        ({"R_1": [0.5], "x": [0.1], "R": [0.5]}, "no column R_iter"),
     ],
 )
 def test_memory_that_is_refused(source, cause):
@@ -230,6 +233,7 @@ def test_memory_that_is_refused(source, cause):
     [
         "bootstrap 4 2",
         "bootstrap 4 2 --p pc,0.5,0.95",
+        "solve 4 2 --temperature 0.16,0.2 --jobs 1",
         "series 4 2 --order 5",
         "series 4 2 --order 4 --method clusters",
         "solve 4 2 --p 0.5,0.92 --method population --size 2000 --sweeps 100 --jobs 1",
