@@ -1,6 +1,6 @@
 """Sorting what the user gave by its columns, and judging all of it."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -58,6 +58,7 @@ class Examination:
         self._quote_warnings(sheet)
         if tabulated.inputs_of(sheet) and (sheet.among(headings.FUNCTIONS) or not sheet.among(headings.OBSERVABLES)):
             self._calls += tabulated.calls_in(self.model, sheet, self.p, self.tolerance)
+            self._count_empty_cells(sheet, headings.FUNCTIONS)
             used = tabulated.columns_used(sheet)
         elif "order" in sheet and not places.unit_of(sheet) and sheet.among((*headings.OBSERVABLES, "coefficient")):
             self._terms += coefficients.terms_of(self.model, sheet)
@@ -77,6 +78,7 @@ class Examination:
                 used = rows.columns_used(sheet)
             else:
                 self._take_populations(sheet)
+                self._count_empty_cells(sheet, headings.MEMBERS)
                 used = [*headings.MEMBERS, *places.columns_used(sheet)]
         self._needs_p |= places.unit_of(sheet) is None
         return self._unused(sheet, used)
@@ -111,6 +113,11 @@ class Examination:
             for kind, column in columns.items():
                 members = Members(kind, column[np.array(some)].compressed(), self.tolerance or 0)
                 self._populations.append(Population(members, place, len(members)))
+
+    def _count_empty_cells(self, sheet: Sheet, names: Sequence[str]) -> None:
+        for name in sheet.among(names):
+            if empty := np.ma.count_masked(sheet.floats(name)):
+                self._aside.notes.append(f"{sheet.columns[name].heading!r} has {counted(empty, 'empty cell')}")
 
     def _quote_warnings(self, sheet: Sheet) -> None:
         rows_of_sheet = range(len(sheet)) if "warnings" in sheet else ()
