@@ -132,7 +132,7 @@ class Verdict(Result):
         Comparisons that have no p, such as those of a series, share a last panel.
         """
         by_observable: dict[str, list[Comparison]] = defaultdict(list)
-        without_p = []
+        without_p: list[Comparison] = []
         for c in self.comparisons:
             if c.difference is not None and math.isfinite(c.difference + c.allowed):
                 (without_p if c.p is None else by_observable[c.observable]).append(c)

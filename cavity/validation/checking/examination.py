@@ -63,9 +63,9 @@ class Examination:
         elif "order" in sheet and not places.unit_of(sheet) and sheet.among((*headings.OBSERVABLES, "coefficient")):
             self._terms += coefficients.terms_of(self.model, sheet)
             return self._unused(sheet, coefficients.columns_used(sheet))
-        elif "quantity" in sheet and "value" in sheet:
-            self._aside.add(exports.judge_critical_point(self.model, sheet, self.tolerance))
-            return self._unused(sheet, exports.CRITICAL_COLUMNS)
+        elif ("quantity" in sheet and "value" in sheet) or ("p_c" in sheet and not sheet.among(headings.OBSERVABLES)):
+            self._aside.add(exports.judge_transitions(self.model, sheet, self.tolerance))
+            return self._unused(sheet, exports.TRANSITION_COLUMNS)
         elif "y_axis" in sheet:
             self._take_figure(sheet)
             used = list(exports.FIGURE_COLUMNS)

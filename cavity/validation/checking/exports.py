@@ -1,4 +1,4 @@
-"""Two tables that famsym writes in a layout of their own: the data of a figure, and the critical point."""
+"""Two tables that famsym writes in a layout of their own: the data of a figure, and the transitions."""
 
 import math
 from collections import defaultdict
@@ -14,7 +14,7 @@ from famsym.results.estimate import Estimate
 from famsym.results.plotting import LABELS
 
 FIGURE_COLUMNS = ("x_axis", "y_axis", "curve", "x", "y", "y_error")
-CRITICAL_COLUMNS = ("quantity", "value")
+TRANSITION_COLUMNS = ("quantity", "value", "kind", *headings.CRITICAL)
 
 _UNITS = {"$p$": "p", "$T$": "T", r"$\delta = 1 - p$": "delta", "$x = e^{-2/T}$": "x"}
 _OBSERVABLES = {label: name for name, label in LABELS.items() if name in headings.OBSERVABLES}
@@ -41,20 +41,26 @@ def figure_as_sheets(figure: Sheet) -> tuple[list[Sheet], int]:
     return sheets, len(figure) - sum(map(len, sheets))
 
 
-def judge_critical_point(model: Model, sheet: Sheet, tolerance: float | None) -> Judgement:
-    """Rows of a quantity that `bootstrap` gives, such as p_c, and its value."""
+def judge_transitions(model: Model, sheet: Sheet, tolerance: float | None) -> Judgement:
+    """Quantities that `bootstrap` gives, such as p_c: one to a row, or a row of them for each transition."""
     ours = famsym.bootstrap(*model.arguments).to_dict()
     found = []
     for row in range(len(sheet)):
-        name, label = sheet.text("quantity", row), sheet.label(row)
-        theirs = parse_number(sheet.text("value", row))
-        truth = parse_number(ours[name]) if isinstance(ours.get(name), str) else None
-        if theirs is None or truth is None or not math.isfinite(truth.value):
-            found.append(Comparison(label, name, NOT_CHECKED, note="it is not a number that bootstrap gives"))
-            continue
-        budget = {"digits": theirs.rounding} if tolerance is None else {"tolerance": tolerance}
-        budget["statistical"] = 4 * (theirs.error or 0)
-        value, reference = Estimate(theirs.value, theirs.error or 0), Estimate(truth.value, 0)
-        limit = math.inf if value == reference else POWER * abs(truth.value)
-        found.append(compare(label, name, None, value, reference, budget, limit, Layer.PERCOLATION))
+        if "quantity" in sheet:
+            cells, true = {sheet.text("quantity", row): sheet.text("value", row)}, ours
+        else:
+            cells = {name: sheet.text(name, row) for name in sheet.among(headings.CRITICAL)}
+            true = ours["transitions"][row] if row < len(ours["transitions"]) else {}
+        found += [_compare(sheet.label(row), name, text, true.get(name), tolerance) for name, text in cells.items()]
     return Judgement(found)
+
+
+def _compare(label: str, name: str, text: str, true_text: object, tolerance: float | None) -> Comparison:
+    theirs, truth = parse_number(text), parse_number(str(true_text))
+    if theirs is None or truth is None or not math.isfinite(truth.value):
+        return Comparison(label, name, NOT_CHECKED, note="it is not a number that bootstrap gives")
+    value, reference = Estimate(theirs.value, theirs.error or 0), Estimate(truth.value, 0)
+    budget = {"statistical": 4 * value.error, "tolerance": tolerance or 0}
+    if tolerance is None and value != reference:
+        budget["digits"] = theirs.rounding
+    return compare(label, name, None, value, reference, budget, POWER * abs(truth.value), Layer.PERCOLATION)

@@ -13,9 +13,10 @@ UNITS = ("p", "temperature", "x", "beta", "delta")
 DYNAMICS = ("x_dynamics", "temperature_dynamics")
 FUNCTIONS = ("R_iter", "R_site", "m")
 MEMBERS = ("eta", "mu", "R", "m")
+CRITICAL = ("p_c", "P_c", "x_c", "T_c", "plateau", "amplitude", "lambda", "a", "b", "gamma")
 IN_TIME = ("persistence", "tau")
 
-_LEADING = (*OBSERVABLES, *UNITS, *DYNAMICS, *FUNCTIONS, *MEMBERS, "order", "quantity", "y_axis")
+_LEADING = (*OBSERVABLES, *UNITS, *DYNAMICS, *FUNCTIONS, *MEMBERS, "order", "quantity", "kind", "y_axis")
 _ACCOMPANYING = (
     *(*IN_TIME, "z", "f", "warnings"),
     *("series", "factor", "coefficient", "value", "x_axis", "curve", "y", "y_error"),
@@ -47,6 +48,8 @@ def name_of(heading: str) -> str | None:
     >>> [name_of(heading) for heading in ("T", "P", "Chi-SG", "dq", "sigma_q", "r2", "runs")]
     ['temperature', 'P', 'chi_sg', 'q_error', 'q_error', 'R_2', None]
     """
+    if heading in CRITICAL:
+        return heading
     bare = re.sub(r"[\s_\-−'$\\{}\[\]()]", "", heading)
     if name := _plain_name(bare):
         return name
@@ -69,7 +72,7 @@ def _plain_name(bare: str) -> str | None:
 def marks_a_header(heading: str) -> bool:
     """Words such as z and f are in titles too, so they do not count."""
     name = name_of(heading)
-    return name is not None and name not in _ACCOMPANYING and name != BARE_ERROR
+    return name is not None and name not in (*_ACCOMPANYING, *CRITICAL, BARE_ERROR)
 
 
 def is_input(name: str) -> bool:

@@ -143,7 +143,7 @@ def judge(model: Model, calls: Calls) -> Judgement:
         shown = int(np.argmax(np.where(agreement.telling, np.abs(calls.outputs - agreement.truth), -1)))
         status, note = PASSED, f"the largest difference, at {_inputs(model, calls, shown)}"
     else:
-        shown = min(np.flatnonzero(agreement.differs), key=lambda row: _complexity(calls, row))
+        shown = min(np.flatnonzero(agreement.differs).tolist(), key=lambda row: _complexity(calls, row))
         status, note = FAILED, f"{agreement.differs.sum():,} differ; the simplest is {_inputs(model, calls, shown)}"
     value, truth = Estimate(calls.outputs[shown], 0), Estimate(agreement.truth[shown], 0)
     budget = {"digits": float(agreement.allowed[shown])}

@@ -88,7 +88,7 @@ def _place(model: Model, unit: str, text: str, x_dynamics: float | None) -> Plac
     if digits >= _CRITICAL_FROM and fixedpoint.transitions(model):
         critical = units.one_point(model, "pc")
         # Twice the rounding, since 0.888888 is how people cut 8/9 short.
-        if abs(number.exact - _in_unit(unit, critical.p)) <= 2 * half + 1e-14:
+        if abs(number.value - float(_in_unit(unit, critical.p))) <= 2 * half + 1e-14:
             return Place(at, unit, critical=replace(at, point=critical))
     if digits < _ROUNDED_FROM:
         return Place(at, unit)

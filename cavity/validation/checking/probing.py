@@ -3,7 +3,7 @@
 import inspect
 import math
 from collections.abc import Callable, Iterator
-from itertools import combinations_with_replacement
+from itertools import product
 
 import numpy as np
 
@@ -23,7 +23,8 @@ _FROM_X: dict[str, Callable[[float], float]] = {
     "temperature": units.temperature_of,
 }
 _X_VALUES = (0.1, 0.5, 0.01, 2.0)
-_RANDOM_CALLS = 200
+_RANDOM_CALLS = 100
+_ALL_ORDERS_UP_TO = 5
 
 
 class _Caller:
@@ -110,10 +111,13 @@ def probed(model: Model, key: str, function: Function, tolerance: float | None, 
 
 
 def _probes(count: int, f: int, rng: np.random.Generator) -> Iterator[tuple[np.ndarray, float]]:
-    for simple in combinations_with_replacement((1.0, 0.5, 0.0), count):
-        for shift in range(min(count, 6) or 1):  # A slip may concern one position only.
-            yield np.roll(simple, shift), _X_VALUES[0]
+    if count <= _ALL_ORDERS_UP_TO:  # A slip may concern one position only.
+        for simple in product((1.0, 0.5, 0.0), repeat=count):
+            yield np.array(simple), _X_VALUES[0]
+    else:
+        for helpers, halves in product(range(count - 1), range(3)):
+            yield np.repeat((1.0, 0.5, 0.0), (count - helpers - halves, halves, helpers)), _X_VALUES[0]
     # The output depends on the inputs most where about f of them help.
     helping = np.clip((f - 0.5) / max(count, 1), 0.05, 0.95)
     for k in range(_RANDOM_CALLS):
-        yield rng.beta(2 * (1 - helping), 2 * helping, count).round(2 if k < 40 else 12), _X_VALUES[k % len(_X_VALUES)]
+        yield rng.beta(2 * (1 - helping), 2 * helping, count).round(2 if k < 20 else 12), _X_VALUES[k % len(_X_VALUES)]

@@ -25,7 +25,7 @@ def columns_used(sheet: Sheet) -> list[str]:
 
 def calls_in(model: Model, sheet: Sheet, p: units.Values, tolerance: float | None) -> Iterator[Calls]:
     R = np.column_stack([sheet.floats(name).filled(np.nan) for name in inputs_of(sheet)])
-    for row in np.flatnonzero(np.any((R < -1e-6) | (R > 1 + 1e-6), axis=1)):
+    for row in np.flatnonzero(np.any((R < -1e-6) | (R > 1 + 1e-6), axis=1)).tolist():
         raise sheet.refusal(row, "an input R must lie in [0, 1]")
     functions = sheet.among(headings.FUNCTIONS)
     if not functions:
@@ -69,7 +69,7 @@ def _x_of(
     """x in each row, and its rounding."""
     if "x" in sheet:
         x = sheet.floats("x").filled(np.nan)
-        for row in np.flatnonzero(~(x >= 0)):
+        for row in np.flatnonzero(~(x >= 0)).tolist():
             raise sheet.refusal(row, "x must be a number, 0 or more")
         return x, rounding_of(x)
     if places.unit_of(sheet) is None and p is None:

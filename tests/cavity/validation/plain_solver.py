@@ -95,3 +95,15 @@ class Solver:
     def everything(self):
         functions = {"R_iter": self.R_iter, "R_site": self.R_site, "magnetization": self.magnetization}
         return {"p": self.p, **self.run(30).values(), **functions, "R": self.R, "m": self.sites()[0]}
+
+
+def mixed_population(shares, f, p, size, sweeps=60):
+    """R, where each new member has the degree z with the chance shares[z]."""
+    solvers, rng = [Solver(z, f, p, size, seed=z) for z in shares], np.random.default_rng(0)
+    for _ in range(sweeps):
+        chosen = rng.choice(len(solvers), size, p=list(shares.values()))
+        made = [(solver.run(1).R, solver.eta, solver.mu) for solver in solvers]
+        R, eta, mu = (np.choose(chosen, by_degree) for by_degree in zip(*made, strict=True))
+        for solver in solvers:
+            solver.R, solver.eta, solver.mu = R, eta, mu
+    return R

@@ -248,6 +248,16 @@ def test_what_famsym_writes_reads_back(cli, command):
     assert cli("check 5 3 ours.csv").status == 1
 
 
+def test_a_mixture(cli):
+    cli("bootstrap 4 2:0.7,3:0.3 -o ours.csv")
+    assert {row["status"] for row in cli("check 4 2:0.7,3:0.3 ours.csv --json").json()["comparisons"]} == {"passed"}
+    assert cli("check 4 2:0.6,3:0.4 ours.csv").status == 1
+    Path("mine.csv").write_text(
+        "p,blocked_down,one_minus_q,s\n0.85,0.6930885,0.2042677,0.1217261\n0.81481,0.40270,,0.31174\n"
+    )
+    assert "5 passed, 0 failed" in cli("check 4 2:0.7,3:0.3 mine.csv").out
+
+
 def test_the_data_of_a_figure_reads_back(check):
     q = [famsym.Estimate(0.92395, 1e-5)]
     traces = [panels.Trace("cavity", [0.92], q), panels.Trace("tangent", [0.95], q)]

@@ -8,7 +8,7 @@ import pytest
 
 import cavity
 from famsym import InputError
-from tests.cavity.validation.plain_solver import BUGS, Solver, at_least
+from tests.cavity.validation.plain_solver import BUGS, Solver, at_least, mixed_population
 
 RIGHT = Solver(4, 2, 0.92, 1)
 
@@ -72,6 +72,14 @@ def test_populations_that_are_wrong_or_say_nothing():
     assert notes(R=R[:100]) == notes(R=R[:10]) == ""
     frozen = np.where(np.arange(10_000) < 50, 1.0, -1.0)
     assert set(statuses(cavity.check(4, 2, {"m": frozen}, p=0.995)).values()) == {"not checked"}
+
+
+def test_the_population_of_a_mixture_needs_the_neighbours_law():
+    def check(shares):
+        return cavity.check("3:0.5,5:0.5", 2, {"R": mixed_population(shares, 2, 0.93, 20_000)}, p=0.93)
+
+    assert check({3: 3 / 8, 5: 5 / 8})
+    assert "failed" in statuses(check({3: 0.5, 5: 0.5})).values()
 
 
 def r_iter(s1, s2, s3, beta):
