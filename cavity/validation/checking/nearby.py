@@ -24,7 +24,7 @@ _REMEDIES = {
     "1/x": "p is swapped with 1 - p; here p is the probability of a down spin, and x = (1 - p)/p",
 }
 _NEVER_BLOCKED = Model(3, 1)
-_CONVINCING = 10
+_CONVINCING = 30
 
 
 @dataclass(frozen=True)
@@ -119,7 +119,12 @@ def is_convincing(before: list[list[Comparison]], after: list[list[Comparison]])
         mended = {c.observable: c for c in new_row if c.status == PASSED}
         for old in failures(old_row):
             if new := mended.get(old.observable):
-                # A whole law does not fit by chance.
-                is_law = new.observable.startswith("free ") or not new.allowed or old.difference is None
-                odds *= math.inf if is_law else max(1, abs(old.difference or 0) / new.allowed)
+                odds *= _how_much_closer(old, new)
     return odds >= _CONVINCING
+
+
+def _how_much_closer(old: Comparison, new: Comparison) -> float:
+    distance = max(abs(new.difference or 0), new.allowed / 2)
+    if new.observable.startswith("free ") or not distance:  # A whole law does not fit by chance.
+        return math.inf
+    return max(1, abs(old.difference or 0) / distance)

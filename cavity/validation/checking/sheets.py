@@ -15,6 +15,7 @@ from famsym.results.estimate import Estimate
 
 DEFAULT_TOLERANCE = 1e-8
 """How far a float is trusted, if nobody chose its digits."""
+_DOUBLE_PRECISION = 1e-13  # what is left of a float64 after some arithmetic
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,10 +25,10 @@ class Column:
 
     @property
     def precision(self) -> float:
-        """The relative error to expect from the type of the cells; 0 for text."""
+        """The relative error to expect from the type of the cells."""
         if isinstance(self.cells, np.ndarray) and self.cells.dtype.kind == "f":
             return max(DEFAULT_TOLERANCE, 16 * float(np.finfo(self.cells.dtype).eps))
-        return DEFAULT_TOLERANCE if isinstance(self.cells[0], float | Estimate) else 0.0
+        return DEFAULT_TOLERANCE if isinstance(self.cells[0], float | Estimate) else _DOUBLE_PRECISION
 
 
 @dataclass(frozen=True, eq=False)

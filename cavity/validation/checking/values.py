@@ -80,18 +80,25 @@ class Row:
             return Comparison(self.label, name, FAILED, p, Estimate(value.value, 0), truth, note="its error is unsound")
 
         effect = _percolation_effect(name, at) if point is None else _effect(name, at, point)
-        is_exact = not value.error and abs(value.value - truth.value) <= _EXACT * effect
         by_digits = self.tolerance is None or value.error > 0
         at_ends = filter(None, (true_value(name, reference, end) for end in ends))
         noise = truth.error if point and point.method == "population" else 0
         budget = {
             "statistical": self.sigmas * math.hypot(value.error, noise),
             "tolerance": self.tolerance or 0,
-            "digits": min(entry.rounding, _EXACT * effect if is_exact else math.inf) if by_digits else 0,
+            "digits": _rounding(entry, truth.value, effect) if by_digits else 0,
             f"digits of {self.place.unit}": max((abs(end.value - truth.value) for end in at_ends), default=0),
             "reference": max(truth.error - noise, math.ulp(truth.value) if effect else 0),
         }
         return compare(self.label, name, p, value, truth, budget, POWER * effect)
+
+
+def _rounding(entry: Number, truth: float, effect: float) -> float:
+    negligible = _EXACT * effect
+    if entry.error or abs(entry.value - truth) > negligible:
+        return entry.rounding
+    # An iteration that tends to 0 may stop at 1.2e-30, whose digits mean nothing.
+    return negligible if abs(truth) <= negligible else min(entry.rounding, negligible)
 
 
 def true_value(name: str, reference: Reference, at: At) -> Estimate | None:

@@ -178,6 +178,7 @@ def test_tables_that_are_easily_misjudged(name, expected, said):
         ("p q std s sd\n0.92 0.9241 1e-4 0.0383 1e-4\n", {"q": "passed", "s": "passed"}),
         ("P T Q\n0.92 0.818884 0.92395\n", {"q": "passed"}),
         ("T P Q\n0.818884 0.88792 0.92395\n", {"P": "passed", "q": "passed"}),
+        ("p P D\n0.8 1.2e-30 0\n0.9 0.83333333333333504 0.52083\n", {"P": "passed", "D": "passed"}),
         ("delta q\n0.08 0.92395\n", {"q": "passed"}),
         ("p q u\n0.995 1.0000 -0.990000\n", {"q": "not checked", "u": "not checked"}),
         ("p blocked_down blocked_up\n0.999 0.9990 0.0010\n", dict.fromkeys(PERCOLATION[2:], "not checked")),
@@ -185,7 +186,7 @@ def test_tables_that_are_easily_misjudged(name, expected, said):
     ],
 )
 def test_what_the_columns_mean_and_how_much_they_tell(check, content, expected):
-    assert {c.observable: c.status for c in check(content).comparisons} == expected
+    assert {(c.observable, c.status) for c in check(content).comparisons} == set(expected.items())
 
 
 def test_nothing_is_judged_against_a_value_in_doubt(check):
