@@ -83,8 +83,7 @@ def _sample(at: At, count: int, seed: int) -> Sample:
     # Only the population after its burn-in is wanted, so the error bars of the averages may be rough.
     point = _solve(at, seed, count, sweeps=2)
     doubts = tuple(warning for warning in point.warnings if "the errors are rough" not in warning)
-    members = point.members or {"R": np.zeros(count), "m": np.full(count, point["u"].value)}
-    return Sample({kind: members[kind] for kind in ("R", "m")}, doubt(replace(point, warnings=doubts)))
+    return Sample({kind: point.members[kind] for kind in ("R", "m")}, doubt(replace(point, warnings=doubts)))
 
 
 def doubt(point: Point) -> str:
