@@ -7,7 +7,6 @@ famsym writes. A coefficient with logarithms is written out, `6 - 6*log(delta)`,
 import ast
 import math
 import operator
-from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -29,7 +28,7 @@ from famsym.results.estimate import Estimate
 Coefficient = dict[str, Fraction]
 """The rational multiple of each factor: "1", "log_delta", "log_2", …. None is zero."""
 
-_BY_MERGING = ("q", "one_minus_q", "s", "Sigma")
+_RESPONSES = ("chi_sg", "c_v", "edge_correlation")
 _FLOAT_ERROR = Fraction(1, 10**13)
 _QUICK_ORDER = 7
 _OPERATIONS = {ast.Add: operator.add, ast.Sub: operator.sub, ast.Mult: operator.mul, ast.Div: operator.truediv}
@@ -107,15 +106,19 @@ def _evaluated(node: ast.expr, model: Model) -> Series:
 
 
 def _true_series(model: Model, terms: list[Term]) -> dict[str, Series]:
-    """Each method runs only to the highest order that it is needed for."""
-    orders: dict[str, int] = defaultdict(int)
-    for term in terms:
-        method = "merged" if term.name in _BY_MERGING else "clusters"
-        orders[method] = max(orders[method], term.order)
+    """The dearer series are computed only to the highest order that they are needed for."""
+    z, f = model.arguments
     found: dict[str, Series] = {}
-    for method in sorted(orders):
-        found |= enumeration.series(*model.arguments, orders[method], method).series
-    return found | {"one_minus_q": 1 - found["q"]}
+    if densities := [term.order for term in terms if term.name.startswith("n_")]:
+        expansion = enumeration.series(z, f, max(densities), "clusters")
+        found |= {name: expansion[name] for name in expansion if name.startswith("n_")}
+    if responses := [term.order for term in terms if term.name in _RESPONSES]:
+        expansion = enumeration.series(z, f, max(responses), responses=True)
+        found |= {name: expansion[name] for name in _RESPONSES}
+    if main := [term.order for term in terms if term.name in ("q", "one_minus_q", "s", "Sigma")]:
+        expansion = enumeration.series(z, f, max(main))
+        found |= {"q": expansion.q, "one_minus_q": 1 - expansion.q, "s": expansion.s, "Sigma": expansion.Sigma}
+    return found
 
 
 def _compare(term: Term, series: Mapping[str, Series]) -> Comparison:

@@ -235,7 +235,7 @@ def test_memory_that_is_refused(source, cause):
         "bootstrap 4 2",
         "bootstrap 4 2 --p pc,0.5,0.95",
         "solve 4 2 --temperature 0.16,0.2 --jobs 1",
-        "series 4 2 --order 5",
+        "series 4 2 --order 5 --responses",
         "series 4 2 --order 4 --method clusters",
         "solve 4 2 --p 0.5,0.92 --method population --size 2000 --sweeps 100 --jobs 1",
         "simulate 4 2 --p 0.93 --sites 20000 --time 2000 --jobs 1",
@@ -247,6 +247,11 @@ def test_what_famsym_writes_reads_back(cli, command):
     assert verdict["passed"]
     assert not any(row["note"] == "not a known name" for row in verdict["comparisons"])
     assert cli("check 5 3 ours.csv").status == 1
+
+
+def test_a_closed_form_reads_back_at_any_z(cli):
+    cli("series z 2 --order 4 -o ours.csv")
+    assert [cli(f"check {model} ours.csv").status for model in ("4 2", "7 2", "5 3")] == [0, 0, 1]
 
 
 def test_a_mixture(cli):
