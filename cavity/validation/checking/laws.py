@@ -17,7 +17,7 @@ import numpy as np
 from cavity.validation.checking.evidence import Layer
 from cavity.validation.checking.members import BLOCKED, Gap, Members
 from cavity.validation.checking.places import Place
-from cavity.validation.checking.reference import At, Move, Reference, percolation
+from cavity.validation.checking.reference import At, Move, Reference, doubt, percolation
 from cavity.validation.checking.wandering import Wandering
 from cavity.validation.verdict import FAILED, NOT_CHECKED, PASSED, POWER, Comparison, compare
 from famsym.files.cells import counted
@@ -76,7 +76,7 @@ class Population:
         row, theirs = self._row(f"free {self.kind}", NOT_CHECKED, at), self.members.free
         if len(theirs) < FEWEST:
             return replace(row, note=f"only {len(theirs)} members are free")
-        if why := reference.sample(at, self._count_of_ours).doubt:
+        if why := doubt(reference.sample(at, self._count_of_ours)):
             return replace(row, note=why)
         ours = self._ours(reference, at)
         if len(ours.free) < FEWEST:

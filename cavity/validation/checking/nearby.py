@@ -25,6 +25,7 @@ _REMEDIES = {
 }
 _NEVER_BLOCKED = Model(3, 1)
 _CONVINCING = 30
+_QUICK_UP_TO = 6  # the degree
 
 
 @dataclass(frozen=True)
@@ -100,6 +101,10 @@ def _explains(slip: Slip, judged: Judged, kind: str, reference: Reference) -> bo
     try:
         if any(rules_out(claim, list(claim.compare_percolation(reference, slip.move))) for claim in claims):
             return False
+        if claims[0].place.at.model.max_degree > _QUICK_UP_TO:  # A precise quench could take minutes.
+            roughly = claims[0].compare(replace(reference, rough=True), slip.move)
+            if failures(roughly) or all(c.reference is None for c in roughly):
+                return False
         for claim in claims:
             moved = claim.compare(reference, slip.move)
             if rules_out(claim, moved):

@@ -6,8 +6,6 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import lru_cache
 
-import numpy as np
-
 from cavity.ensemble.solution import solve
 from cavity.points import Point
 from famsym import fixedpoint, units
@@ -47,43 +45,39 @@ def percolation(at: At) -> dict[str, Fraction]:
 
 
 @dataclass(frozen=True)
-class Sample:
-    """Members of the true law: the arrays R and m. `doubt` says why they cannot be relied on, if they cannot."""
-
-    members: dict[str, np.ndarray]
-    doubt: str
-
-
-@dataclass(frozen=True)
 class Reference:
-    """The solver's answers for one seed. Recent ones are kept, since slips and repeated checks ask again."""
+    """The solver's answers for one seed. Recent ones are kept, since slips and repeated checks ask again.
+
+    A `rough` reference comes from a small population, which is quick for any model.
+    """
 
     seed: int
+    rough: bool = False
 
     def solved(self, at: At) -> Point:
-        return _solved(at, self.seed)
+        return _by_population(at, self.seed, size=2000, sweeps=100) if self.rough else _precisely(at, self.seed)
 
-    def sample(self, at: At, count: int) -> Sample:
-        return _sample(at, count, self.seed)
+    def sample(self, at: At, count: int) -> Point:
+        """A point with so many `members` of the true law."""
+        return _by_population(at, self.seed, size=count, sweeps=2, members=count)
 
 
-def _solve(at: At, seed: int, members: int | None = None, sweeps: int | None = None) -> Point:
+def _solve(at: At, seed: int, size: int | None = None, sweeps: int | None = None, members: int | None = None) -> Point:
     z, f = at.model.arguments
     p = "pc" if at.point.critical else at.p
     with warnings.catch_warnings(action="ignore"):  # The point keeps them, and they are heeded there.
-        found = solve(z, f, p, x_dynamics=at.x_dynamics, size=members, members=members, sweeps=sweeps, seed=seed)
+        found = solve(z, f, p, x_dynamics=at.x_dynamics, size=size, sweeps=sweeps, members=members, seed=seed)
     return found.points[0]
 
 
-_solved = lru_cache(1024)(_solve)
+_precisely = lru_cache(1024)(_solve)
 
 
 @lru_cache(16)
-def _sample(at: At, count: int, seed: int) -> Sample:
-    # Only the population after its burn-in is wanted, so the error bars of the averages may be rough.
-    point = _solve(at, seed, count, sweeps=2)
-    doubts = tuple(warning for warning in point.warnings if "the errors are rough" not in warning)
-    return Sample({kind: point.members[kind] for kind in ("R", "m")}, doubt(replace(point, warnings=doubts)))
+def _by_population(at: At, seed: int, size: int, sweeps: int, members: int | None = None) -> Point:
+    """A short run, on purpose. Any other warning stands."""
+    point = _solve(at, seed, size, sweeps, members)
+    return replace(point, warnings=tuple(one for one in point.warnings if "the errors are rough" not in one))
 
 
 def doubt(point: Point) -> str:

@@ -74,7 +74,6 @@ def test_populations_that_are_wrong_or_say_nothing():
     assert set(statuses(cavity.check(4, 2, {"m": frozen}, p=0.995)).values()) == {"not checked"}
 
 
-@pytest.mark.xfail(raises=InputError, reason="population dynamics does not take mixtures")
 def test_the_population_of_a_mixture_needs_the_neighbours_law():
     def check(shares):
         return cavity.check("3:0.5,5:0.5", 2, {"R": mixed_population(shares, 2, 0.93, 20_000)}, p=0.93)
