@@ -105,10 +105,12 @@ class Population:
         return sway + 4 * sway**2
 
     def _gap_to_liquid(self, at: At, ours: Members) -> float:
+        """The share of the true members that differ from the liquid's. In the liquid, all differ from frozen ones."""
         if percolation(at)["P"] == 0:
             return 1.0
         liquid = np.array([0.0 if self.kind == "R" else (at.x - 1) / (at.x + 1)])
-        return Gap.between(liquid, ours.free, self.members.reach(liquid)).size
+        alike = 1 - Gap.between(liquid, ours.free, self.members.reach(liquid)).size
+        return 1 - alike * len(ours.free) / len(ours)
 
     @property
     def _count_of_ours(self) -> int:

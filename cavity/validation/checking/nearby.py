@@ -101,10 +101,8 @@ def _explains(slip: Slip, judged: Judged, kind: str, reference: Reference) -> bo
     try:
         if any(rules_out(claim, list(claim.compare_percolation(reference, slip.move))) for claim in claims):
             return False
-        if claims[0].place.at.model.max_degree > _QUICK_UP_TO:  # A precise quench could take minutes.
-            roughly = claims[0].compare(replace(reference, rough=True), slip.move)
-            if failures(roughly) or all(c.reference is None for c in roughly):
-                return False
+        if claims[0].place.at.model.max_degree > _QUICK_UP_TO and not _fits_roughly(slip, claims[0], reference):
+            return False
         for claim in claims:
             moved = claim.compare(reference, slip.move)
             if rules_out(claim, moved):
@@ -115,6 +113,13 @@ def _explains(slip: Slip, judged: Judged, kind: str, reference: Reference) -> bo
     except (InputError, ArithmeticError):  # It leads to a point that cannot be solved.
         return False
     return is_convincing(before, after)
+
+
+def _fits_roughly(slip: Slip, claim: Claim, reference: Reference) -> bool:
+    """At high degrees a precise quench could take minutes. One whose values are in doubt explains nothing."""
+    found = claim.compare(replace(reference, rough=True), slip.move)
+    solved = [c for c in found if c.layer != Layer.PERCOLATION]
+    return not failures(found) and (not solved or any(c.reference is not None for c in solved))
 
 
 def is_convincing(before: list[list[Comparison]], after: list[list[Comparison]]) -> bool:

@@ -76,7 +76,7 @@ def test_populations_that_are_wrong_or_say_nothing():
 
 def test_the_population_of_a_mixture_needs_the_neighbours_law():
     def check(shares):
-        return cavity.check("3:0.5,5:0.5", 2, {"R": mixed_population(shares, 2, 0.93, 20_000)}, p=0.93)
+        return cavity.check("3:0.5,5:0.5", 2, {"R": mixed_population(shares, 2, 0.88, 10_000)}, p=0.88)
 
     assert check({3: 3 / 8, 5: 5 / 8})
     assert "failed" in statuses(check({3: 0.5, 5: 0.5})).values()
