@@ -17,10 +17,11 @@ from benchmarks.measure import best_time, famsym
 from cavity.validation import witness
 from enumeration import Expansion
 from famsym import load
-from famsym.files.writing import replacing
+from famsym.files.writing import write_text
 from famsym.results.table import Table
 
 _SERIES = Path(__file__).parents[1] / "docs" / "series"
+_RESOLUTION = 1e-3  # The bound behind it is cautious, so the last order still gets four or five digits.
 _POINTS = (
     *((z, f, "pc", None) for z, f in ((4, 2), (12, 2), (20, 10), (40, 20), (40, 5), (40, 3), (40, 2))),
     (6, 4, "0.999999999999", None),
@@ -59,14 +60,13 @@ def confirm(stem: str) -> None:
     """Put the digits of one saved expansion into confirmed.json. A series that the solver contradicts is an error."""
     expansion: Expansion = load(_SERIES / f"{stem}.json")
     names = ("chi_sg", "c_v", "edge_correlation") if stem.endswith("responses") else ("q", "s")
-    witnesses = witness.confirm(expansion, names)
+    witnesses = witness.confirm(expansion, names, resolution=_RESOLUTION)
     if wrong := [name for name, found in witnesses.items() if not found.agrees]:
         raise SystemExit(f"{stem}: the solver contradicts the series of {', '.join(wrong)}")
     path = _SERIES / "confirmed.json"
     saved = json.loads(path.read_text(encoding="utf-8")) if path.exists() else {}
     saved[stem] = {name: found.digits for name, found in witnesses.items()}
-    with replacing(path) as scratch:
-        scratch.write_text(json.dumps(dict(sorted(saved.items()))) + "\n", encoding="utf-8")
+    write_text(path, json.dumps(dict(sorted(saved.items()))) + "\n")
 
 
 if __name__ == "__main__":

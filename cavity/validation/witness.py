@@ -23,7 +23,7 @@ from famsym import units
 from famsym.results.estimate import Estimate
 
 SERIES = ("q", "s", "chi_sg", "c_v", "edge_correlation")
-_RESOLUTION = 3e-7  # of the last coefficient
+_RESOLUTION = 3e-7
 _SAFETY = 10  # on the estimate of the first order that is not known
 _LOG_POWERS = {"log_delta": 1, "log_delta_squared": 2}
 
@@ -49,21 +49,26 @@ class Witness:
 
     @property
     def digits(self) -> dict[int, int]:
-        """To how many digits each order is confirmed, given the others. Orders that get none are left out."""
-        unexplained = abs(self.difference) + self.truncation + self.solver_error
+        """To how many digits the solver agrees with each order, given the others. Orders with none are left out."""
+        unexplained = abs(self.difference) + self.solver_error
         digits = {order: math.floor(gmpy2.log10(size / unexplained)) for order, size in self.sizes.items()}
         return {order: count for order, count in digits.items() if count > 0}
 
 
-def confirm(expansion: Expansion, names: tuple[str, ...] = SERIES, seconds: float = math.inf) -> dict[str, Witness]:
-    """For those of `names` that the expansion has. With less work than it needs, the last orders get no digits."""
+def confirm(
+    expansion: Expansion, names: tuple[str, ...] = SERIES, seconds: float = math.inf, resolution: float = _RESOLUTION
+) -> dict[str, Witness]:
+    """For those of `names` that the expansion has. With less work than it needs, the last orders get no digits.
+
+    The orders beyond the series stay below `resolution` times its last term. The work grows steeply as that falls.
+    """
     known = {name: 1 - expansion.q if name == "q" else expansion[name] for name in names if name in expansion.series}
     known = {name: series for name, series in known.items() if _orders(series)}
     if not known:
         return {}
     least_growth = expansion.model.max_degree**2
     with Arithmetic(30 * expansion.order + 100).active():  # The logarithms of primes cancel to many digits.
-        delta = min(_delta_for(name, series, least_growth) for name, series in known.items())
+        delta = min(_delta_for(name, series, least_growth, resolution) for name, series in known.items())
         parts = {name: _parts(series, delta) for name, series in known.items()}
         sums = {name: sum(map(sum, parts[name].values())) for name in known}
         truncations = {name: _next_term(parts[name], expansion.order, delta, least_growth) for name in known}
@@ -71,7 +76,7 @@ def confirm(expansion: Expansion, names: tuple[str, ...] = SERIES, seconds: floa
         observables = {name: "one_minus_q" if name == "q" else name for name in known}
         aim = refinement.Aim(
             absolute=1,
-            relative=min(truncations[name] / abs(sums[name]) for name in known) / 4,
+            relative=min(truncations[name] / abs(sums[name]) for name in known) / 100,
             small=tuple(observables.values()),
             responses=not known.keys().isdisjoint(refinement.RESPONSES),
         )
@@ -145,10 +150,10 @@ def _next_term(parts: dict[int, list[Number]], last: int, delta: Fraction, least
     return _SAFETY * max(sizes[order] * rate ** (last + 1 - order) for order in sorted(sizes)[-3:])
 
 
-def _delta_for(name: str, series: Series, least_growth: float) -> Fraction:
-    """The largest round δ at which the orders beyond the series stay within the resolution of its last term."""
+def _delta_for(name: str, series: Series, least_growth: float, resolution: float) -> Fraction:
+    """The largest round δ at which the orders beyond the series stay within `resolution` of its last term."""
     for delta in (Fraction(digit, 10**place) for place in range(6, 31) for digit in (5, 2, 1)):
         parts = _parts(series, delta)
-        if _next_term(parts, series.order, delta, least_growth) < _RESOLUTION * _size(name, parts[max(parts)]):
+        if _next_term(parts, series.order, delta, least_growth) < resolution * _size(name, parts[max(parts)]):
             break
     return delta

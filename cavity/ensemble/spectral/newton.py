@@ -21,7 +21,7 @@ _ROUGH = 1e-4  # the tolerance of a Jacobian, relative to the gap
 _BEST_GAIN = 0.01  # No step is counted on to shrink the defect by more than this factor.
 _AHEAD = 1e-14  # Far from the fixed point, an iteration need not be more accurate than this times the defect.
 _SLACK = 1e-4  # Nor is a law that is not positive worth mending to less than this times the defect.
-_FIRST_MOMENTS = 32
+_FIRST_MOMENTS, _TELLING_MOMENTS = 32, 8
 _SPARSE = 1e-4  # With fewer inputs than this that are not blocked down, plain iteration beats Newton's.
 _WIDE_GAP, _WIDER_GAP = 0.05, 0.15  # from which on half steps arrive at all, and in good time
 _LONG = 12  # On a longer axis Newton's steps leave the positive laws far behind, and the rules grow large.
@@ -69,7 +69,9 @@ class Newton:
             inputs = equations.inputs(self.law, max(accuracy, min(_NEAR, self.defect) * _SLACK))
             pushed = equations.pushed(inputs, accuracy, count)
             image = equations.image(pushed)
-            defect = axis.size(image[:, : self.law.shape[1]] - self.law)
+            # The high moments of a law of a few clusters go on changing long after any average has settled.
+            compared = min(self.law.shape[1], _TELLING_MOMENTS if self._plain else count)
+            defect = axis.size(image[:, :compared] - self.law[:, :compared])
             if not defect < _DIVERGED:
                 break
 
