@@ -51,7 +51,7 @@ class Witness:
     def digits(self) -> dict[int, int]:
         """To how many digits the solver agrees with each order, given the others. Orders with none are left out."""
         unexplained = abs(self.difference) + self.solver_error
-        digits = {order: math.floor(gmpy2.log10(size / unexplained)) for order, size in self.sizes.items()}
+        digits = {order: int(gmpy2.log10(size / unexplained)) for order, size in self.sizes.items()}
         return {order: count for order, count in digits.items() if count > 0}
 
 
