@@ -75,6 +75,10 @@ class Root:
     high: Fraction
     multiplicity: int = 1
 
+    def __reduce__(self) -> tuple:
+        """flint cannot pickle a polynomial, and results that users pickle hold roots."""
+        return _root_from, (list(map(int, self.polynomial.coeffs())), self.low, self.high, self.multiplicity)
+
     @classmethod
     def rational(cls, value: Fraction, multiplicity: int = 1) -> "Root":
         return cls(fmpz_poly([-value.numerator, value.denominator]), value, value, multiplicity)
@@ -149,3 +153,7 @@ def _isolate(stretched: fmpz_poly, low: Fraction, high: Fraction) -> Iterator[tu
             yield middle, middle
         yield from _isolate(left, low, middle)
         yield from _isolate(left(shift), middle, high)
+
+
+def _root_from(coefficients: list[int], low: Fraction, high: Fraction, multiplicity: int) -> Root:
+    return Root(fmpz_poly(coefficients), low, high, multiplicity)

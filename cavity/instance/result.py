@@ -152,6 +152,7 @@ class Instance(Result):
         states = [site["state"] for site in sites]
         if not sites or not set(states) <= set(STATES):
             raise ValueError(f"it needs sites, each in one of the states {', '.join(STATES)}")
+        unexamined = "method" not in data["details"] and data["details"]["loops"] > 0
         return cls(
             lattice,
             provenance,
@@ -168,6 +169,7 @@ class Instance(Result):
             samples=_spins(data["samples"], len(data["samples"]), len(sites)),
             f=None if lattice.f is not None else _numbers([site["f"] for site in sites], len(sites)).astype(np.int32),
             reading=tuple(expect(data.get("reading", []), list[str])),
+            warnings=("these are Bethe's values, and the loops were not examined; solve again",) if unexamined else (),
         )
 
 

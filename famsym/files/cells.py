@@ -26,7 +26,8 @@ _MAY_BE_UNCUT = re.compile(r'["(\[{±]|\+/?-')
 _TUPLE = re.compile(rf"\s*({_BRACKETED}),?\s*")
 _QUOTED_CELL = re.compile(r'^[#%].*|(?<![^\n,;\t])"(?:[^"]|"")*+"(?![^\n,;\t])', re.MULTILINE)  # or a comment
 _ITEM = re.compile(_BRACKETED)
-_LIST = re.compile(rf"\s*\[\s*(?:{_BRACKETED}[\s,]*)++\]\s*")
+_ITEMS = rf"\s*(?:{_BRACKETED}[\s,]*)"
+_LIST = re.compile(rf"\s*(?:[\[{{]{_ITEMS}++[\]}}]|\({_ITEMS}{{3,}}+\))\s*")  # ((0, 0), (0, 1)) is one edge
 
 _MAY_BE_SPECIAL = re.compile(r'[#%!/`=(\[{]|^[\s,;|"]')
 _NO_CONTENT = re.compile(r'(?:[\s,;|]|"")*|"?sep=.?"?[,;\s]*|```\w*')  # also a spreadsheet's hint, a Markdown fence
@@ -97,11 +98,11 @@ def lines_of(text: str) -> list[Line]:
 
 
 def items_of(text: str) -> list[Line] | None:
-    """If all the text is one list of tuples or lists, as Python prints it, each of these as a line."""
+    """If all the text is one list of lists, as Python or Mathematica print it, each of these as a line."""
     if not _LIST.fullmatch(text):
         return None
     lines, number, position = [], 1, 0
-    for item in _ITEM.finditer(text, text.index("[") + 1):
+    for item in _ITEM.finditer(text, len(text) - len(text.lstrip()) + 1):
         number += text.count("\n", position, item.start())
         position = item.start()
         lines.append(Line(number, _unwrapped(item[0]), False, item[0]))

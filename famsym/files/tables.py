@@ -110,6 +110,7 @@ def _sections(path: PathLike, lines: list[Line], is_name: IsName) -> tuple[list[
             (sections[-1].rows if sections else skipped).extend(stretch)
             continue
         row_below = stretches[k + 1][1][0] if k + 1 < len(stretches) else None
+        stretch = [_without_remark(line, row_below) for line in stretch]
         header = _header_among(stretch, row_below, is_name, is_first=not sections)
         if header and not sections:
             _refuse_rows_above(path, skipped, header)
@@ -120,7 +121,7 @@ def _sections(path: PathLike, lines: list[Line], is_name: IsName) -> tuple[list[
                 skipped.append(line)
             elif header and not _has_digits(line) and (line.number < header.number or not sections[-1].rows):
                 skipped.append(line)  # a title above the header, or units under it
-            elif header and line.number < header.number and not _as_wide(sections[-1].header, line):
+            elif header and line.number < header.number and not _may_be_a_row(sections[-1].header, line):
                 skipped.append(line)  # a title such as "Second run, N = 1000"
             else:
                 sections[-1].rows.append(line)
@@ -144,6 +145,18 @@ def _is_numeric(line: Line) -> bool:
 def _has_digits(line: Line) -> bool:
     """It may be a row with a slip of the pen, so it must not pass for a title or for units."""
     return any(_is_value(word) or _DIGITS_OF_A_NUMBER.search(word) for word in heading_cells(line.text))
+
+
+def _may_be_a_row(header: Line, line: Line) -> bool:
+    """It fits the header; or it has a point and a value, whatever else is wrong with it."""
+    fractional = [word for word in Separator.MIXED.cut(line.text) if is_number(word) and re.search("[./]", word)]
+    return _as_wide(header, line) or (len(fractional) > 1 and "=" not in line.text)
+
+
+def _without_remark(line: Line, row_below: Line | None) -> Line:
+    """In `p s (entropy)` above two columns, the brackets hold no heading."""
+    bare = line._replace(text=re.sub(r"\s+(\([^()]*\)|\[[^\[\]]*\])(?!\S)", "", line.text))
+    return bare if row_below and not _as_wide(line, row_below) and _as_wide(bare, row_below) else line
 
 
 def _as_wide(header: Line, row: Line) -> bool:
@@ -183,7 +196,8 @@ def _header_among(stretch: list[Line], row_below: Line | None, is_name: IsName, 
 def _refuse_rows_above(path: PathLike, lines: list[Line], header: Line) -> None:
     for line in lines:
         words = Separator.MIXED.cut(line.text)
-        if not line.is_comment and "." in line.text and all(map(_is_value, words)) and _as_wide(header, line):
+        is_numbers = not line.is_comment and re.search("[./]", line.text) and all(map(_is_value, words))
+        if is_numbers and _may_be_a_row(header, line):
             raise refusal(
                 path, line.number, f"this row is above the header, on line {header.number}; move it, or add #"
             )

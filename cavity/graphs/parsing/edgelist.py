@@ -42,7 +42,8 @@ def _plain(text: str) -> Listing | None:
         return None
     ends = np.fromstring(match["edges"].replace(",", " "), np.int64, sep=" ")
     size = len(ends) // 2
-    if size - 1 in (*ends[:2], *2 * ends[:2]):  # the first line may count the others
+    a, b = ends[:2].tolist()
+    if size - 1 in (a, b, 2 * a, 2 * b, a * b, a * b / 2):  # the first line may count the others
         return None
     values, edges = np.unique(ends, return_inverse=True)
     first = match["comments"].count("\n") + 1

@@ -68,9 +68,9 @@ def _share_labels(a: list[str], b: list[str]) -> bool:
 
 
 def _counts_up(column: list[str]) -> bool:
-    """0, 1, 2, … or 1, 2, 3, … or e1, e2, e3, …"""
-    prefix = column[0].rstrip("0123456789")
-    return any(column == [f"{prefix}{k + start}" for k in range(len(column))] for start in (0, 1))
+    """0, 1, 2, … or 1, 2, 3, … or e1, e2, e3, … or [1,], [2,], [3,], …"""
+    prefix, _, suffix = re.split(r"(\d+|$)", column[0], maxsplit=1)
+    return any(column == [f"{prefix}{k + start}{suffix}" for k in range(len(column))] for start in (0, 1))
 
 
 def _are_row_names(columns: list[list[str]], has_r_names: bool) -> bool:

@@ -14,9 +14,9 @@ from famsym.files.cells import RULE, Line, Row, Separator, heading_cells, refusa
 from famsym.files.numbers import is_number
 
 _END = r"(node|vertex|site|id|label|end|spin|n|v)"
-_FIRST = re.compile(rf"(source|src|from|head|start|origin){_END}?(id)?|{_END}(1|a|i|from)?", re.IGNORECASE)
+_FIRST = re.compile(rf"(source|src|from|head|start|origin|parent){_END}?(id)?|{_END}(1|a|i|from)?", re.IGNORECASE)
 _SECOND = re.compile(
-    rf"(target|tgt|dst|dest|destination|to|tail|end|neighbou?r){_END}?(id)?|{_END}(2|b|j|to)", re.IGNORECASE
+    rf"(target|tgt|dst|dest|destination|to|tail|end|neighbou?r|child){_END}?(id)?|{_END}(2|b|j|to)", re.IGNORECASE
 )
 _LETTERS = [("u", "v"), ("i", "j"), ("a", "b"), ("x", "y")]
 _MOST_TITLES = 8
@@ -44,6 +44,8 @@ def named_ends(header: list[str]) -> tuple[int, int] | None:
 
 def find_head(path: PathLike, lines: list[Line], rows: list[Row], separator: Separator) -> Head:
     """`rows` are the `lines`, cut."""
+    if _is_a_printed_matrix(rows):
+        return Head(1, rows[0].cells, [])
     length, headings = 0, {}
     for k, line in enumerate(lines[:_MOST_TITLES]):
         cells = rows[k].cells
@@ -63,6 +65,18 @@ def find_head(path: PathLike, lines: list[Line], rows: list[Row], separator: Sep
     if not candidates:
         return Head(length, None, lines[:length])
     return Head(length, headings[candidates[-1]], [line for line in lines[:length] if line != candidates[-1]])
+
+
+def _is_a_printed_matrix(rows: list[Row]) -> bool:
+    """Its columns and its rows are headed by their numbers: from 0 by pandas, and as [,1] and [1,] by R."""
+    if len(rows) < 3 or len(rows[0].cells) < 2 or any(len(row.cells) != len(rows[0].cells) + 1 for row in rows[1:]):
+        return False
+    across, down = rows[0].cells, [row.cells[0] for row in rows[1:]]
+    return any(
+        across == [of_column.format(start + k) for k in range(len(across))]
+        and down == [of_row.format(start + k) for k in range(len(down))]
+        for of_column, of_row, start in (("{}", "{}", 0), ("[,{}]", "[{},]", 1))
+    )
 
 
 def _is_an_edge(cells: list[str], below: list[list[str]]) -> bool:
@@ -117,7 +131,7 @@ def commented_header(comments: list[Line], first: Row, separator: Separator) -> 
 
 
 def is_count_line(path: PathLike, rows: list[Row], doubts: list[str]) -> bool:
-    """Whether the first row gives the numbers of nodes and of edges below it, as `6 7` does."""
+    """Whether the first row gives the numbers of nodes and of edges below it, as `6 7` does; or N and z."""
     first, below = rows[0], rows[1:]
     if not below or len(first.cells) > 3 or not all(map(is_count, first.cells)):
         return False
@@ -129,7 +143,8 @@ def is_count_line(path: PathLike, rows: list[Row], doubts: list[str]) -> bool:
 
     is_exact = said in ([nodes, edges], [edges, nodes], [nodes, nodes, edges], [nodes], [edges])
     could_be_an_edge = len(said) > 1 and said[0] != said[1] and max(said[:2]) <= largest + 1
-    if is_exact and not could_be_an_edge:
+    gives_the_degree = len(said) == 2 and said[0] == nodes and nodes * said[1] in (2 * edges, len(below))
+    if (is_exact and not could_be_an_edge) or (gives_the_degree and first.cells[0] not in labels):
         return True
     # With isolated nodes, the line counts more nodes than the edges name.
     if said[-1] == edges and said[0] >= max(nodes, largest) and (len(said) == 2 or len(set(said[:2])) == 1):
@@ -137,4 +152,6 @@ def is_count_line(path: PathLike, rows: list[Row], doubts: list[str]) -> bool:
         if len(below) > 2 and (is_exact or not could_be_an_edge):
             raise refusal(path, first.line, cause)
         doubts.append(f"line {first.line} was read as an edge, but {cause.removeprefix('this ')}")
+    elif gives_the_degree and len(below) > 3:
+        doubts.append(f"line {first.line} was read as an edge; if it gives N and z, start it with #")
     return False

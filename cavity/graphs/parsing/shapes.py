@@ -17,6 +17,8 @@ def refuse_other_shapes(path: PathLike, rows: list[Row]) -> None:
         has_no_diagonal = all(row[k] == "0" for k, row in enumerate(matrix))
         if (is_symmetric and has_no_diagonal) or all(set(row) <= {"0", "1"} for row in matrix):
             raise InputError(f"{path} looks like an adjacency matrix, {_ONE_EDGE_A_LINE}, or use Matrix Market")
+    if size == 2 and all(len(row.cells) > 4 and all(map(is_count, map(as_whole, row.cells))) for row in rows):
+        raise InputError(f"{path} looks like a row of sources above a row of targets, {_ONE_EDGE_A_LINE}")
     if all(row.cells[0].endswith(":") for row in rows):
         raise InputError(f"{path} looks like a list of neighbours for each node, {_ONE_EDGE_A_LINE}")
 

@@ -18,6 +18,7 @@ def doubts_about_labels(listing: Listing) -> list[str]:
     return [
         *_stray_line(listing, listing.lines, words),
         *_weights_for_labels(listing, words),
+        *_edges_for_labels(listing, words),
         *_look_alikes([listing.labels[k] for k in words]),
     ]
 
@@ -31,8 +32,9 @@ def _stray_line(listing: Listing, lines: Sequence[int], words: list[int]) -> Ite
         return
     lone_edges = np.flatnonzero((mentions[edges] == 1).all(axis=1)).tolist()
     only_the_first_are_lone = lone_edges in ([0], [0, 1]) and len(edges) > len(lone_edges) + 1
+    first_is_one_of_few = lone_edges[:1] == [0] and len(lone_edges) < len(edges) / 3
     may_be_headings = words or [labels[end] for end in edges[0]] == ["0", "1"]  # as pandas heads unnamed columns
-    if only_the_first_are_lone and may_be_headings:
+    if (only_the_first_are_lone or first_is_one_of_few) and may_be_headings:
         yield f"line {lines[0]} was read as an edge, though its labels occur nowhere else; start a header with #"
 
 
@@ -44,6 +46,14 @@ def _weights_for_labels(listing: Listing, words: list[int]) -> Iterator[str]:
         if decimals and is_decimal[:, side].all() and not is_decimal[:, 1 - side].any():
             yield f"labels such as {listing.labels[decimals[0]]!r:.30} look like weights; name the columns in a header"
             return
+
+
+def _edges_for_labels(listing: Listing, words: list[int]) -> Iterator[str]:
+    """`1--2` is no label. `(1, 2)` is one on a lattice, but not beside plain numbers."""
+    beside_numbers = len(words) < len(listing.labels)
+    pattern = re.compile(r"\w+-[->]\w+" + (r"|[(\[{].+,.+[)\]}]" if beside_numbers else ""))
+    if found := next((listing.labels[k] for k in words if pattern.fullmatch(listing.labels[k])), None):
+        yield f"{found!r:.30} was read as one node, but looks like an edge; write two labels a line"
 
 
 def _look_alikes(labels: list[str]) -> Iterator[str]:

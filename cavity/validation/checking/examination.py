@@ -71,6 +71,7 @@ class Examination:
             used = list(exports.FIGURE_COLUMNS)
         else:
             sheet = rows.with_capital_p_settled(self.model, sheet, self.p)
+            sheet = rows.with_capital_s_settled(rows.with_finest_point(sheet))
             if sheet.among(headings.OBSERVABLES) and not _is_population(sheet):
                 sheet, notes = rows.with_sigma_settled(self.model, sheet, self.p)
                 self._aside.notes += notes
@@ -162,6 +163,8 @@ class Examination:
             whole.add(coefficients.judge(self.model, self._terms))
         whole.comparisons += self._aside.comparisons
 
+        if {c.observable for c in whole.comparisons if c.status != NOT_CHECKED} == {"u"}:
+            self._aside.notes.append("only u was compared; in equilibrium it is 1 - 2p even if every spin is frozen")
         layer, *slips = diagnose(self.model, whole.comparisons, judged, reference) or [""]
         notes = filter(None, [layer, *whole.notes, *slips, *self._aside.notes])
         return Judgement(whole.comparisons, list(dict.fromkeys(notes)))

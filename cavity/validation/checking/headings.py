@@ -24,8 +24,10 @@ _ACCOMPANYING = (
 _DESCRIPTIVE = re.compile(r"method|label|spin|state|sample_\d+|panel|exact")
 _ALIASES = {
     "temperature": ("t", "temp"),
-    "temperature_dynamics": ("tdynamics",),
-    "beta": ("β",),
+    "temperature_dynamics": ("tdynamics", "tdyn"),
+    "x_dynamics": ("xdyn",),
+    "q": ("qea",),
+    "beta": ("β", "1/t"),
     "delta": ("δ", "1p"),
     "one_minus_q": ("1q",),
     "Sigma": ("σ",),
@@ -50,6 +52,7 @@ def name_of(heading: str) -> str | None:
     """
     if heading in CRITICAL:
         return heading
+    heading = re.sub(r"^(!|\d+:)", "", heading)  # Fortran's comment, and gnuplot's column number
     bare = re.sub(r"[\s_\-−'$\\{}\[\]()]", "", heading)
     if name := _plain_name(bare):
         return name

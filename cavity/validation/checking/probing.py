@@ -31,17 +31,21 @@ class _Caller:
     """Calls a function as its signature asks: with the inputs in one array or one by one, as R or as S.
 
     Parameters named x, p, T, beta, z or f get those values. If none gives the temperature, the last one gets x.
+    A default z or f is the user's own choice, and may be the bug, so it stays unless the model has several.
     """
 
-    def __init__(self, name: str, function: Function) -> None:
+    def __init__(self, model: Model, name: str, function: Function) -> None:
         self._function, self._returns_S = function, name == "S_iter"
         try:
             parameters = list(inspect.signature(function).parameters.values())
         except (TypeError, ValueError):  # compiled code need not have a signature
             parameters = [inspect.Parameter(word, inspect.Parameter.POSITIONAL_ONLY) for word in ("R", "x")]
         known = (*_FROM_X, "z", "f")
+        varying = (*_FROM_X, *(word for word in "zf" if getattr(model, word) is None))
         self._parameters = [
-            one for one in parameters if one.kind != one.VAR_KEYWORD and (one.default is one.empty or one.name in known)
+            one
+            for one in parameters
+            if one.kind != one.VAR_KEYWORD and (one.default is one.empty or one.name in varying)
         ]
         self._roles = [one.name if one.name in known else "R" for one in self._parameters]
         if name != "R_site" and not set(self._roles) & set(_FROM_X) and self._roles.count("R") > 1:
@@ -91,7 +95,7 @@ class _Caller:
 
 def probed(model: Model, key: str, function: Function, tolerance: float | None, seed: int) -> Calls:
     """Call the function on inputs of 0, 1/2 and 1, which a person can follow, and then on random ones."""
-    name, caller, rng = FULL_NAMES[key], _Caller(key, function), generator(seed, 0)
+    name, caller, rng = FULL_NAMES[key], _Caller(model, key, function), generator(seed, 0)
     parents = parents_of(name)
     degrees = sorted({kind.z for kind in model.types if kind.z >= parents})
     if caller.fixed_count:

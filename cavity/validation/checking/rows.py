@@ -6,11 +6,14 @@ from collections.abc import Mapping
 from dataclasses import replace
 from fractions import Fraction
 
+import numpy as np
+
 from cavity.validation.checking import places
 from cavity.validation.checking.headings import OBSERVABLES, name_of
+from cavity.validation.checking.laws import FEWEST
 from cavity.validation.checking.places import Place
 from cavity.validation.checking.reference import At, percolation
-from cavity.validation.checking.sheets import DEFAULT_TOLERANCE, Sheet, as_text
+from cavity.validation.checking.sheets import DEFAULT_TOLERANCE, Column, Sheet, as_text
 from cavity.validation.checking.sources import Function
 from cavity.validation.checking.values import Row
 from famsym import fixedpoint, units
@@ -74,6 +77,32 @@ def with_capital_p_settled(model: Model, sheet: Sheet, p: units.Values) -> Sheet
         return number is not None and abs(number.value - place.at.p) <= 1e-3 * (1 - place.at.p)
 
     return sheet.renamed("P", "p") if all(map(repeats_p, range(len(sheet)))) else sheet
+
+
+def with_finest_point(sheet: Sheet) -> Sheet:
+    """A float p loses the digits of 1 − p. If T or x is there too, and gives the same floats, that is the point."""
+    finer = sheet.among(("temperature", "x"))[:1]
+    if "p" not in sheet or not finer:
+        return sheet
+    try:
+        p, given = (np.array(sheet.columns[name].cells, float) for name in ("p", *finer))
+    except (TypeError, ValueError):
+        return sheet
+    with np.errstate(all="ignore"):
+        x = given if finer == ["x"] else np.exp(-2 / given)
+    if p.max() < 0.99 or not np.all(abs(p - 1 / (1 + x)) < 1e-15):
+        return sheet
+    return replace(sheet, columns={name: column for name, column in sheet.columns.items() if name != "p"})
+
+
+def with_capital_s_settled(sheet: Sheet) -> Sheet:
+    """Many values of S at one point are messages S = 1 − R, and no entropies."""
+    if "s" not in sheet or sheet.columns["s"].heading != "S" or "R" in sheet:
+        return sheet
+    if len(sheet) < FEWEST * len(places.rows_by_point(sheet)):
+        return sheet
+    others = {name: column for name, column in sheet.columns.items() if name != "s"}
+    return replace(sheet, columns=others | {"R": Column("S", (1 - sheet.floats("s")).tolist())})
 
 
 def with_sigma_settled(model: Model, sheet: Sheet, p: units.Values) -> tuple[Sheet, list[str]]:

@@ -45,9 +45,10 @@ class Sheet:
         """Give the columns their names. `header` says where the headings stand."""
         named: dict[str, Column] = {}
         unknown, before = [], None
+        sigmas = [column for column in columns if column.heading in ("sigma", "σ")]
         for column in columns:
             name = headings.name_of(column.heading)
-            if name == headings.BARE_ERROR:
+            if name == headings.BARE_ERROR or (len(sigmas) > 1 and column in sigmas):  # Σ would be there once.
                 name = f"{before}_error" if before in headings.OBSERVABLES else None
             if name in named:
                 both = f"{named[name].heading!r} and {column.heading!r}"

@@ -46,6 +46,8 @@ def contents_of(source: Any) -> list[Contents]:
         return [_from_columns("the array", [Column(name, source[name].ravel()) for name in source.dtype.names])]
     if hasattr(source, "columns"):
         return [_from_data_frame(source)]
+    if hasattr(source, "to_frame"):  # a named Series
+        return [_from_data_frame(source.to_frame())]
     if callable(source):
         return [_from_function(source)]
     if isinstance(source, list | tuple) and source:
@@ -108,7 +110,9 @@ def _from_dict(source: Mapping[Any, Any]) -> Contents:
     contents, parts = Contents("the dict", ""), []
     data = {}
     for key, value in source.items():
-        if not callable(value):
+        if isinstance(value, tuple) and len(value) == 2 and not any(map(_is_single, value)):
+            data[str(key)], data[f"{key}_error"] = value
+        elif not callable(value):
             data[str(key)] = value
         elif name := _local_name(str(key)):
             contents.local[name] = value
@@ -158,7 +162,7 @@ def _cells(key: str, values: Any) -> Sequence[object] | np.ndarray:
     array = np.asarray(values)
     if array.size != len(array):
         raise InputError(f"{key} has the shape {array.shape}; give each column as an array of one dimension")
-    return array.ravel()
+    return values.ravel().tolist() if np.ma.is_masked(values) else array.ravel()
 
 
 def _is_single(value: Any) -> bool:

@@ -271,3 +271,39 @@ def test_one_f_for_each_node(saved):
     for bad in ([1, 2], [1, -1, 1], [1, 1.5, 1], [1, np.nan, 1], {1: 1, 2: 1}, -1, None, "2:0.5,3:0.5", saved("1 -1")):
         with pytest.raises(InputError):
             facilitations(graph, bad)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "     [,1] [,2]\n[1,]    1    2\n[2,]    2    3\n[3,]    3    4\n[4,]    4    1\n",
+        "{{1, 2}, {2, 3}, {3, 4}, {4, 1}}",
+        "((1, 2), (2, 3), (3, 4), (4, 1))",
+        "   0  1\n0  1  2\n1  2  3\n2  3  4\n3  4  1\n",
+        "k,parent,child\n10,1,2\n20,2,3\n30,3,4\n40,4,1\n",
+        "4 2\n0 1\n1 2\n2 3\n3 0\n",
+    ],
+)
+def test_a_ring_as_programs_print_it(tmp_path, content):
+    (tmp_path / "ring").write_text(content)
+    graph = cavity.read_edges(tmp_path / "ring")
+    assert (graph.degrees.tolist(), graph.warnings) == ([2] * 4, ())
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "  (0, 1)\t1\n  (1, 2)\t1\n  (2, 0)\t1\n",
+        "1--2 2--3\n3--4 4--1\n",
+        "Person,Friend\na,b\nb,c\nc,d\nd,e\ne,f\nf,a\nxx,yy\n",
+        "0 1 2 3 4 0\n1 2 3 4 0 2\n",
+        "6 2\n1 2\n2 3\n3 4\n4 5\n5 6\n6 1\n",
+    ],
+)
+def test_what_cannot_be_read_right_is_not_read_in_silence(tmp_path, content):
+    (tmp_path / "odd").write_text(content)
+    try:
+        said = cavity.read_edges(tmp_path / "odd").warnings
+    except InputError as refusal:
+        said = refusal.args
+    assert said

@@ -1,5 +1,6 @@
 import csv
 import json
+import pickle
 import shutil
 from dataclasses import replace
 from importlib.metadata import entry_points
@@ -32,6 +33,7 @@ def test_saved_results_open_whole(kind, tmp_path):
     assert holds(json.loads((tmp_path / "again.json").read_text()), json.loads(path.read_text(encoding="utf-8")))
     assert famsym.load(tmp_path / "again.json").to_json() == result.to_json()
     assert str(result).count("\n") >= 2
+    assert pickle.loads(pickle.dumps(result)).to_json() == result.to_json()
     assert "|" in result._repr_markdown_() or "$" in result._repr_markdown_()
 
 

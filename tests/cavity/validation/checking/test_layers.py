@@ -8,7 +8,7 @@ import pytest
 
 import cavity
 from famsym import InputError
-from tests.cavity.validation.plain_solver import BUGS, Solver, at_least, mixed_population
+from tests.cavity.validation.checking.plain_solver import BUGS, Solver, at_least, mixed_population
 
 RIGHT = Solver(4, 2, 0.92, 1)
 

@@ -1,10 +1,10 @@
-"""The figures of docs/checking.md: `python -m tests.cavity.validation.calibration`. It takes some minutes."""
+"""The figures of docs/checking.md: `python -m tests.cavity.validation.checking.calibration`. It takes some minutes."""
 
 from collections import Counter
 
 import cavity
 import famsym
-from tests.cavity.validation.plain_solver import BUGS, Solver
+from tests.cavity.validation.checking.plain_solver import BUGS, Solver
 
 RIGHT = [(4, 2, 0.92, 10_000), (4, 2, 0.89, 10_000), (4, 2, 0.895, 2000), (5, 3, 0.73, 10_000), (4, 3, 0.37, 10_000)]
 SEEDS, SWEEPS = 40, 150

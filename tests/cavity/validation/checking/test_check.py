@@ -11,7 +11,7 @@ from cavity.validation.checking.headings import PERCOLATION
 from famsym import InputError
 from famsym.results import panels
 
-TABLES = Path(__file__).parents[2] / "data" / "inputs"
+TABLES = Path(__file__).parents[3] / "data" / "inputs"
 
 
 @pytest.fixture

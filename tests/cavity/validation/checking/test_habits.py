@@ -1,0 +1,69 @@
+"""Ways in which people hand over their data, each of which has one right reading."""
+
+from functools import partial
+
+import numpy as np
+import pandas
+import pytest
+
+import cavity
+from famsym import InputError
+from tests.cavity.validation.checking.plain_solver import at_least
+
+
+def statuses(verdict):
+    return [row.status for row in verdict.comparisons]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "# p q\n0.92 0.92395\n# p s (entropy)\n0.92 0.03815\n",
+        "!p q s\n0.92 0.92395 0.03815\n",
+        "# 1:p 2:q_EA 3:s\n0.92 0.92395 0.03815\n",
+        "p q sigma s sigma\n0.92 0.9240 0.0001 0.0382 0.0001\n",
+    ],
+)
+def test_headers(tmp_path, content):
+    (tmp_path / "table").write_text(content)
+    found = cavity.check(4, 2, tmp_path / "table").comparisons
+    assert [(row.observable, row.status) for row in found] == [("q", "passed"), ("s", "passed")]
+
+
+@pytest.mark.parametrize(
+    ("content", "line"),
+    [
+        ("8/9 1/2\np q\n0.92 0.92395\n", 1),
+        ("0.9 0.5 0.001\np q\n0.92 0.92395\n", 1),
+        ("name p q\na 0.92 0.92395\nlong run b 0.95 0.5\nname p q\nc 0.92 0.92395\n", 3),
+    ],
+)
+def test_a_row_never_passes_for_a_title(tmp_path, content, line):
+    (tmp_path / "table").write_text(content)
+    with pytest.raises(InputError, match=f"line {line}:"):
+        cavity.check(4, 2, tmp_path / "table")
+
+
+@pytest.mark.parametrize("where", ["--temperature 0.05,0.3,Tc", "--temperature 0.5", "--x 1e-12", "--p 0.99999"])
+def test_our_own_csv_passes_where_a_float_cannot_hold_p(cli, where):
+    cli(f"solve 4 2 {where} -o ours.csv")
+    assert cli("check 4 2 ours.csv").status == 0
+
+
+def test_an_f_that_the_user_has_bound_is_checked_too():
+    def R_iter(R, x, f):
+        return (at_least(f - 1, R) - at_least(f, R)) / (x + at_least(f - 1, R))
+
+    assert [cavity.check(4, 2, {"R_iter": partial(R_iter, f=f)}).passed for f in (2, 3)] == [True, False]
+
+
+def test_a_population_of_s_or_in_a_series():
+    R = cavity.solve(4, 2, 0.9, members=5000, size=5000, sweeps=60).points[0].members["R"]
+    assert cavity.check(4, 2, {"S": 1 - R}, p=0.9) and cavity.check(4, 2, pandas.Series(R, name="R"), p=0.9)
+    assert not cavity.check(4, 2, {"S": (1 - R) ** 2}, p=0.9)
+
+
+def test_a_pair_of_arrays_is_values_and_errors_and_a_masked_cell_is_empty():
+    assert statuses(cavity.check(4, 2, {"p": [0.9, 0.92], "q": ([0.8473, 0.924], [1e-4, 1e-4])})) == ["passed"] * 2
+    masked = np.ma.array([0.5, 0.92395], mask=[True, False])
+    assert statuses(cavity.check(4, 2, {"p": [0.9, 0.92], "q": masked})) == ["not checked", "passed"]
