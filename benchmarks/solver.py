@@ -3,9 +3,9 @@
 `python -m benchmarks.solver [z4_f2 ...]` writes those digits to docs/series/confirmed.json.
 """
 
+import argparse
 import json
 import os
-import sys
 import tempfile
 import time
 from functools import partial
@@ -21,7 +21,6 @@ from famsym.files.writing import write_text
 from famsym.results.table import Table
 
 _SERIES = Path(__file__).parents[1] / "docs" / "series"
-_RESOLUTION = 1e-3  # The bound behind it is cautious, so the last order still gets four or five digits.
 _POINTS = (
     *((z, f, "pc", None) for z, f in ((4, 2), (12, 2), (20, 10), (40, 20), (40, 5), (40, 3), (40, 2))),
     (6, 4, "0.999999999999", None),
@@ -56,11 +55,11 @@ def digits() -> Table:
     return Table(("command", "seconds"), rows)
 
 
-def confirm(stem: str) -> None:
+def confirm(stem: str, resolution: float) -> None:
     """Put the digits of one saved expansion into confirmed.json. A series that the solver contradicts is an error."""
     expansion: Expansion = load(_SERIES / f"{stem}.json")
     names = ("chi_sg", "c_v", "edge_correlation") if stem.endswith("responses") else ("q", "s")
-    witnesses = witness.confirm(expansion, names, resolution=_RESOLUTION)
+    witnesses = witness.confirm(expansion, names, resolution=resolution)
     if wrong := [name for name, found in witnesses.items() if not found.agrees]:
         raise SystemExit(f"{stem}: the solver contradicts the series of {', '.join(wrong)}")
     path = _SERIES / "confirmed.json"
@@ -71,7 +70,12 @@ def confirm(stem: str) -> None:
 
 if __name__ == "__main__":
     every = sorted(path.stem for pattern in ("z?_f?.json", "z?_f?_responses.json") for path in _SERIES.glob(pattern))
-    for name in sys.argv[1:] or every:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.solver", description=__doc__)
+    parser.add_argument("names", nargs="*", default=every, metavar="NAME", help=", ".join(every))
+    # The bound behind the resolution is cautious, so the last order gets two or three digits more than it says.
+    parser.add_argument("--resolution", type=float, default=0.1, help="of the last order; a finer one takes far longer")
+    arguments = parser.parse_args()
+    for name in arguments.names:
         started = time.process_time()
-        confirm(name)
+        confirm(name, arguments.resolution)
         print(f"{name}: {time.process_time() - started:.0f} s", flush=True)

@@ -7,4 +7,6 @@ equations    one iteration of the cavity equations, and its derivatives
 newton       the fixed point
 averages     over sites and edges, with the responses behind χ_SG and c_V
 refinement   tighter tolerances until the observables stop moving
+digits       many digits, and what they will cost
+task         one point of `solve`
 """

@@ -6,26 +6,23 @@ and for rounding. Where floats have too few digits for the tolerance, the levels
 """
 
 import math
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cache
 
 import gmpy2
-import threadpoolctl
 
 from cavity.ensemble.arithmetic import FLOATS, Arithmetic, Number
 from cavity.ensemble.setting import EDGE, Setting
 from cavity.ensemble.spectral.averages import Averages, averages
 from cavity.ensemble.spectral.axis import Axis
+from cavity.ensemble.spectral.blas import one_blas_thread
 from cavity.ensemble.spectral.equations import Budget, Equations, OutOfReach
 from cavity.ensemble.spectral.newton import Newton
 
 RESPONSES = ("chi_sg", "c_v")
 _FIRST_TOLERANCE = 1e-4
 _NO_WORK, _SOON_FINE = 3e-4, 1e-11  # What took so few seconds can skip the levels down to this tolerance.
-_SAFETY = 20  # No average has been seen to err by more than half this times the tolerance.
+_SAFETY = 20  # On hundreds of random points, no observable erred by half the floor that this gives.
 _STEP = 30  # between the last two tolerances
 _GROWTH = 7  # The work of a level grows as about this power of its digits, at large z.
 _GUARD_DIGITS = 15
@@ -74,7 +71,7 @@ class _Level:
 def solve(setting: Setting, aim: Aim, budget: Budget) -> Solved:
     """The best within the budget, which may miss the aim. Raises `OutOfReach` if that is nothing."""
     solved = None
-    with _one_blas_thread(), suppress(OutOfReach):
+    with one_blas_thread(), suppress(OutOfReach):
         solver = _Solver(setting, aim, budget)
         level = solver.level(solver.start())
         while tolerance := solver.next_tolerance(level):
@@ -195,22 +192,3 @@ def _sensitivities(setting: Setting, found: Averages, gap: Number) -> dict[str, 
         "drift": max(of_site, abs(means["drift"])) / gap,
         "square": max(of_site, abs(means["square"])) * sharpness / stability,
     }
-
-
-_blas = cache(threadpoolctl.ThreadpoolController)
-_counting = threading.Lock()
-_limits: list = []
-
-
-@contextmanager
-def _one_blas_thread() -> Iterator[None]:
-    """The last bits from LAPACK depend on its thread count, which differs between executors."""
-    with _counting:
-        _limits.append(_limits[0] if _limits else _blas().limit(limits=1))
-    try:
-        yield
-    finally:
-        with _counting:
-            if len(_limits) == 1:
-                _limits[0].restore_original_limits()
-            _limits.pop()
