@@ -95,6 +95,8 @@ class Newton:
     ) -> None:
         if self._fresh and slow and self._gain > 0.7 and self.gap > _WIDE_GAP:
             self._trusted = min(self._trusted, defect / 1000)
+        elif 1 - _WIDE_GAP / 2 < self._gain < 1 and not self._deep:  # Half steps crawl, so the gap has closed since.
+            self._trusted = _NEAR
         self._fresh = False
 
         if self._plain or self._outgrown(image):

@@ -79,6 +79,7 @@ def test_continuity_in_p_and_in_the_dynamics(z, f):
         if x or 0.01 < p < 0.99:
             nearby.append(solved(z, f, p, (x or here.x) * (1 + 1e-12)))
         for there in nearby:
+            assert there.method != "population"
             for name in here.observables.keys() & there.observables.keys() - {"c_v", "phi_free"}:
                 assert there[name].value == pytest.approx(here[name].value, abs=5e-4 if p == critical_p(z, f) else 1e-8)
 
