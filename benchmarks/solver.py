@@ -21,7 +21,7 @@ from famsym.files.writing import write_text
 from famsym.results.table import Table
 
 _SERIES = Path(__file__).parents[1] / "docs" / "series"
-_POINTS = (
+_POINTS: tuple[tuple[int | str, int, str, float | None], ...] = (
     *((z, f, "pc", None) for z, f in ((4, 2), (12, 2), (20, 10), (40, 20), (40, 5), (40, 3), (40, 2))),
     (6, 4, "0.999999999999", None),
     (4, 3, "0.33333334", None),
