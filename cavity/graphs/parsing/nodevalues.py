@@ -3,6 +3,7 @@
 As for edges, the separator and the columns are decided once. Lines above the first value are titles or a header.
 """
 
+import re
 from collections.abc import Callable, Container
 from dataclasses import dataclass
 
@@ -14,7 +15,8 @@ from famsym.files.cells import Line, Separator, counted, heading_cells, ignored_
 from famsym.files.decoding import read_text, refuse_markup
 from famsym.files.numbers import is_number
 
-_LABEL_HEADINGS = ("label", "node", "site", "vertex", "name", "id")
+_LABEL_HEADINGS = ("label", "node", "site", "vertex", "name", "id")  # the surest first
+_ROW_NUMBERS = re.compile(r"|index|row|level_\d+|unnamed: \d+")
 _MOST_NAMED = 4
 
 
@@ -71,7 +73,9 @@ def parse_node_values(path: PathLike, quantity: Quantity, nodes: dict[str, int])
         has_its_cells = max(columns.label, columns.value) < len(cells) <= columns.width and cells[columns.label]
         value = quantity.parse(cells[columns.value]) if has_its_cells else None
         if value is None:
-            raise refusal(path, line.number, f"expected a label and {quantity.allowed}, but found {line.text!r:.60}")
+            cause = f"expected a label and {quantity.allowed}, but found {line.text!r:.60}"
+            hint = "; put the label of its node before each value" if len(cells) == 1 else ""
+            raise refusal(path, line.number, cause + hint)
         label = _spelled_as(cells[columns.label], nodes)
         if label in found.values:
             cause = f"the node {label!r} already has a {quantity.name}, on line {found.lines[label]}"
@@ -111,9 +115,15 @@ def _columns(above: list[Line], width: int, separator: Separator, quantity: Quan
 
 
 def _named_columns(headings: list[str], value: int) -> _Columns:
-    """The labels are under a heading such as `node`, or else under the first other heading."""
+    """The labels are under a heading such as `node`, or else under the first one that is no row number."""
+
+    def rank(column: int) -> tuple[int, bool]:
+        name = headings[column].lower()
+        known = _LABEL_HEADINGS.index(name) if name in _LABEL_HEADINGS else len(_LABEL_HEADINGS)
+        return known, _ROW_NUMBERS.fullmatch(name) is not None
+
     others = [k for k in range(len(headings)) if k != value]
-    label = min(others, key=lambda k: (headings[k].lower() not in _LABEL_HEADINGS, not headings[k]))
+    label = min(others, key=rank)
     ignored = [f"the column {headings[k]!r:.30}" if headings[k] else "row names" for k in others if k != label]
     if len(ignored) > _MOST_NAMED:
         ignored[_MOST_NAMED:] = [counted(len(ignored) - _MOST_NAMED, "more column")]
@@ -125,4 +135,6 @@ def _spelled_as(label: str, nodes: Container[str]) -> str:
         return label
     if label.startswith("'") and label[1:] in nodes:  # our own CSV guards a label such as =a from spreadsheets
         return label[1:]
+    if label.endswith(":") and label[:-1] in nodes:
+        return label[:-1]
     return as_whole(label)

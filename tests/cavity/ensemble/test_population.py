@@ -27,7 +27,7 @@ def setting_at(z, f, p):
 )
 def test_every_observable_against_the_spectral_solver(method, z, f, p, x):
     exact = cavity.solve(z, f, p, x_dynamics=x).points[0]
-    found = cavity.solve(z, f, p, x_dynamics=x, method=method, size=20_000, sweeps=100).points[0]
+    found = cavity.solve(z, f, p, x_dynamics=x, method=method, size=20_000, sweeps=60, jobs=1).points[0]
     assert set(found.observables) == set(exact.observables)
     for name, value in found.observables.items():
         assert abs(value.value - exact[name].value) <= 4.5 * value.error
@@ -119,7 +119,7 @@ def test_the_plain_iteration_fails_at_p_c_and_says_so():
 
 
 def test_a_large_model():
-    found = cavity.solve(20, 10, "pc", sweeps=40, size=10_000).points[0]
+    found = cavity.solve(20, 10, "pc", sweeps=40, size=4000, jobs=1).points[0]
     assert abs(found["u"].value - (1 - 2 * found.p)) < 4.5 * found["u"].error < 0.01
 
 

@@ -2,17 +2,33 @@ import csv
 
 import pytest
 
+from famsym.results import panels
 
-@pytest.mark.parametrize(("model", "count"), [("4 2", 12), ("4 3", 11)])
-def test_reproduce_writes_every_figure_and_the_page(cli, tmp_path, model, count):
-    assert cli(f"reproduce -o out --model {model} --sizes quick").status == 0
-    assert [len(list((tmp_path / "out").glob(f"*.{suffix}"))) for suffix in ("pdf", "png", "csv")] == [count] * 3
+
+def written(folder, suffixes):
+    return [len(list(folder.glob(f"*.{suffix}"))) for suffix in suffixes]
+
+
+def first_point(path):
+    return float(next(csv.DictReader(path.read_text().splitlines()))["y"])
+
+
+def test_reproduce_writes_every_figure_and_the_page(cli, tmp_path):
+    assert cli("reproduce -o out --sizes quick --jobs 1").status == 0
+    assert written(tmp_path / "out", ("pdf", "png", "csv")) == [12] * 3
     page = (tmp_path / "out" / "reproduction.md").read_text(encoding="utf-8")
     differing = [line.split(" | ")[0][2:] for line in page.split("\n") if line.endswith("differs |")]
-    misprints = ["q_c", "x of the figure of C(m)", "q, in the appendix", "multiplicities, 4 aligned spins"]
-    assert differing == (misprints if model == "4 2" else [])
-    first = next(csv.DictReader((tmp_path / "out" / "overlap.csv").read_text().splitlines()))
-    assert float(first["y"]) == pytest.approx(0.749699151 if model == "4 2" else 1 / 9)
+    assert differing == ["q_c", "x of the figure of C(m)", "q, in the appendix", "multiplicities, 4 aligned spins"]
+    assert "| 0.340356 | 0.340356 | agrees |" in page and "has not reached its plateau" in page
+    assert first_point(tmp_path / "out" / "overlap.csv") == pytest.approx(0.749699151)
+
+
+def test_a_continuous_transition_has_no_threshold_energy_and_decays_with_2a(cli, tmp_path, monkeypatch):
+    monkeypatch.setattr(panels, "draw", lambda *_: None)  # Drawing takes most of the time, and knows no model.
+    assert cli("reproduce -o out --model 4 3 --sizes quick --jobs 1").status == 0
+    assert written(tmp_path / "out", ["csv"]) == [11]
+    assert first_point(tmp_path / "out" / "overlap.csv") == pytest.approx(1 / 9)
+    assert "t^{-0.7905" in (tmp_path / "out" / "critical_decay.csv").read_text()
 
 
 @pytest.mark.parametrize(
@@ -20,7 +36,7 @@ def test_reproduce_writes_every_figure_and_the_page(cli, tmp_path, model, count)
     [
         ("solve 4 2 --p 0.8:1:6", "$c_V$"),
         ("solve 4 2 --p pc --x-dynamics 0.05,0.1", "of the dynamics"),
-        ("solve 4 2 --p pc --size 1000", "$C(m)$"),
+        ("solve 4 2 --p pc --size 1000 --sweeps 20", "$C(m)$"),
         ("simulate 4 2 --p 0.92,0.94 --sites 1000 --time 100 --replicas 4", "cavity"),
     ],
 )

@@ -307,3 +307,10 @@ def test_what_cannot_be_read_right_is_not_read_in_silence(tmp_path, content):
     except InputError as refusal:
         said = refusal.args
     assert said
+
+
+@pytest.mark.parametrize("header", ["id,node,spin", "index,i,spin", "Unnamed: 0,i,spin"])
+def test_a_row_counter_is_not_taken_for_the_node(tmp_path, header):
+    (tmp_path / "ring").write_text("0 1\n1 2\n2 0\n")
+    (tmp_path / "spins").write_text(f"{header}\n0,2,1\n1,1,-1\n2,0,-1\n")
+    assert cavity.read_spins(tmp_path / "spins", cavity.read_edges(tmp_path / "ring")).tolist() == [-1, -1, 1]

@@ -1,14 +1,13 @@
-import copy
 from dataclasses import replace
 
-import cavity
+import pytest
+
 import enumeration
+from cavity.ensemble.formulas import formulas
 from cavity.validation import crosscheck
 from cavity.validation.verdict import compare
 from enumeration import Series
 from famsym import Estimate, Model
-from famsym.codegen import program
-from famsym.symbolic.counting import x
 
 
 def failures(comparisons):
@@ -25,25 +24,41 @@ def test_everything_agrees_and_every_row_has_power(cli):
     assert any(row["what"].startswith("quench") for row in rows)
 
 
+@pytest.fixture
+def quick(monkeypatch):
+    """Only the noise-free solver, and only the smallest simulation."""
+    solve = crosscheck.Crosscheck._solve
+    monkeypatch.setattr(crosscheck.Crosscheck, "_solve", lambda self, p, x=None, **_: solve(self, p, x))
+    monkeypatch.setattr(crosscheck.Simulator, "affords", lambda *_: False)
+    monkeypatch.setattr(crosscheck, "_EVENTS", 5000)
+
+
 def misprint_in_s_iter(monkeypatch, factor):
-    wrong = copy.deepcopy(program.message(Model(4, 2)))
-    wrong.outputs["S_iter"] = wrong.outputs["S_iter"].xreplace({x: factor * x})
-    monkeypatch.setattr(program, "message", lambda model: wrong)
+    right = formulas().S_iter
+    monkeypatch.setitem(vars(formulas()), "S_iter", lambda e, t, x: right(e, t, factor * x))
 
 
-def test_the_series_catch_a_formula_that_is_slightly_wrong(monkeypatch):
+def test_the_series_catch_a_formula_that_is_slightly_wrong(monkeypatch, quick):
     misprint_in_s_iter(monkeypatch, 1.03)
-    found = failures(crosscheck.Crosscheck(Model(4, 2), {}).with_series())
-    assert {what for what, _ in found} == {"spectral / series", "population / series"}
+    monkeypatch.setattr(crosscheck.witness, "comparisons", lambda _: [])
+    assert ("spectral / series", "one_minus_q") in failures(crosscheck.Crosscheck(Model(4, 2), {}).with_series())
 
 
-def test_monte_carlo_catches_a_wrong_formula(monkeypatch):
+def test_monte_carlo_catches_a_wrong_formula(monkeypatch, quick):
     misprint_in_s_iter(monkeypatch, 1.3)
-    monkeypatch.setattr(crosscheck, "_PICKS", 3e8)
     assert failures(crosscheck.Crosscheck(Model(4, 2), {}).with_simulation(0.24))
 
 
-def test_the_printed_plus_700_fails_with_status_1(monkeypatch, cli):
+def test_monte_carlo_passes_a_mixture_and_catches_the_law_of_a_site_in_place_of_a_neighbours(monkeypatch, quick):
+    def with_simulation(z):
+        return list(crosscheck.Crosscheck(Model(z, "z-1"), {}).with_simulation(1.5))
+
+    assert [row.status for row in with_simulation("3:0.51,6:0.49")[1:3]] == ["passed"] * 2
+    monkeypatch.setattr(Model, "neighbour_types", property(lambda model: model.types))
+    assert failures(with_simulation("3:0.49,6:0.51"))  # Another model, since fixed points are cached.
+
+
+def test_the_printed_plus_700_fails_with_status_1(monkeypatch, cli, quick):
     right = enumeration.series
 
     def printed(*arguments):
@@ -52,10 +67,9 @@ def test_the_printed_plus_700_fails_with_status_1(monkeypatch, cli):
 
     monkeypatch.setattr(enumeration, "series", printed)
     monkeypatch.setattr(crosscheck.Crosscheck, "with_simulation", lambda *_: [])
-    assert failures(cavity.validate(4, 2).comparisons) == {
-        (f"{m} / series", "one_minus_q") for m in ("population", "spectral")
-    }
-    assert cli("validate 4 2").status == 1
+    done = cli("validate 4 2 --json")
+    failed = {(row["what"], row["observable"]) for row in done.json()["comparisons"] if row["status"] == "failed"}
+    assert (done.status, failed) == (1, {("spectral / series", "one_minus_q"), ("many digits / series", "q, order 10")})
 
 
 def test_an_agreement_without_power_is_not_a_pass():

@@ -50,7 +50,7 @@ def test_an_open_log_is_appended_to(tmp_path):
 def test_a_closed_pipe_costs_neither_the_plot_nor_the_status(start, tmp_path):
     reader, writer = os.pipe()
     os.close(reader)
-    process = start("solve 4 2 --p 0.1,0.2 --plot q.svg", stdout=writer)
+    process = start("bootstrap 4 2 --plot q.svg", stdout=writer)
     os.close(writer)
     assert (process.communicate()[1], process.returncode, (tmp_path / "q.svg").exists()) == ("", 0, True)
 
