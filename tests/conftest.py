@@ -1,6 +1,7 @@
 import json
 import re
 import shutil
+import signal
 import subprocess
 import sys
 import time
@@ -63,10 +64,18 @@ def start(tmp_path):
     """Start the installed command in a process of its own, in the same folder as `cli`."""
     processes = []
 
+    def hear_ctrl_c():
+        """A suite that was started in the background ignores it, and so would its children."""
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+
     def launch(line, script="from famsym.cli.main import main; main()", **streams):
         streams = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE} | streams
         command = [sys.executable, "-P", "-c", script, *line.split()]
-        processes.append(subprocess.Popen(command, cwd=tmp_path, text=True, start_new_session=True, **streams))
+        processes.append(
+            subprocess.Popen(
+                command, cwd=tmp_path, text=True, start_new_session=True, preexec_fn=hear_ctrl_c, **streams
+            )
+        )
         return processes[-1]
 
     yield launch

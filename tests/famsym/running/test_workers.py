@@ -116,7 +116,7 @@ def test_dask(dask, cli, start, wait_for):
     process = start(f"{ENDLESS} --scheduler {address}")
     wait_for(lambda: busy(dask), process)
     process.send_signal(signal.SIGINT)
-    assert process.wait() == 130
+    assert process.wait(60) == 130
     wait_for(lambda: not busy(dask))
 
     for name in ("population", "replicas"):
