@@ -188,6 +188,8 @@ def solve(
             found = replace(computed[number], warnings=liquid.limits(setting) + computed[number].warnings)
         else:
             found = options.in_closed_form(setting, number)
+        if setting.quench and setting.x == 0:
+            found = replace(found, details=found.details | {"dynamics": "in the limit T → 0"})
         points.append(Point(setting.p, at.x, dynamic_x, **vars(found)))
     return Solution(model, Provenance(parameters, options.seed), tuple(points)).announced()
 

@@ -137,9 +137,10 @@ class Summary:
     def warnings(self) -> Iterator[str]:
         where = f"at p = {self.plan.conditions.p:.6g}"
         if not self.settled:
+            remedy = "at T = 0 it may have jammed for good" if self.plan.conditions.x == 0 else "take a longer time"
             yield (
                 f"{where} the run has not reached its plateau: q still moved by {self.drifts['q'].value:.2g}, "
-                f"and {max(0, self._unmoved[-1]):.2g} of the spins are free but have not flipped; take a longer time"
+                f"and {max(0, self._unmoved[-1]):.2g} of the spins are free but have not flipped; {remedy}"
             )
         if self.events < FEWEST_EVENTS and not self._is_certain:
             rarer = "up" if self.plan.conditions.x <= 1 else "down"

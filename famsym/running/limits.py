@@ -4,6 +4,7 @@ import math
 import os
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 
 from famsym.errors import InputError, require_int
@@ -40,7 +41,7 @@ def count_jobs(jobs: int | None) -> int:
     if jobs is not None:
         return require_int("jobs", jobs, 1, MAX_JOBS)
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return min(cores, *map(math.ceil, _cpu_quotas()), MAX_JOBS)
+    return min(cores, _cores_in_quota())
 
 
 def _cgroups(controller: str) -> Iterator[Path]:
@@ -80,6 +81,11 @@ def _room_under_ulimit() -> Iterator[int]:
             limit = resource.getrlimit(kind)[0]
             if limit != resource.RLIM_INFINITY:
                 yield limit - taken
+
+
+@cache
+def _cores_in_quota() -> int:
+    return min([MAX_JOBS, *map(math.ceil, _cpu_quotas())])
 
 
 def _cpu_quotas() -> Iterator[float]:

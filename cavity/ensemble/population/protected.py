@@ -1,6 +1,8 @@
 """Protected population dynamics: one population for the free messages, and one for the held.
 
-The work is cut into blocks that each have their own random numbers, so threads change no bit.
+A population is renewed one half at a time, from its other half and from the other population. So nothing is read
+while it is written, and no second copy is needed. The work is cut into blocks that each have their own random
+numbers, so threads change no bit.
 """
 
 import math
@@ -20,8 +22,7 @@ from famsym.codegen.batch import WIDTH, compiled, new_block
 from famsym.running.tasks import tick
 
 S = FIELDS.index("S_iter")
-_SLAB = 256 * WIDTH  # members that are replaced at once; so no second copy of the population is needed
-_BLOCKS_IN_A_BATCH = 8  # which a thread takes at a time
+_BLOCKS_IN_A_BATCH = 16  # which a thread takes at a time
 _MEMBERS_PER_SAMPLE = 4  # A measurement takes one site and one edge for so many members.
 Outcome = TypeVar("Outcome")
 
@@ -41,51 +42,49 @@ class Protected:
         self.setting, self.members, self.size = setting, members, members.shape[2]
         self._rng, self._spread = rng, spread
         self._tables = strata.tables(setting)
-        self._fresh = np.empty((len(FIELDS), min(self.size, _SLAB)))
+        self._sampler = Sampler(members, setting.x_solved, setting.model.max_degree)
 
-    def _in_blocks(self, samples: int, work: Callable[[Sampler, list[int], slice], Outcome]) -> list[Outcome]:
-        """`work(sampler, keys, span)` for each block of the samples. `keys` name random streams of its own."""
+    def _in_blocks(self, start: int, stop: int, work: Callable[[list[int], slice], Outcome]) -> list[Outcome]:
+        """`work(keys, span)` for equal blocks of the samples. `keys` name random streams of the block's own."""
         tick()
-        spans = [slice(start, min(samples, start + WIDTH)) for start in range(0, samples, WIDTH)]
-        keys = self._rng.integers(2**64, size=(len(spans), 3), dtype=np.uint64).tolist()
+        count = math.ceil((stop - start) / WIDTH)
+        edges = [start + (stop - start) * k // count for k in range(count + 1)]
+        keys = self._rng.integers(2**64, size=(count, 3), dtype=np.uint64).tolist()
 
-        def batch(numbers: np.ndarray) -> list[Outcome]:
-            sampler = Sampler(self.members, self.setting.x_solved, self.setting.model.max_degree)
-            return [work(sampler, keys[number], spans[number]) for number in numbers]
+        def batch(number: int) -> list[Outcome]:
+            blocks = range(count * number // batches, count * (number + 1) // batches)
+            return [work(keys[k], slice(edges[k], edges[k + 1])) for k in blocks]
 
         # An even number of equal batches keeps two threads busy, however small the population.
-        count = min(len(spans), 2 * math.ceil(len(spans) / (2 * _BLOCKS_IN_A_BATCH)))
-        batches = (self._spread if count > 1 else map)(batch, np.array_split(np.arange(len(spans)), count))
-        return [outcome for outcomes in batches for outcome in outcomes]
+        batches = min(count, 2 * math.ceil(count / (2 * _BLOCKS_IN_A_BATCH)))
+        by_batch = (self._spread if batches > 1 else map)(batch, range(batches))
+        return [outcome for outcomes in by_batch for outcome in outcomes]
 
     def sweep(self) -> None:
         """Replace every member of both populations."""
+        first, second = (0, self.size // 2), (self.size // 2, self.size)
         for kind, table in ((FREE, self._tables.free), (HELD, self._tables.held)):
-            for start in range(0, self.size if table else 0, _SLAB):
-                slab = self.members[kind, :, start : start + _SLAB]
-                self._in_blocks(slab.shape[1], partial(self._renew, table))
-                if slab.shape[1] > _BLOCKS_IN_A_BATCH * 4 * WIDTH:
-                    list(self._spread(np.copyto, *map(_in_halves, (slab, self._fresh[:, : slab.shape[1]]))))
-                else:
-                    slab[:] = self._fresh[:, : slab.shape[1]]
+            for renewed, other in ((first, second), (second, first)) if table else ():
+                with self._sampler.reading_only(kind, *other):
+                    self._in_blocks(*renewed, partial(self._renew, kind, table))
 
-    def _renew(self, table: list[strata.Strata], sampler: Sampler, keys: list[int], span: slice) -> None:
-        fresh, _ = sampler.sample(table, program.message, FIELDS, keys[0], span.stop - span.start)
-        shuffle(fresh, keys[0], self._fresh, span.start)
+    def _renew(self, kind: int, table: list[strata.Strata], keys: list[int], span: slice) -> None:
+        fresh, _ = self._sampler.sample(table, program.message, FIELDS, keys[0], span.stop - span.start)
+        shuffle(fresh, keys[0], self.members[kind], span.start)
 
     def measure(self) -> laws.Measurement:
         samples = max(min(self.size, WIDTH), self.size // _MEMBERS_PER_SAMPLE)
         at_sites, on_edges, histogram = (
-            np.sum(sums, axis=0) / samples for sums in zip(*self._in_blocks(samples, self._sums), strict=True)
+            np.sum(sums, axis=0) / samples for sums in zip(*self._in_blocks(0, samples, self._sums), strict=True)
         )
         exact = self.setting.exact()
         averages = exact | dict(zip(SITE, at_sites, strict=True))
         averages |= dict(zip(EDGE, exact["both_free"] * on_edges, strict=True))
         return laws.Measurement(averages, {"C": histogram.cumsum()} | self._laws_of_R())
 
-    def _sums(self, sampler: Sampler, keys: list[int], span: slice) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def _sums(self, keys: list[int], span: slice) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Over new sites and edges: the outputs SITE, the outputs EDGE, and the histogram of the magnetization."""
-        count, tables = span.stop - span.start, self._tables
+        count, tables, sampler = span.stop - span.start, self._tables, self._sampler
         site_sums, edge_sums, histogram = np.zeros(len(SITE)), np.zeros(len(EDGE)), np.zeros(MAGNETIZATION_BINS)
         if tables.site:
             at_sites, weights = sampler.sample(tables.site, program.site, SITE, keys[0], count)
@@ -100,8 +99,8 @@ class Protected:
         return site_sums, edge_sums, histogram
 
     def _laws_of_R(self) -> dict[str, np.ndarray]:
-        """From the first members of each class, in whole blocks."""
-        count = min(self.size, WIDTH * math.ceil(self.size / (64 * WIDTH)))
+        """From the first members of each class, which are as good as any."""
+        count = max(min(self.size, WIDTH), self.size // 64)
         masses = self.setting.masses
         unmarked, held = (masses[k] / count * laws.R_histogram(self.members[k, S, :count]) for k in (FREE, HELD))
         unmarked[0] += masses.up
@@ -119,19 +118,15 @@ class Protected:
         )
         m = _choose(rng, [setting.blocked_down, setting.free, setting.blocked_up], count) - 1.0
         if (free := m == 0).any():
-            of_free_spins = np.concatenate(self._in_blocks(count, self._magnetizations))
+            of_free_spins = np.concatenate(self._in_blocks(0, count, self._magnetizations))
             m[free] = rng.choice(of_free_spins, np.count_nonzero(free), replace=False)
         return {"R": R, "eta": np.isin(classes, (HELD, DOWN)).astype(int), "mu": (classes == DOWN).astype(int), "m": m}
 
-    def _magnetizations(self, sampler: Sampler, keys: list[int], span: slice) -> np.ndarray:
+    def _magnetizations(self, keys: list[int], span: slice) -> np.ndarray:
         count = span.stop - span.start
-        (m,), _ = sampler.sample(self._tables.plain_site, program.site, ("magnetization",), keys[0], count)
+        (m,), _ = self._sampler.sample(self._tables.plain_site, program.site, ("magnetization",), keys[0], count)
         return m
 
 
 def _choose(rng: np.random.Generator, chances: Sequence[float], count: int) -> np.ndarray:
     return rng.choice(len(chances), count, p=np.divide(chances, sum(chances)))
-
-
-def _in_halves(rows: np.ndarray) -> list[np.ndarray]:
-    return np.array_split(rows, 2, axis=1)

@@ -7,8 +7,10 @@ Members are kept in random order. So a run of them, from a random place, is a ra
 memory many times faster than members picked one by one. Each input has a place of its own.
 """
 
-from collections.abc import Callable, Sequence
-from functools import cache
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import cache, lru_cache
+from threading import get_ident
 
 import numpy as np
 
@@ -21,17 +23,25 @@ from famsym.running.rng import below, bits, uniform
 
 FIELDS = ("S_iter", "drift", "square")
 """What a member holds: the message, and the two responses of log S from which c_V and χ_SG follow."""
-_LONGEST_RUN = 1024
+_LONGEST_RUN = 4096
 _FEWEST_RUNS = 64  # in the whole population, so that no single pair of places weighs much
 
 
 class Sampler:
-    """`members[class, field]` is a row of the population. A sampler has scratch space, so each thread takes its own."""
+    """`members[class, field]` is a row of the population. Several threads may sample at once."""
 
     def __init__(self, members: np.ndarray, x: float, max_degree: int) -> None:
         self._members, self._x = members, x
-        self._block = new_block(len(FIELDS) * max_degree)
+        self._ranges = np.array([[0, members.shape[2]]] * 2)  # of the members that are read, by class
         self._run = max(1, min(_LONGEST_RUN, members.shape[2] // _FEWEST_RUNS))
+        self._block_of = cache(lambda thread: new_block(len(FIELDS) * max_degree))
+
+    @contextmanager
+    def reading_only(self, kind: int, start: int, stop: int) -> Iterator[None]:
+        """Meanwhile the other members of that class may be written."""
+        self._ranges[kind] = start, stop
+        yield
+        self._ranges[kind] = 0, self._members.shape[2]
 
     def sample(
         self,
@@ -43,12 +53,12 @@ class Sampler:
     ) -> tuple[np.ndarray, np.ndarray]:
         """A row of `count` values for each output of the program, in the order of the strata; and their weights."""
         fields = len(FIELDS) if "drift" in outputs else 1
-        weights, parts, done = np.empty(count), [], 0
+        block, weights, parts, done = self._block_of(get_ident()), np.empty(count), [], 0
+        population = (self._members, self._ranges, fields, self._run)
         for strata in table:
-            table_of_type = (strata.counts, strata.bounds, strata.weights)
-            filled = _fill(self._members, fields, self._run, *table_of_type, np.uint64(key), self._block, weights)
+            filled = _fill(*population, strata.counts, strata.bounds, strata.weights, np.uint64(key), block, weights)
             if filled:
-                parts.append(compiled(program(strata.kind), *outputs)(self._block, self._x, filled))
+                parts.append(compiled(program(strata.kind), *outputs)(block, self._x, filled))
                 done += filled
             if done == count:
                 break
@@ -58,6 +68,7 @@ class Sampler:
 @kernel
 def _fill(
     members: np.ndarray,
+    ranges: np.ndarray,
     fields: int,
     run: int,
     counts: np.ndarray,
@@ -82,11 +93,11 @@ def _fill(
         for kind in range(4):
             for _ in range(counts[stratum, kind]):
                 for begin in range(start, stop, run):
-                    place = np.int64(below(bits(key, (1 + row) * WIDTH + begin), members.shape[2]))
+                    word = bits(key, (1 + row) * WIDTH + begin)
                     for field in range(fields):
                         target = block[field * inputs + row, begin - first : min(stop, begin + run) - first]
                         if kind <= HELD:
-                            _copy_around(members[kind, field], place, target)
+                            _copy_run(members[kind, field, ranges[kind, 0] : ranges[kind, 1]], word, target)
                         else:  # A blocked spin sends S = 1 or 0, and responds to nothing.
                             target[:] = 1.0 if kind == UP and field == 0 else 0.0
                 row += 1
@@ -94,8 +105,9 @@ def _fill(
 
 
 @kernel(inline="always")
-def _copy_around(source: np.ndarray, place: int, target: np.ndarray) -> None:
-    """Fill `target` from `place` on, going round to the start of `source` at its end."""
+def _copy_run(source: np.ndarray, word: np.uint64, target: np.ndarray) -> None:
+    """Fill `target` from the place that a random word picks, going round to the start of `source` at its end."""
+    place = np.int64(below(word, len(source)))
     head = source[place : place + len(target)]
     for i in range(len(head)):
         target[i] = head[i]
@@ -103,7 +115,7 @@ def _copy_around(source: np.ndarray, place: int, target: np.ndarray) -> None:
         target[len(head) + i] = source[i]
 
 
-@cache
+@lru_cache(64)
 def _permutation(count: int) -> np.ndarray:
     return np.random.default_rng(count).permutation(count).astype(np.uint32)
 

@@ -75,7 +75,10 @@ class Equations:
         return moments(self.axis.position(np.array([S])), ones, count)
 
     def rules(self, moments: np.ndarray, tolerance: Number) -> Rules:
-        return Rules(moments, self.axis, tolerance, self.setting.arithmetic.epsilon)
+        rules = Rules(moments, self.axis, tolerance, self.setting.arithmetic.epsilon)
+        if has_many_digits(moments):  # In floats this work is as nothing.
+            self._budget.spend(Budget.cost(rules.steps / 10, 0, many_digits=True))
+        return rules
 
     def inputs(self, law: np.ndarray, tolerance: Number) -> Inputs:
         return Inputs(self.kinds, [self.rules(row, tolerance) for row in law])

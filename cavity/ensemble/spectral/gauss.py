@@ -43,6 +43,8 @@ class Rules:
         self._alpha, self._beta = np.zeros((2, len(moments) // 2), moments.dtype)
         self._made: dict[int, Rule] = {}
         self._filling = 0
+        self.steps = 0
+        """Of the recurrences that were run, as a measure of the work."""
         while (error := self._recur(moments)) > tolerance and self._filling < _FULL:
             shortfall = min(error, self._beta[: self.most + 1].prod())  # ∫π_m², where the recurrence broke off
             self._filling = type(epsilon)(max(10 * self._filling, 10 * epsilon, shortfall / 100))
@@ -56,6 +58,7 @@ class Rules:
             moments[1:] /= 1 + self._filling  # Chebyshev's law has no moment but its total.
         edge = 2 + 4 * _MARGIN / max(1.0, float(self._axis.length))
         self.most = kernel_for(_recurrence, moments)(moments, edge, self._epsilon, self._alpha, self._beta)
+        self.steps += self.most * len(moments)
         self.out_of_moments = self.most == len(self._alpha)
         if self.most == 0:
             return 1

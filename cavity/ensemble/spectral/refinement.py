@@ -26,6 +26,7 @@ _SAFETY = 20  # On hundreds of random points, no observable erred by half the fl
 _STEP = 30  # between the last two tolerances
 _GROWTH = 7  # The work of a level grows as about this power of its digits, at large z.
 _GUARD_DIGITS = 15
+_MARGINAL = 1e-12  # A quench with a smaller gap sits on a double root, where the gap would shrink for ever.
 
 
 @dataclass(frozen=True)
@@ -119,6 +120,8 @@ class _Solver:
             with arithmetic.active():
                 self._newton = Newton(Equations(self._setting.converted(arithmetic), self._budget))
                 self._newton.converge(arithmetic.number(tolerance))
+            if self._setting.quench and self._newton.gap < _MARGINAL:
+                raise OutOfReach
             if tolerance <= 100 * _FIRST_TOLERANCE * self._newton.gap**2:
                 return min(tolerance, _SOON_FINE) if self._budget.spent < _NO_WORK else tolerance
             tolerance = _FIRST_TOLERANCE * gmpy2.mpfr(self._newton.gap) ** 2

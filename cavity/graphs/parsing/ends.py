@@ -96,7 +96,7 @@ def _column_aside(header: list[str], columns: list[list[str]], has_r_names: bool
         return 0
     for k in (0, 1):
         column, a, b = columns[k], columns[1 - k], columns[2]
-        if not all(b) or _share_labels(column, a):
+        if not all(b) or _share_labels(column, a) or column == b:  # In `n 0 n 1`, the labels have spaces.
             continue
         is_tag = len(set(column)) == 1 and not is_number(column[0])
         if is_tag and not any(map(str.isalnum, column[0])):  # an arrow

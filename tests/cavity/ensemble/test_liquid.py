@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import cavity
+from famsym import InputError
 
 SMOOTH = ("q", "u", "s", "phi_free", "edge_correlation", "edge_up_up", "edge_up_down", "edge_down_down")
 
@@ -70,7 +71,9 @@ def test_a_quench_is_continuous_with_the_glass(z, f, p_c, x):
         (4, 2, 0.8, "pc", "ages"),
         (5, 3, 0, 0.3, "ages"),
         (4, "2:0.9,pinned:0.1", 0.5, 0.1, "ages"),
+        (6, "4:0.8,pinned:0.2", 0.02, 0.1, "ages"),
         (4, 1, 0.5, 0, "jams"),
+        (4, 3, 0.2, 0, "jams"),
         (4, 4, 0, 0.05, "unstable"),
         (40, 40, 0, 0.01, "entropy is negative"),
     ],
@@ -84,6 +87,16 @@ def test_without_a_stationary_state_nothing_is_exact(z, f, p, x, cause):
 def test_just_short_of_those_limits_there_is_no_warning(z, f, p, x):
     found = point(z, f, p, x_dynamics=x)
     assert (found.method, found.warnings) == ("exact", ())
+
+
+@pytest.mark.parametrize(("p", "x"), [(0.02, 1), (0.8, 0.1)])
+def test_pinned_spins_do_not_make_every_quench_age(p, x):
+    assert point(6, "4:0.8,pinned:0.2", p, x_dynamics=x).warnings == ()
+
+
+def test_a_quench_onto_a_double_root_ends():
+    with pytest.raises(InputError, match="out of its depth"):
+        cavity.solve("1:0.5,3:0.5", 2, 0, x_dynamics=0.5, method="spectral")
 
 
 def test_members_of_a_closed_form():

@@ -27,7 +27,7 @@ def setting_at(z, f, p):
 )
 def test_every_observable_against_the_spectral_solver(method, z, f, p, x):
     exact = cavity.solve(z, f, p, x_dynamics=x).points[0]
-    found = cavity.solve(z, f, p, x_dynamics=x, method=method, size=20_000, sweeps=60, jobs=1).points[0]
+    found = cavity.solve(z, f, p, x_dynamics=x, method=method, size=20_000, sweeps=100, jobs=1).points[0]
     assert set(found.observables) == set(exact.observables)
     for name, value in found.observables.items():
         assert abs(value.value - exact[name].value) <= 4.5 * value.error
@@ -70,7 +70,7 @@ def test_the_table_of_classes_is_the_law_of_the_plain_rules():
 
 
 @pytest.mark.parametrize("method", ["population", "unprotected"])
-@pytest.mark.filterwarnings("ignore:.*errors are rough")
+@pytest.mark.filterwarnings("ignore::famsym.errors.ResultWarning")
 def test_the_members_and_the_curves_of_r(method):
     point = cavity.solve(4, 2, 0.9, method=method, members=100_000, sweeps=2).points[0]
     R, eta, mu, m = (point.members[name] for name in ("R", "eta", "mu", "m"))

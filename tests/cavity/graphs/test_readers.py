@@ -294,6 +294,7 @@ def test_a_ring_as_programs_print_it(tmp_path, content):
     "content",
     [
         "  (0, 1)\t1\n  (1, 2)\t1\n  (2, 0)\t1\n",
+        "n 0 n 1\nn 0 n 2\nn 1 n 2\n",
         "1--2 2--3\n3--4 4--1\n",
         "Person,Friend\na,b\nb,c\nc,d\nd,e\ne,f\nf,a\nxx,yy\n",
         "0 1 2 3 4 0\n1 2 3 4 0 2\n",

@@ -18,6 +18,7 @@ def machine(tmp_path, monkeypatch):
             (tmp_path / name).write_text(f"{content}\n")
         monkeypatch.setattr(limits, "MEMBERSHIP", tmp_path / "membership")
         monkeypatch.setattr(limits, "CGROUPS", tmp_path)
+        monkeypatch.setattr(limits, "_cores_in_quota", limits._cores_in_quota.__wrapped__)
         monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(64), raising=False)
 
     return mock
