@@ -7,7 +7,7 @@ from benchmarks import dynamics, exponents, series, solver, speed
 _FUNCTIONS = (
     *(speed.population, dynamics.metropolis, dynamics.replicas, dynamics.calibration),
     *(solver.solver, solver.digits, series.orders, series.resummation),
-    *(speed.graphs, speed.latency, speed.scale, speed.accelerated),
+    *(speed.graphs, speed.latency, speed.validation, speed.scale, speed.accelerated),
     *(exponents.decay, exponents.relaxation),
 )
 BENCHMARKS = {function.__name__: function for function in _FUNCTIONS}

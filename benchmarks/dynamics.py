@@ -100,7 +100,7 @@ _TRIALS = (
 _CALIBRATED = ("blocked_down", "q", "u", "edge_correlation", "chi_sg", "c_v")
 
 
-def calibration(trials: Sequence[Trial] = _TRIALS, runs: int = 200) -> Table:
+def calibration(trials: Sequence[Trial] = _TRIALS, runs: int = 100) -> Table:
     """The percentage of runs, with 4 replicas, that miss `solve` by over 2 errors (ideally 4.6), and by over 4."""
     rows: list[Sequence[Cell]] = []
     for trial in trials:

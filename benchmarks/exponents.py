@@ -43,16 +43,17 @@ def relaxation() -> Table:
     warnings.simplefilter("ignore")
     rows: list[list[Cell]] = []
     for z, f in _LAST_TIMES:
-        theory, before = famsym.bootstrap(z, f), None
+        theory = famsym.bootstrap(z, f)
+        before: Estimate | None = None
         for distance in _DISTANCES:
             p = float(theory.p_c - distance * (1 - theory.p_c))
-            time = before and 2 * 2 ** float(theory.gamma) * before.value
+            time = None if before is None else 2 * 2 ** float(theory.gamma) * before.value
             flips_per_sweep = 2 * (1 - p) * sum(math.comb(z, k) * (1 - p) ** k * p ** (z - k) for k in range(f, z + 1))
             sites = 2 * int(np.clip(_FLIPS / (4 * flips_per_sweep * time), 2e4, 2e5) / 2) if time else 50_000
             point = cavity.simulate(z, f, p, sites=sites, time=time, samples=4).points[0]
             if "tau" not in point:
                 break
-            slope = before and _slope(point["tau"], before, 2)
+            slope = None if before is None else _slope(point["tau"], before, 2)
             gap = f"{float(theory.p_c) - p:.3g}"
             rows.append([f"{z} {f}", gap, sites, point["tau"], slope, f"{float(theory.gamma):.4f}"])
             before = point["tau"]

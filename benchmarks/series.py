@@ -6,12 +6,11 @@ from benchmarks.measure import famsym
 from famsym.results.table import Table
 
 _COMMANDS = {
-    "4 2": (12, 14, 16, 18, 20, 22),
-    "5 3": (20, 24, 28),
-    "4 2 --responses": (12, 16),
-    "z 2": (8, 10),
-    "4 2:0.7,3:0.3": (14,),
-    "4 2 --method clusters": (8, 9, 10, 11),
+    "4 2": (12, 14, 16, 18, 22),
+    "5 3": (20, 24),
+    "4 2 --responses": (16,),
+    "z 2": (10,),
+    "4 2 --method clusters": (9, 10),
 }
 
 

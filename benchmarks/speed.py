@@ -14,6 +14,7 @@ from benchmarks.measure import baseline, best_time, famsym
 from cavity.graphs.free import is_free
 from famsym.results.table import Table
 
+_VALIDATED = ("4 2", "7 2", "4 2:0.7,3:0.3", "4 2:0.9,pinned:0.1", "poisson:4 2")
 _COLUMNS = ("work", "famsym", "baseline", "ratio")
 
 
@@ -65,17 +66,23 @@ def graphs() -> Table:
 def latency() -> Table:
     """Seconds, with a warm cache."""
     graph = cavity.random_regular_graph(4, 10**6)
+    warnings.simplefilter("ignore")
     timed = {
         "famsym --help": lambda: famsym("--help"),
         "famsym solve 4 2 --p pc": lambda: famsym("solve 4 2 --p pc"),
-        "cavity.solve at p_c": lambda: cavity.solve(4, 2, "pc"),
-        "cavity.solve at p = 0.9999": lambda: cavity.solve(4, 2, 0.9999),
         "messages, N = 1e6, at p_c": lambda: cavity.solve_instance(graph, 2, "pc", seed=3),
     }
     for sites in (10**4, 10**5, 10**6):
         state = partial(cavity.solve_instance, cavity.random_regular_graph(4, sites), 2, 0.893, samples=1)
         timed[f"messages and a sample, N = {sites:.0e}, p = 0.893"] = state
     return Table(("work", "seconds"), [(work, f"{best_time(call):.3g}") for work, call in timed.items()])
+
+
+def validation() -> Table:
+    """Whole commands on 2 cores, with a warm cache."""
+    usages = {model: famsym(f"validate {model}") for model in _VALIDATED}
+    rows = [(model, f"{usage.seconds:.0f}", usage.output.splitlines()[-1]) for model, usage in usages.items()]
+    return Table(("famsym validate", "seconds", "verdict"), rows)
 
 
 def scale() -> Table:

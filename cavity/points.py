@@ -214,8 +214,8 @@ def _values(point: Point) -> Table:
 def _encode_point(point: Point) -> Json:
     encoded = vars(point) | {"temperature": point.temperature}
     encoded["curves"] = {name: vars(curve) for name, curve in point.curves.items()}
-    if members := encoded.pop("members"):
-        encoded["members"] = {name: array.tolist() for name, array in members.items()}
+    if encoded.pop("members"):
+        encoded["members"] = {name: array.tolist() for name, array in point.members.items()}
     return encoded
 
 

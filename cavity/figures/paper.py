@@ -92,7 +92,7 @@ def critical_decay(study: Study) -> list[Panel]:
     (run,), at_p_c = study.simulate("critical", p="pc"), study.glass[0]
     # At a continuous transition the persistence of a site is quadratic in P, so it decays as t^(−2a).
     exponent = float(study.bootstrap.a) * (2 if study.model.transition == "continuous" else 1)
-    traces = []
+    traces: list[Trace] = []
     for name, plateau, label, style in (
         ("q", "q", "$q(t) - q_c$", "C0o"),
         ("persistence", "blocked_down", r"$\phi(t) - \phi_c$", "C1s"),

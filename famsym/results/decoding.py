@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from collections.abc import Callable
 from decimal import Decimal
 from functools import cache
 from types import UnionType
@@ -18,7 +19,7 @@ _SCALARS: dict[Any, tuple[type, ...]] = {
     str: (str,),
     type(None): (type(None),),
 }
-_hints = cache(get_type_hints)
+_hints: Callable[[type], dict[str, Any]] = cache(get_type_hints)
 
 
 def decode_estimate(data: Json) -> Estimate:

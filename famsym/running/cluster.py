@@ -18,6 +18,8 @@ _INSPECT_EVERY = 2.0  # seconds
 
 
 class DaskWorkers(Workers):
+    executor: ClientExecutor
+
     def __init__(self, executor: ClientExecutor) -> None:
         super().__init__(executor, width=0)
         self._client = executor._client

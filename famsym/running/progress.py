@@ -93,7 +93,7 @@ def _drawn(bar: _Bar) -> Iterator[Callable[[float], None]]:
         yield lambda done: None
         return
     with _display() as display:
-        row = display.add_task(bar.label, total=bar.total, completed=bar.done)
+        row = display.add_task(bar.label, total=bar.total, completed=int(bar.done))
         try:
             yield lambda done: display.update(row, completed=done)
         finally:

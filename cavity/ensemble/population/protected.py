@@ -62,11 +62,13 @@ class Protected:
 
     def sweep(self) -> None:
         """Replace every member of both populations."""
-        first, second = (0, self.size // 2), (self.size // 2, self.size)
+        first, second = range(self.size // 2), range(self.size // 2, self.size)
         for kind, table in ((FREE, self._tables.free), (HELD, self._tables.held)):
-            for renewed, other in ((first, second), (second, first)) if table else ():
-                with self._sampler.reading_only(kind, *other):
-                    self._in_blocks(*renewed, partial(self._renew, kind, table))
+            if not table:  # A mixture may have no such messages.
+                continue
+            for renewed, other in ((first, second), (second, first)):
+                with self._sampler.reading_only(kind, other.start, other.stop):
+                    self._in_blocks(renewed.start, renewed.stop, partial(self._renew, kind, table))
 
     def _renew(self, kind: int, table: list[strata.Strata], keys: list[int], span: slice) -> None:
         fresh, _ = self._sampler.sample(table, program.message, FIELDS, keys[0], span.stop - span.start)
