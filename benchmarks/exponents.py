@@ -14,8 +14,8 @@ from famsym.results.table import Cell, Table
 # For each model: the last time at p_c, a power of ten. Sizes are such that each model takes a minute or two.
 _LAST_TIMES = {(4, 2): 10**4, (5, 2): 10**5, (5, 3): 10**4}
 _SITES_AT_P_C = {(4, 2): 10**6, (5, 2): 8 * 10**5, (5, 3): 2 * 10**5}
-_DISTANCES = (0.4, 0.2, 0.1, 0.05, 0.025)  # p_c − p, in units of 1 − p_c
-_FLIPS = 3e8  # for each τ
+_DISTANCES = (0.8, 0.4, 0.2, 0.1)  # p_c − p, in units of 1 − p_c
+_FLIPS = 2e8  # for each τ
 
 
 def _slope(earlier: Estimate, later: Estimate, factor: float) -> Estimate:
@@ -38,6 +38,17 @@ def decay() -> Table:
     return Table(("z f", "N", "T", "T/1000 to T/100", "to T/10", "to T", "predicted a"), rows)
 
 
+def _tau(z: int, f: int, p: float, time: float) -> tuple[int, Estimate]:
+    """The number of sites that `_FLIPS` allows, and τ. The time is a guess, and is doubled until it is enough."""
+    flips_per_sweep = 2 * (1 - p) * sum(math.comb(z, k) * (1 - p) ** k * p ** (z - k) for k in range(f, z + 1))
+    while True:
+        sites = 2 * int(np.clip(_FLIPS / (4 * flips_per_sweep * time), 2e4, 1e5) / 2)
+        point = cavity.simulate(z, f, p, sites=sites, time=time, samples=4).points[0]
+        if "tau" in point:
+            return sites, point["tau"]
+        time *= 2
+
+
 def relaxation() -> Table:
     """τ below p_c from 4 samples, and its local slope against p_c − p since the row above."""
     warnings.simplefilter("ignore")
@@ -46,15 +57,9 @@ def relaxation() -> Table:
         theory = famsym.bootstrap(z, f)
         before: Estimate | None = None
         for distance in _DISTANCES:
-            p = float(theory.p_c - distance * (1 - theory.p_c))
-            time = None if before is None else 2 * 2 ** float(theory.gamma) * before.value
-            flips_per_sweep = 2 * (1 - p) * sum(math.comb(z, k) * (1 - p) ** k * p ** (z - k) for k in range(f, z + 1))
-            sites = 2 * int(np.clip(_FLIPS / (4 * flips_per_sweep * time), 2e4, 2e5) / 2) if time else 50_000
-            point = cavity.simulate(z, f, p, sites=sites, time=time, samples=4).points[0]
-            if "tau" not in point:
-                break
-            slope = None if before is None else _slope(point["tau"], before, 2)
-            gap = f"{float(theory.p_c) - p:.3g}"
-            rows.append([f"{z} {f}", gap, sites, point["tau"], slope, f"{float(theory.gamma):.4f}"])
-            before = point["tau"]
+            gap = float(distance * (1 - theory.p_c))
+            sites, tau = _tau(z, f, float(theory.p_c) - gap, time=100 if before is None else 8 * before.value)
+            slope = None if before is None else _slope(tau, before, 2)
+            rows.append([f"{z} {f}", f"{gap:.3g}", sites, tau, slope, f"{float(theory.gamma):.4f}"])
+            before = tau
     return Table(("z f", "p_c − p", "N", "τ", "slope", "predicted γ"), rows)

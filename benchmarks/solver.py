@@ -5,6 +5,7 @@
 
 import argparse
 import json
+import math
 import os
 import tempfile
 import time
@@ -55,11 +56,11 @@ def digits() -> Table:
     return Table(("command", "seconds"), rows)
 
 
-def confirm(stem: str, resolution: float) -> None:
+def confirm(stem: str, resolution: float, seconds: float) -> None:
     """Put the digits of one saved expansion into confirmed.json. A series that the solver contradicts is an error."""
     expansion: Expansion = load(_SERIES / f"{stem}.json")
     names = ("chi_sg", "c_v", "edge_correlation") if stem.endswith("responses") else ("q", "s")
-    witnesses = witness.confirm(expansion, names, resolution=resolution)
+    witnesses = witness.confirm(expansion, names, seconds, resolution)
     if wrong := [name for name, found in witnesses.items() if not found.agrees]:
         raise SystemExit(f"{stem}: the solver contradicts the series of {', '.join(wrong)}")
     path = _SERIES / "confirmed.json"
@@ -74,8 +75,9 @@ if __name__ == "__main__":
     parser.add_argument("names", nargs="*", default=every, metavar="NAME", help=", ".join(every))
     # The bound behind the resolution is cautious, so the last order gets two or three digits more than it says.
     parser.add_argument("--resolution", type=float, default=0.1, help="of the last order; a finer one takes far longer")
+    parser.add_argument("--seconds", type=float, default=math.inf, help="of work for each; may cost the last orders")
     arguments = parser.parse_args()
     for name in arguments.names:
         started = time.process_time()
-        confirm(name, arguments.resolution)
+        confirm(name, arguments.resolution, arguments.seconds)
         print(f"{name}: {time.process_time() - started:.0f} s", flush=True)
