@@ -60,6 +60,11 @@ class Number:
         """The value with no rounding to a float; None if it is missing."""
         return None if math.isnan(self.value) else _exact(self.text)
 
+    @property
+    def significant(self) -> int:
+        """The digits of a decimal, without the zeros at either end."""
+        return len(Decimal(self.text).normalize().as_tuple().digits)
+
 
 def parse_number(text: str) -> Number | None:
     """The number that `text` spells, or None if it spells none.

@@ -6,7 +6,7 @@ from cavity.validation.checking import misreadings, nearby
 from cavity.validation.checking.evidence import Layer, failures, known_slip
 from cavity.validation.checking.laws import Population
 from cavity.validation.checking.nearby import Judged, Slip
-from cavity.validation.checking.reference import Reference
+from cavity.validation.checking.reference import Reference, unmoved
 from cavity.validation.checking.values import Row
 from cavity.validation.verdict import PASSED, Comparison
 from famsym.model import Model
@@ -29,7 +29,7 @@ def diagnose(model: Model, comparisons: list[Comparison], judged: Judged, refere
     if nearby.LIQUID not in explained:
         notes += _misreadings(judged, reference)
     layer = _first_wrong_layer(comparisons, list(explained), is_explained=bool(notes))
-    return [layer, *(notes or _too_many_digits(comparisons))]
+    return [layer, *(notes or _too_few_digits(comparisons, judged, reference) or _too_many_digits(comparisons))]
 
 
 def _nearby_slips(model: Model, judged: Judged, reference: Reference) -> dict[Slip, list[str]]:
@@ -47,12 +47,20 @@ def _nearby_slips(model: Model, judged: Judged, reference: Reference) -> dict[Sl
 
 
 def _misreadings(judged: Judged, reference: Reference) -> list[str]:
-    rows = {claim: found for claim, found in judged.items() if isinstance(claim, Row)}
-    notes = list(misreadings.in_rows(rows, reference))
+    notes, law_is_wrong = [], False
     for claim, found in judged.items():
-        if isinstance(claim, Population):
-            notes += misreadings.in_population(claim, found, reference)
-    return list(dict.fromkeys(notes))
+        if isinstance(claim, Population) and failures(found):
+            slips = list(misreadings.in_population(claim, found, reference))
+            notes += slips
+            law_is_wrong |= not slips
+    rows = _rows(judged)
+    if law_is_wrong:  # That spoils every average, so a slip in one could fit by chance only.
+        rows = {row: [c for c in found if c.layer == Layer.PERCOLATION] for row, found in rows.items()}
+    return list(dict.fromkeys([*misreadings.in_rows(rows, reference), *notes]))
+
+
+def _rows(judged: Judged) -> dict[Row, list[Comparison]]:
+    return {claim: found for claim, found in judged.items() if isinstance(claim, Row)}
 
 
 def _first_wrong_layer(comparisons: list[Comparison], slips: list[Slip], is_explained: bool) -> str:
@@ -72,6 +80,19 @@ def _first_wrong_layer(comparisons: list[Comparison], slips: list[Slip], is_expl
         wanted = "; ".join(_TO_GIVE[layer] for layer in unseen)
         note += f", of those that were checked. The fault may lie earlier: to find it, also give {wanted}"
     return note
+
+
+def _too_few_digits(comparisons: list[Comparison], judged: Judged, reference: Reference) -> list[str]:
+    """A point such as T = 0.8189 is taken as it stands, but may have been rounded."""
+    wrong = {row: failures(found) for row, found in _rows(judged).items() if failures(found)}
+    if sum(map(len, wrong.values())) < len(failures(comparisons)):
+        return []
+    if any(failures(row.taken_as_rounded().compare(reference, unmoved)) for row in wrong):
+        return []
+    unit = next(iter(wrong)).place.unit
+    return [
+        f"{unit} is taken as exact; if it was rounded, that explains every difference, so print it with more digits"
+    ]
 
 
 def _too_many_digits(comparisons: list[Comparison]) -> list[str]:

@@ -110,10 +110,9 @@ class Examination:
         columns = {kind: sheet.floats(kind) for kind in sheet.among(headings.MEMBERS)}
         for some in places.rows_by_point(sheet):
             place = places.place_of(self.model, sheet, some[0], self.p)
-            place = replace(place, at=place.critical or place.at)
             for kind, column in columns.items():
                 members = Members(kind, column[np.array(some)].compressed(), self.tolerance or 0)
-                self._populations.append(Population(members, place, len(members)))
+                self._populations.append(Population.of(members, place))
 
     def _count_empty_cells(self, sheet: Sheet, names: Sequence[str]) -> None:
         for name in sheet.among(names):

@@ -11,6 +11,7 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Self
 
 import numpy as np
 
@@ -38,6 +39,16 @@ class Population:
     members: Members
     place: Place
     size: int
+
+    @classmethod
+    def of(cls, members: Members, place: Place) -> Self:
+        """p = 0.888 may be meant as it stands, in the liquid, or be p_c cut short. The blocked share tells which."""
+        if place.critical and len(members):
+            end, name = next(iter(BLOCKED[members.kind].items()))
+            share = members.share_at(end)
+            nearer = min(place.critical, place.at, key=lambda at: abs(percolation(at)[name] - share))
+            place = replace(place, at=nearer)
+        return cls(members, place, len(members))
 
     @property
     def kind(self) -> str:

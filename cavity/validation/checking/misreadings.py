@@ -93,7 +93,8 @@ _IN_MEMBERS: dict[str, tuple[str, Callable]] = {
 
 
 def in_population(population: Population, found: list[Comparison], reference: Reference) -> Iterator[str]:
-    if population.kind not in _IN_MEMBERS or not failures(found):
+    """For a population that has failed."""
+    if population.kind not in _IN_MEMBERS:
         return
     slip, mend = _IN_MEMBERS[population.kind]
     mended = replace(population, members=replace(population.members, values=mend(population.members.values)))

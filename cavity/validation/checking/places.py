@@ -3,29 +3,34 @@
 import math
 from collections import defaultdict
 from dataclasses import dataclass, replace
-from decimal import Decimal
 from fractions import Fraction
+
+import numpy as np
 
 from cavity.validation.checking import headings
 from cavity.validation.checking.reference import At
-from cavity.validation.checking.sheets import Sheet
+from cavity.validation.checking.sheets import ROUNDED_FROM, Column, Sheet
 from famsym import fixedpoint, units
 from famsym.errors import InputError
 from famsym.files.numbers import parse_number
 from famsym.model import Model
 
-_ROUNDED_FROM = 5  # significant digits; 0.925 was chosen, and 0.92414 computed
-_CRITICAL_FROM = 3
+_PERHAPS_ROUNDED_FROM = 3  # significant digits
+_ZEROS_DROPPED = 2  # as when %g prints 0.924100 as 0.9241
 
 
 @dataclass(frozen=True)
 class Place:
-    """`at` is the point as written. If that was rounded, it lies between `ends`, or stands for `critical`."""
+    """`at` is the point as written. If that was rounded, it lies between `ends`, or stands for `critical`.
+
+    A point with few digits is taken as chosen. `ends_if_rounded` are then only a hint for the diagnosis.
+    """
 
     at: At
     unit: str = "p"
     ends: tuple[At, ...] = ()
     critical: At | None = None
+    ends_if_rounded: tuple[At, ...] = ()
 
 
 def unit_of(sheet: Sheet) -> str | None:
@@ -54,7 +59,7 @@ def place_of(model: Model, sheet: Sheet, row: int, p: units.Values) -> Place:
         return Place(At(model, units.one_point(model, p), _x_dynamics(model, sheet, row)))
     x_dynamics = _x_dynamics(model, sheet, row)
     try:
-        return _place(model, unit, sheet.text(unit, row), x_dynamics)
+        return _place(model, unit, sheet.text(unit, row), sheet.columns[unit], x_dynamics)
     except InputError as error:
         raise sheet.refusal(row, error) from None
 
@@ -77,25 +82,36 @@ def _spelled(text: str) -> str:
     return text if number is None or math.isnan(number.value) else number.text
 
 
-def _place(model: Model, unit: str, text: str, x_dynamics: float | None) -> Place:
+def _place(model: Model, unit: str, text: str, column: Column, x_dynamics: float | None) -> Place:
     at = At(model, _point(model, unit, _spelled(text)), x_dynamics)
     number = parse_number(text)
     if number is None or not number.exact or not number.rounding or at.point.critical:
         return Place(at, unit)
 
-    digits = len(Decimal(number.text).normalize().as_tuple().digits)
-    half = Fraction(number.rounding)
-    if digits >= _CRITICAL_FROM and fixedpoint.transitions(model):
+    digits, half = number.significant, Fraction(number.rounding)
+    if digits >= _PERHAPS_ROUNDED_FROM and fixedpoint.transitions(model):
         critical = units.one_point(model, "pc")
         # Twice the rounding, since 0.888888 is how people cut 8/9 short.
         if abs(number.value - float(_in_unit(unit, critical.p))) <= 2 * half + 1e-14:
             return Place(at, unit, critical=replace(at, point=critical))
-    if digits < _ROUNDED_FROM:
-        return Place(at, unit)
-    low, high = sorted(_point(model, unit, number.exact + side * half).p for side in (-1, 1))
+    if digits >= ROUNDED_FROM:
+        return Place(at, unit, ends=_ends(at, unit, number.exact, half))
+    if printed := column.digits_if_rounded:  # In a column of long numbers, one may end in zeros by chance.
+        of_column = float(printed.rounding(np.array(number.value)))
+        if round(math.log10(half / of_column)) <= _ZEROS_DROPPED:
+            return Place(at, unit, ends=_ends(at, unit, number.exact, min(half, Fraction(of_column))))
+    if digits >= _PERHAPS_ROUNDED_FROM:
+        return Place(at, unit, ends_if_rounded=_ends(at, unit, number.exact, half))
+    return Place(at, unit)
+
+
+def _ends(at: At, unit: str, value: Fraction, half: Fraction) -> tuple[At, ...]:
+    """The points at `value` ± `half`."""
+    upper = min(value + half, Fraction(1)) if unit in ("p", "delta") else value + half
+    low, high = sorted(_point(at.model, unit, end).p for end in (value - half, upper))
     slack = Fraction(math.ulp(at.p))  # However many digits it has, it went through a float.
     ends = (max(low - slack, Fraction(0)), min(high + slack, Fraction(1)))
-    return Place(at, unit, ends=tuple(replace(at, point=units.Point(end)) for end in ends))
+    return tuple(replace(at, point=units.Point(end)) for end in ends)
 
 
 def _point(model: Model, unit: str, value: str | Fraction) -> units.Point:

@@ -141,13 +141,10 @@ def rows_by_calling(
     rows, unknown = [], []
     for number, point in enumerate(units.points(model, _in_the_glass(model) if p is None else p, None, None), 1):
         answer = solver(float(point.p))
-        entries: dict[str, Number | None] = {}
-        for key, value in (answer if isinstance(answer, Mapping) else {"q": answer}).items():
-            name = name_of(str(key))
-            if name is not None and name in OBSERVABLES:
-                entries[name] = _returned(name, value)
-            else:
-                unknown.append(str(key))
+        by_key = answer if isinstance(answer, Mapping) else {"q": answer}
+        by_name = {name_of(str(key)) or "": value for key, value in by_key.items()}
+        entries: dict[str, Number | None] = {name: _returned(name, by_name) for name in by_name if name in OBSERVABLES}
+        unknown += [str(key) for key in by_key if (name_of(str(key)) or "").removesuffix("_error") not in entries]
         at = At(model, units.one_point(model, float(point.p)))
         rows.append(Row(f"call {number}", Place(at), entries, tolerance))
     return rows, list(dict.fromkeys(unknown))
@@ -167,7 +164,8 @@ def _in_the_glass(model: Model) -> list[float]:
     return [float(round(start + (1 - start) * Fraction(share, 100), 6)) for share in _INTO_THE_GLASS]
 
 
-def _returned(name: str, value: object) -> Number:
+def _returned(name: str, answer: Mapping[str, object]) -> Number:
+    value = (answer[name], answer[f"{name}_error"]) if f"{name}_error" in answer else answer[name]
     text = as_text(value)
     number = parse_number(text)
     if number is None:

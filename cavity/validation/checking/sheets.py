@@ -4,18 +4,23 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 
 from cavity.validation.checking import headings
 from famsym.errors import InputError
+from famsym.files.cells import spread
 from famsym.files.numbers import Number, parse_number
 from famsym.results.estimate import Estimate
 
 DEFAULT_TOLERANCE = 1e-8
 """How far a float is trusted, if nobody chose its digits."""
-_DOUBLE_PRECISION = 1e-13  # what is left of a float64 after some arithmetic
+DOUBLE_PRECISION = 1e-13
+"""What is left of a float64 after some arithmetic."""
+ROUNDED_FROM = 5
+"""Significant digits: 0.925 was chosen, and 0.92414 computed."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +33,16 @@ class Column:
         """The relative error to expect from the type of the cells."""
         if isinstance(self.cells, np.ndarray) and self.cells.dtype.kind == "f":
             return max(DEFAULT_TOLERANCE, 16 * float(np.finfo(self.cells.dtype).eps))
-        return DEFAULT_TOLERANCE if isinstance(self.cells[0], float | Estimate) else _DOUBLE_PRECISION
+        return DEFAULT_TOLERANCE if isinstance(self.cells[0], float | Estimate) else DOUBLE_PRECISION
+
+    @cached_property
+    def digits_if_rounded(self) -> "Digits | None":
+        """How it was printed, if most of its numbers look computed and rounded, and not chosen."""
+        numbers = map(parse_number, set(map(as_text, spread(self.cells))))
+        decimals = [number for number in numbers if number and number.rounding]
+        if 2 * sum(number.significant >= ROUNDED_FROM for number in decimals) <= len(decimals):
+            return None
+        return Digits.of(np.array([number.value for number in decimals]))
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,6 +14,7 @@ from cavity.validation.checking.evidence import Layer, failures
 from cavity.validation.checking.headings import PERCOLATION
 from cavity.validation.checking.places import Place
 from cavity.validation.checking.reference import At, Move, Reference, doubt, percolation
+from cavity.validation.checking.sheets import DOUBLE_PRECISION
 from cavity.validation.verdict import FAILED, NOT_CHECKED, PASSED, POWER, Comparison, compare
 from famsym.files.numbers import Number
 from famsym.results.estimate import Estimate
@@ -51,6 +52,9 @@ class Row:
             at_p_c = self._cells(reference, move(self.place.critical))
             return found if failures(at_p_c) else [replace(c, note=c.note or "taken to mean p_c") for c in at_p_c]
         return self._cells(reference, at, tuple(map(move, self.place.ends)))
+
+    def taken_as_rounded(self) -> "Row":
+        return replace(self, place=replace(self.place, ends=self.place.ends or self.place.ends_if_rounded))
 
     def mended(self, name: str, mend: Callable[[Number], Number]) -> "Row":
         """A row of this one cell, changed."""
@@ -95,7 +99,9 @@ class Row:
 
 def _rounding(entry: Number, truth: float, effect: float) -> float:
     negligible = _EXACT * effect
-    if entry.error or abs(entry.value - truth) > negligible:
+    if entry.error:  # The spread of equal members is some 1e-18, which is less than their mean is good for.
+        return max(entry.rounding, DOUBLE_PRECISION * max(abs(truth), effect))
+    if abs(entry.value - truth) > negligible:
         return entry.rounding
     # An iteration that tends to 0 may stop at 1.2e-30, whose digits mean nothing.
     return negligible if abs(truth) <= negligible else min(entry.rounding, negligible)

@@ -67,3 +67,38 @@ def test_a_pair_of_arrays_is_values_and_errors_and_a_masked_cell_is_empty():
     assert statuses(cavity.check(4, 2, {"p": [0.9, 0.92], "q": ([0.8473, 0.924], [1e-4, 1e-4])})) == ["passed"] * 2
     masked = np.ma.array([0.5, 0.92395], mask=[True, False])
     assert statuses(cavity.check(4, 2, {"p": [0.9, 0.92], "q": masked})) == ["not checked", "passed"]
+
+
+@pytest.mark.parametrize(("style", "passes"), [("{:.5f}", True), ("{:g}", True), ("{:.4f}", False)])
+def test_a_rounded_point_may_end_in_zeros(tmp_path, style, passes):
+    points = (0.8931234, 0.8956789, 0.8941004)
+    rows = [f"{style.format(p)} {cavity.solve(4, 2, p)['q'].value:.8f}" for p in points]
+    (tmp_path / "table").write_text("\n".join(["p q", *rows]))
+    verdict = cavity.check(4, 2, tmp_path / "table")
+    assert verdict.passed == passes
+    assert any("print it with more digits" in note for note in verdict.notes) != passes
+
+
+def test_a_short_point_among_rounded_ones_is_exact():
+    table = {"p": ["0.93123", "0.94568", "0.92"], "q": [None, None, "0.92396"]}
+    assert statuses(cavity.check(4, 2, table))[-1] == "failed"
+
+
+def test_the_error_of_equal_members_is_only_rounding():
+    assert cavity.check(4, 2, {"q": (0.04 - 5e-17, 3e-19)}, p=0.6)
+    assert cavity.check(4, 2, {"q": (1e-33, 1e-50)}, p=0.5)
+    assert not cavity.check(4, 2, {"q": (0.04 - 1e-11, 3e-19)}, p=0.6)
+
+
+def test_a_function_may_give_its_error_under_a_key():
+    assert statuses(cavity.check(4, 2, lambda p: {"q": 0.9241, "dq": 1e-4}, p=0.92)) == ["passed"]
+
+
+def test_a_population_just_below_the_transition_is_liquid():
+    assert cavity.check(4, 2, {"p": 0.888, "R": np.zeros(1000)})
+    assert not cavity.check(4, 2, {"p": 0.889, "R": np.zeros(1000)})
+
+
+def test_no_slip_in_an_average_is_named_if_the_law_is_wrong():
+    verdict = cavity.check(4, 2, {"p": 0.92, "q": "0.2014", "R": np.linspace(0, 1, 1000)})
+    assert "the law" in verdict.notes[0] and not any("known slip" in note for note in verdict.notes)
