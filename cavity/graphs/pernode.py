@@ -52,7 +52,7 @@ def initial_spins(graph: Graph, spins: PerNode) -> tuple[Graph, np.ndarray]:
     values = np.asarray(_in_order(graph, spins, SPIN))
     if values.shape != (len(graph),) or values.dtype.kind not in "iuf" or not np.all(abs(values) == 1):
         raise InputError(f"the spins must be +1 or -1, one for each of the {len(graph)} sites")
-    return graph, values > 0
+    return _doubting_order(graph, spins, SPIN), values > 0
 
 
 def facilitations(graph: Graph, f: int | PerNode) -> tuple[Graph, int | np.ndarray]:
@@ -73,6 +73,7 @@ def facilitations(graph: Graph, f: int | PerNode) -> tuple[Graph, int | np.ndarr
         return graph, require_int("f", f, 0, MAX_F)
     else:
         values = _whole_numbers(_in_order(graph, f, FACILITATION), len(graph))
+        graph = _doubting_order(graph, f, FACILITATION)
     return graph, np.minimum(values, graph.degrees + 1).astype(np.int32)
 
 
@@ -103,6 +104,17 @@ def _in_order(graph: Graph, given: PerNode, quantity: Quantity) -> ArrayLike:
         fault = f"has none for {missing[0]!r}" if missing else f"has {len(given)}"
         raise InputError(f"there must be a {quantity.name} for each of the {len(graph)} sites, but the dict {fault}")
     return values  # type: ignore[return-value]
+
+
+def _doubting_order(graph: Graph, given: PerNode, quantity: Quantity) -> Graph:
+    """The index 0, 1, 2, … of a Series is taken to count rows. But it could name nodes that are in another order."""
+    if not hasattr(given, "to_dict"):
+        return graph
+    index, labels = list(map(str, given.to_dict())), list(map(str, graph.labels))
+    if index != list(map(str, range(len(graph)))) or index == labels or set(index) != set(labels):
+        return graph
+    doubt = f"the Series was read as a {quantity.name} for each node in the graph's order, which is not 0, 1, 2, …"
+    return replace(graph, warnings=(*graph.warnings, f"{doubt}; if its index names the nodes, give its to_dict()"))
 
 
 @without_collector()

@@ -50,6 +50,8 @@ _MARKUP_FORMATS = {
     r"<\?xml": "XML",
     r"\{\\rtf": "rich text (RTF)",
 }
+# How NumPy, pandas, Julia and R show that they have left out part of what they print.
+_OMISSION = re.compile(r"\n *(?:(?:(?:\.{2,3}|[…⋮])(?!\.)[ \t,]*)+$|\[ reached (?:getOption|'max'))", re.MULTILINE)
 
 
 def read_text(path: PathLike) -> str:
@@ -71,11 +73,16 @@ def read_text(path: PathLike) -> str:
     raise InputError(f"{path} is not a text file; save it as plain text, in UTF-8")
 
 
-def refuse_markup(path: PathLike, text: str) -> None:
-    """Name a text format that has no rows and columns, before its lines are mistaken for them."""
+def require_rows(path: PathLike, text: str) -> None:
+    """Name a text format that has no rows and columns, or a printout that lacks some, before it is misread."""
     for beginning, name in _MARKUP_FORMATS.items():
         if re.match(rf"\s*(?:{beginning})", text, re.IGNORECASE):
             raise InputError(f"{path} is {name}, which is not read; save it as plain text in columns, such as CSV")
+    if omission := _OMISSION.search(text):
+        line = text.count("\n", 0, omission.end()) + 1
+        raise InputError(
+            f"{path}, line {line}: this is a printout with rows left out; save them all, as savetxt or to_csv do"
+        )
 
 
 def _unpacked(path: PathLike) -> bytes:

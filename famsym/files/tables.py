@@ -31,7 +31,7 @@ from famsym.files.cells import (
     trimmed,
     without_collector,
 )
-from famsym.files.decoding import read_text, refuse_markup
+from famsym.files.decoding import read_text, require_rows
 from famsym.files.numbers import is_number
 
 IsName = Callable[[str], object]
@@ -78,7 +78,7 @@ class _Section:
 def read_blocks(path: PathLike, is_name: IsName, example: str = "p q q_error") -> TableFile:
     """Read a table whose headers each have a heading that `is_name` knows. Refusals suggest the header `example`."""
     text = read_text(path)
-    refuse_markup(path, text)
+    require_rows(path, text)
     lines = lines_of(text)
     if not lines:
         raise InputError(f"{path} is empty; it needs a header, such as {example!r}, and rows of numbers")

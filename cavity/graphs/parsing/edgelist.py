@@ -11,6 +11,7 @@ from cavity.graphs.parsing.columns import HASH_LABEL, cells_of, choose_separator
 from cavity.graphs.parsing.ends import find_ends
 from cavity.graphs.parsing.heads import commented_header, find_head, is_count_line, named_ends
 from cavity.graphs.parsing.listing import Listing, as_whole, indexed, is_count
+from cavity.graphs.parsing.shapes import refuse_other_formats
 from cavity.graphs.parsing.strays import doubts_about_labels
 from famsym.errors import InputError
 from famsym.files import PathLike
@@ -59,6 +60,7 @@ def _general(path: PathLike, text: str) -> Listing:
     lines = [line for line in every_line if not line.is_comment]
     separator = choose_separator(lines, is_header=named_ends)
     rows = [Row(line.number, cells_of(line, separator)) for line in lines]
+    refuse_other_formats(path, comments, rows)
 
     head = find_head(path, lines, rows, separator)
     skipped, doubts = head.titles + comments, list[str]()

@@ -12,7 +12,7 @@ from cavity.graphs.parsing.listing import Listing, indexed
 from famsym.errors import InputError
 from famsym.files import PathLike
 from famsym.files.cells import counted
-from famsym.files.decoding import refuse_markup
+from famsym.files.decoding import require_rows
 from famsym.running.limits import require_memory
 
 if TYPE_CHECKING:
@@ -38,7 +38,7 @@ def parse_standard_format(path: PathLike, text: str) -> Listing | None:
     for name, pattern in _NOT_READ.items():
         if re.match(pattern, beginning, re.IGNORECASE):
             raise InputError(f"{path} is in the {name} format, which is not read; save it as an edge list or GraphML")
-    refuse_markup(path, text)
+    require_rows(path, text)
     return None
 
 

@@ -12,7 +12,7 @@ from cavity.graphs.parsing.listing import as_whole
 from famsym.errors import InputError
 from famsym.files import PathLike
 from famsym.files.cells import Line, Separator, counted, heading_cells, ignored_lines, items_of, lines_of, refusal
-from famsym.files.decoding import read_text, refuse_markup
+from famsym.files.decoding import read_text, require_rows
 from famsym.files.numbers import is_number
 
 _LABEL_HEADINGS = ("label", "node", "site", "vertex", "name", "id")  # the surest first
@@ -48,7 +48,7 @@ class _Columns:
 def parse_node_values(path: PathLike, quantity: Quantity, nodes: dict[str, int]) -> NodeValues:
     """The values by label. A label need not be one of `nodes`, but takes their spelling if it is."""
     text = read_text(path)
-    refuse_markup(path, text)
+    require_rows(path, text)
     every_line = items_of(text) or lines_of(text)
     if "#" in text and any(label.startswith("#") for label in nodes):
         every_line = with_hash_labels(every_line)

@@ -3,10 +3,40 @@
 from cavity.graphs.parsing.listing import as_whole, is_count, is_data
 from famsym.errors import InputError
 from famsym.files import PathLike
-from famsym.files.cells import Row, counted, refusal
+from famsym.files.cells import Line, Row, counted, refusal
 from famsym.files.numbers import is_number, parse_number
 
 _ONE_EDGE_A_LINE = "which is not read; write one edge a line"
+
+
+def refuse_other_formats(path: PathLike, comments: list[Line], rows: list[Row]) -> None:
+    """Two formats that have no mark of their own. `rows` are all the lines that are no comments."""
+    if _is_trivial_graph_format(comments, rows):
+        cause = "its nodes, a line with only #, and its edges; keep only the edges, or if all are edges, delete the #"
+        raise InputError(f"{path} looks like the Trivial Graph Format, which is not read: {cause}")
+    if _is_metis(rows):
+        raise InputError(f"{path} looks like the METIS format, with neighbours for each node, {_ONE_EDGE_A_LINE}")
+
+
+def _is_trivial_graph_format(comments: list[Line], rows: list[Row]) -> bool:
+    """Above the #, each line has a node and perhaps its name. Below it, edges join those nodes."""
+    marks = [line.number for line in comments if line.written.strip() == "#"]
+    if len(marks) != 1:
+        return False
+    above = [row.cells for row in rows if row.line < marks[0]]
+    nodes = {cells[0] for cells in above}
+    ends = {end for row in rows if row.line > marks[0] for end in row.cells[:2]}
+    has_edges_above = any(cells[1] in nodes and cells[1] != cells[0] for cells in above if len(cells) > 1)
+    return len(nodes) == len(above) and bool(ends) and ends <= nodes and not has_edges_above
+
+
+def _is_metis(rows: list[Row]) -> bool:
+    """Under the numbers of nodes and edges, row i names j whenever row j names i. A triangle is its own edge list."""
+    size = len(rows) - 1
+    if size <= 3 or rows[0].cells[0] != str(size):
+        return False
+    neighbours = {str(node): row.cells for node, row in enumerate(rows[1:], 1)}
+    return all(j != i and i in neighbours.get(j, ()) for i in neighbours for j in neighbours[i])
 
 
 def refuse_other_shapes(path: PathLike, rows: list[Row]) -> None:

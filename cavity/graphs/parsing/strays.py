@@ -34,8 +34,20 @@ def _stray_line(listing: Listing, lines: Sequence[int], words: list[int]) -> Ite
     only_the_first_are_lone = lone_edges in ([0], [0, 1]) and len(edges) > len(lone_edges) + 1
     first_is_one_of_few = lone_edges[:1] == [0] and len(lone_edges) < len(edges) / 3
     may_be_headings = words or [labels[end] for end in edges[0]] == ["0", "1"]  # as pandas heads unnamed columns
-    if (only_the_first_are_lone or first_is_one_of_few) and may_be_headings:
+    stands_out = only_the_first_are_lone or first_is_one_of_few or (lone_edges[:1] == [0] and _looks_different(listing))
+    if stands_out and may_be_headings:
         yield f"line {lines[0]} was read as an edge, though its labels occur nowhere else; start a header with #"
+
+
+def _looks_different(listing: Listing) -> bool:
+    """Whether the first edge is spelled like no other, as `Person,Friend` is above `ann,bob`."""
+
+    def style(node: int) -> tuple[bool, ...]:
+        label = listing.labels[node]
+        return label.islower(), label.isupper(), "_" in label
+
+    first, *others = listing.edges[:100].tolist()
+    return bool(others) and set(map(style, first)).isdisjoint(style(node) for edge in others for node in edge)
 
 
 def _weights_for_labels(listing: Listing, words: list[int]) -> Iterator[str]:

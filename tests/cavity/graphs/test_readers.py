@@ -61,6 +61,7 @@ def named_edges(graph):
         "4\n1 2\n2 3\n3 10\n10 1\n",
         "1 2 1 2024-01-01\n2 3 1 2024-01-02\n3 10 1 2024-01-02\n10 1 1 2024-01-03\n",
         "| u | v |\n|---|---|\n| 1 | 2 |\n| 2 | 3 |\n| 3 | 10 |\n| 10 | 1 |\n",
+        "1 2\n2 3\n3 10\n10 1\n#\n2 1\n",
         "from,to\n1,2\n2,3\nfrom,to\n3,10\n10,1\n",
     ],
 )
@@ -108,6 +109,7 @@ def test_the_graph_says_what_was_read(name, edges, said):
         ("n1 n2 n3\n1 2 3\n0 2 3\n0 1 3\n0 1 2\n", "column 3 was ignored as weights"),
         ("a b 0.5\nb c 0.0\n", "a weight of 0 is an edge too"),
         ("gene1 gene2\nTP53 MDM2\nMDM2 ATM\n", "line 1 was read as an edge"),
+        ("Person,Friend\nann,bob\ncat,dan\n", "line 1 was read as an edge"),
         ("0,1\n11,12\n12,13\n", "line 1 was read as an edge"),
         ("1,2\n2,3\nTotal,2\n", "line 3 was read as an edge"),
         ("ant bee\n#cat bee\n", "line 2 ('#cat bee') was ignored as a comment"),
@@ -207,6 +209,10 @@ def test_no_node_is_invented_or_dropped(saved, content, labels):
         (",a,b,c\na,0,2.5,0\nb,2.5,0,1\nc,0,1,0\n", "an adjacency matrix"),
         ("0 1 2 3\n1 0 2 3\n2 0 1 3\n3 0 1 2\n", "a table of neighbours"),
         ("0: 1 2\n1: 0 2\n2: 0 1\n", "a list of neighbours"),
+        ("5 5\n2 5\n1 3\n2 4\n3 5\n4 1\n", "the METIS format"),
+        ("1 First\n2 Second\n3 Third\n#\n1 2\n2 3\n", "the Trivial Graph Format"),
+        (str(np.arange(2000).reshape(-1, 2)), "line 4: this is a printout with rows left out"),
+        (str(pd.DataFrame(np.arange(200).reshape(-1, 2))), "line 7: this is a printout with rows left out"),
         ("graph G {\n1 -- 2\n}\n", "Graphviz"),
         ('{"nodes": [], "links": []}', "is JSON"),
         ("%%MatrixMarket matrix coordinate pattern general\n2 3 1\n1 2\n", "is 2 by 3"),
@@ -259,6 +265,13 @@ def test_a_node_that_only_the_spins_name_is_isolated(saved):
     assert "1 of them isolated" in graph.reading[1]
     with pytest.raises(InputError, match="no spin for 1 of the nodes, such as '2'; line 1 names '0'"):
         initial_spins(cavity.read_edges(saved("1 2\n")), saved("0 1\n1 1\n"))
+
+
+def test_a_series_whose_index_could_name_the_nodes_gets_a_warning():
+    spins = pd.Series([1, -1, -1])
+    graph, up = initial_spins(as_graph(nx.path_graph([2, 0, 1])), spins)
+    assert up.tolist() == [True, False, False] and "to_dict()" in graph.warnings[0]
+    assert initial_spins(as_graph(nx.path_graph(3)), spins)[0].warnings == ()
 
 
 def test_one_f_for_each_node(saved):
