@@ -29,7 +29,7 @@ def diagnose(model: Model, comparisons: list[Comparison], judged: Judged, refere
     if nearby.LIQUID not in explained:
         notes += _misreadings(judged, reference)
     layer = _first_wrong_layer(comparisons, list(explained), is_explained=bool(notes))
-    return [layer, *(notes or _too_few_digits(comparisons, judged, reference) or _too_many_digits(comparisons))]
+    return [layer, *(notes or _too_many_digits(comparisons) or _too_few_digits(comparisons, judged, reference))]
 
 
 def _nearby_slips(model: Model, judged: Judged, reference: Reference) -> dict[Slip, list[str]]:

@@ -38,7 +38,8 @@ class Column:
     @cached_property
     def digits_if_rounded(self) -> "Digits | None":
         """How it was printed, if most of its numbers look computed and rounded, and not chosen."""
-        numbers = map(parse_number, set(map(as_text, spread(self.cells))))
+        texts = {as_text(self.cells[row]) for row in spread(range(len(self.cells)))}
+        numbers = map(parse_number, texts)
         decimals = [number for number in numbers if number and number.rounding]
         if 2 * sum(number.significant >= ROUNDED_FROM for number in decimals) <= len(decimals):
             return None
