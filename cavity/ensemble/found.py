@@ -33,7 +33,7 @@ def estimate(value: Number, error: Number, digits: int | None) -> Estimate:
         return Estimate(value, float(error) + math.ulp(value) if error else 0.0)
     with localcontext(prec=digits + _SPARE_DIGITS):
         whole, error = _decimal(value), _decimal(error)
-        last_place = whole.adjusted() - digits + 1
+        last_place = (whole or error).adjusted() - digits + 1
         rounded = whole.quantize(Decimal(1).scaleb(max(last_place, error.adjusted()) if error else last_place))
         error += abs(rounded - whole)
         text = str(rounded if error else rounded.normalize()).lower()

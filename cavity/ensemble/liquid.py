@@ -16,11 +16,12 @@ import gmpy2
 import numpy as np
 from scipy.special import bdtrc
 
-from cavity.ensemble.arithmetic import FLOATS, Arithmetic, Number
+from cavity.ensemble.arithmetic import Arithmetic, Number
 from cavity.ensemble.formulas import formulas
 from cavity.ensemble.found import Found, doubts, estimate
 from cavity.ensemble.setting import EDGE, SITE, Setting, entropy
 from famsym import fixedpoint
+from famsym.roots import places
 
 _GRID = 4000
 _SPARE_DIGITS = 60  # 1 − n·gain vanishes at x_c, and x may be 1e30.
@@ -78,17 +79,18 @@ def _crosses_a_jump_among_pinned_spins(setting: Setting) -> bool:
 def solve(setting: Setting, digits: int | None) -> Found:
     """The method is `exact`, or `liquid` where the values are in doubt."""
     independent = _are_independent(setting)
-    arithmetic = FLOATS if independent and digits is None else Arithmetic((digits or 20) + _SPARE_DIGITS)
+    # Floats would not do: q = 1 − 4pδ cancels to the square of x − 1, and a closed form shows all its digits.
+    arithmetic = Arithmetic((digits or 20) + _SPARE_DIGITS + 2 * places(abs(setting.x_minus_one)))
     with arithmetic.active():
-        setting = setting.converted(arithmetic)
-        means, radius = (_independent(setting), 0) if independent else _uniform(setting)
-        values = setting.observables(setting.exact() | means)
-        errors = setting.spread(_neglected(setting, independent))
+        precise = setting.converted(arithmetic)
+        means, radius = (_independent(precise), 0) if independent else _uniform(precise)
+        values = precise.observables(precise.exact() | means)
+        errors = precise.spread(_neglected(precise, independent))
     if radius >= 1:
         del values["chi_sg"]
     observables = {name: estimate(value, errors[name], digits) for name, value in values.items()}
-    warnings = limits(setting.converted(FLOATS)) + doubts(setting, observables)
-    if not setting.quench and setting.liquid and setting.masses.held > 0 and setting.p > 1e-20:
+    warnings = limits(setting) + doubts(setting, observables)
+    if not setting.quench and setting.liquid and precise.masses.held > 0 and setting.p > 1e-20:
         del observables["c_v"]
         warnings += (f"{setting.where} c_v is left out: it jumps at p_c, and this point is too close above it",)
     return Found("liquid" if warnings else "exact", observables, warnings=warnings)

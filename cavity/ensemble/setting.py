@@ -125,6 +125,20 @@ class Setting:
     def x_solved(self) -> float:
         return max(self.x, self.arithmetic.number(COLDEST)) if self.quench else self.x
 
+    @cached_property
+    def x_minus_one(self) -> Fraction:
+        """Of the dynamics, with the digits that `x` loses at a high temperature. It stands at 1 for an infinite x."""
+        if self.dynamics is not None:
+            return self.dynamics - 1
+        return 1 / self.initial.p - 2 if self.initial.p else Fraction(1)
+
+    @cached_property
+    def beta(self) -> Number:
+        """Of the dynamics, which must have 0 < x < ∞."""
+        if self.arithmetic == FLOATS and abs(self.x_minus_one) < 0.5:
+            return -math.log1p(self.x_minus_one) / 2
+        return -log(self.x) / 2
+
     def exact(self) -> dict[str, float]:
         free, held = self.masses.free, self.masses.held
         both_free = free * (free + 2 * held)  # Two held messages block each other.
@@ -133,7 +147,7 @@ class Setting:
     def observables(self, mean: Mapping[str, Number]) -> dict[str, Number]:
         """From the averages, which may be arrays. What is infinite or undefined here is left out."""
         finite = 0 < self.x < math.inf
-        beta = -log(self.x) / 2 if finite else 0
+        beta = self.beta if finite else 0
         u_free = 2 * mean["up"] - mean["free"]
         s = mean["node_entropy"] - self.mean_degree / 2 * mean["edge_entropy"]
         found = {

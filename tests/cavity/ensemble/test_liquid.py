@@ -28,6 +28,15 @@ def test_the_liquid(z, f, p, method):
     assert (found.method, found.warnings) == ("exact", ())
 
 
+@pytest.mark.parametrize("places", [2, 7, 50])
+def test_a_closed_form_has_all_its_digits_where_terms_cancel(places):
+    excess = Fraction(1, 10**places)
+    found = point(4, 2, Fraction(1, 2) + excess)
+    assert (found["q"].value, found["u"].value) == (float(4 * excess**2), float(-2 * excess))
+    quenched = point(4, 2, 0.6, x_dynamics=1 + excess, digits=20)
+    assert quenched["q"].value == float((excess / (2 + excess)) ** 2)
+
+
 @pytest.mark.parametrize("f", [1, 2, 3, 4])
 def test_all_frozen(f):
     found = {name: value.value for name, value in point(4, f, 1).observables.items() if value.value}
