@@ -12,7 +12,7 @@ from cavity.ensemble.spectral.newton import Newton
 from cavity.ensemble.spectral.refinement import Aim, Solved
 
 _PROBES = (6, 12)  # the digits at which floats measure the work
-_PASSES = 14  # over the tuples of the last level: iterations and averages, those of the coarser levels included
+_PASSES = 8  # over the tuples, for each 12 digits: iterations and averages, those of the coarser levels included
 _POSITIVE = ("q", "one_minus_q", "s", "Sigma", "chi_sg")
 
 
@@ -25,7 +25,7 @@ class Cost:
 
 
 def cost(setting: Setting, digits: int) -> Cost:
-    """The tuples of an iteration grow as a power of the digits, and the nodes in proportion."""
+    """The tuples of an iteration grow as a power of the digits. The nodes and the iterations grow in proportion."""
     equations = Equations(setting, Budget(math.inf))
     newton, tuples = Newton(equations), []
     newton.converge(1e-4)
@@ -39,13 +39,13 @@ def cost(setting: Setting, digits: int) -> Cost:
     count, moments = tuples[1] * stretch ** (1.15 * power), 2 * inputs.most_nodes * stretch
     kinds = len(equations.kinds)
     return Cost(
-        _PASSES * Budget.cost(2 * count, 3 * moments, many_digits=True),
+        _PASSES * stretch * Budget.cost(2 * count, 3 * moments, many_digits=True),
         2 * Budget.cost(count * moments, 10 + 10 * kinds**2, many_digits=True) + 1e-5 * (kinds * moments) ** 3,
     )
 
 
-def solve(setting: Setting, digits: int, responses: bool, expected_seconds: float | None = None) -> Solved:
+def solve(setting: Setting, digits: int, responses: bool, budget: Budget) -> Solved:
     """The observables that are positive get so many significant digits, and the others as many decimals."""
     error = gmpy2.exp10(-digits) / 4
     aim = Aim(absolute=error, relative=error, small=_POSITIVE, responses=responses)
-    return refinement.solve(setting, aim, Budget(math.inf, expected_seconds))
+    return refinement.solve(setting, aim, budget)

@@ -1,5 +1,6 @@
 """One point of `solve` by the noise-free method."""
 
+import math
 from dataclasses import dataclass, replace
 
 from cavity.ensemble.found import Found, doubts, estimate
@@ -12,9 +13,11 @@ from famsym.errors import InputError
 
 MAX_DEGREE = 100
 SECONDS = 40
-"""The work allowed for a point, unless digits are asked for."""
+"""The work allowed for a point, unless many digits are asked for."""
 MAX_DIGITS = 250
 MAX_SECONDS_FOR_DIGITS = 1800
+_DIGITS_OF_FLOATS = 10
+"""Floats nearly always give so many. They get the usual work, and the cost of many digits does not apply."""
 _SECONDS_FOR_RESPONSES = 10
 _WORSE_THAN_A_POPULATION = 1e-4
 
@@ -63,7 +66,7 @@ class DigitsTask:
             cost = digits.cost(setting, count)
         except OutOfReach:
             raise InputError(f"{setting.where} the quench is too deep for {count} digits") from None
-        if cost.without_responses > MAX_SECONDS_FOR_DIGITS:
+        if cost.without_responses > MAX_SECONDS_FOR_DIGITS and count > _DIGITS_OF_FLOATS:
             raise InputError(
                 f"{count} digits of {setting.model} {setting.where.rstrip(',')} would take about "
                 f"{cost.without_responses / 3600:.2g} hours, and the limit is half an hour; ask for fewer"
@@ -72,8 +75,9 @@ class DigitsTask:
         return cls(setting, count, responses, cost.without_responses + responses * cost.of_responses)
 
     def run(self) -> Found:
+        budget = Budget(math.inf, self.seconds) if self.digits > _DIGITS_OF_FLOATS else Budget(SECONDS)
         try:
-            solved = digits.solve(self.setting, self.digits, self.responses, self.seconds)
+            solved = digits.solve(self.setting, self.digits, self.responses, budget)
             if not self.responses:
                 rough = refinement.solve(self.setting, Aim(), Budget(SECONDS))
                 values, errors = rough.values | solved.values, rough.errors | solved.errors

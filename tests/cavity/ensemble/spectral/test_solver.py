@@ -44,6 +44,19 @@ def test_many_digits(cli):
     assert found["q"]["decimal"] == "0.749699150928884"
 
 
+def test_digits_that_floats_give_are_not_refused(monkeypatch):
+    monkeypatch.setattr(task, "MAX_SECONDS_FOR_DIGITS", 0)
+    assert cavity.solve(4, 2, "pc", digits=10)["q"].decimal == "0.7496991509"
+    with pytest.raises(InputError, match="would take about"):
+        cavity.solve(4, 2, "pc", digits=11)
+
+
+def test_beta_keeps_its_digits_at_a_high_temperature():
+    """c_V/β² is smooth through p = 1/2, where β = 2·(p − 1/2)."""
+    near, nearer = (cavity.solve(4, 4, Fraction(1, 2) + Fraction(1, 10**k))["c_v"] * 100.0**k for k in (13, 20))
+    assert abs(near.value - nearer.value) <= near.error + nearer.error < 1e-9 * near.value
+
+
 def test_a_temperature_is_read_to_all_the_digits():
     """u = 1 − 2p = −tanh(1/T), whose float is not enough."""
     found = cavity.solve(4, 2, temperature=2, digits=100).points[0]
@@ -55,6 +68,7 @@ def test_a_temperature_is_read_to_all_the_digits():
     ("arguments", "cause"),
     [
         ({"z": 40, "f": 20, "p": "pc", "digits": 60}, "would take about"),
+        ({"p": 0.95, "digits": 200}, "would take about"),
         ({"p": "pc", "digits": 20, "size": 1000}, "spectral solver"),
         ({"p": "pc", "digits": 20, "temperature_dynamics": 0}, "at least 1e-24"),
         ({"p": "pc", "digits": 0}, "digits"),
