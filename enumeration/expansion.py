@@ -1,5 +1,6 @@
 """The result of `series`: named series in δ, of one model or of every z."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -114,6 +115,12 @@ class ExpansionInZ(Expansion):
 
     def _heading(self) -> str:
         return f"{super()._heading()}, for every z >= {self.model.least_z}"
+
+    def _table(self) -> Table:
+        """A polynomial that starts with a minus gets brackets. CSV would give it a quote, which SymPy cannot parse."""
+        table = super()._table()
+        rows = [(*row[:-1], f"({row[-1]})" if re.match(r"-.*z", str(row[-1])) else row[-1]) for row in table.rows]
+        return Table(table.columns, rows)
 
     def _encode(self) -> Json:
         """A coefficient is a string for SymPy. `load` reads `polynomials`, and so runs no text from a file."""

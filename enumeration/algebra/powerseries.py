@@ -19,7 +19,7 @@ from enumeration.algebra.polynomials import (
     log_of_ratio,
     new_parts,
 )
-from famsym.errors import InputError, require_choice
+from famsym.errors import InputError, require_choice, require_int
 from famsym.results.estimate import Estimate
 
 if TYPE_CHECKING:
@@ -85,7 +85,7 @@ class Series(printing.Printed):
         return isinstance(other, Series) and (self.order, self._parts) == (other.order, other._parts)
 
     def truncated(self, order: int) -> "Series":
-        return Series(self._parts, min(order, self.order))
+        return Series(self._parts, min(require_int("the order", order, 0), self.order))
 
     def _lift(self, other: "Series | int | Fraction") -> "Series":
         return other if isinstance(other, Series) else Series({"1": [other]}, self.order)
@@ -136,9 +136,13 @@ class Series(printing.Printed):
         The error is infinite when the terms give no hold on it. For 1 − q, evaluate `1 - q`.
         """
         require_choice("method", method, resummation.METHODS)
-        if not 0 <= delta <= 1:
+        try:
+            value = float(delta)
+        except (TypeError, ValueError):
+            raise InputError(f"delta must be one number, not {delta!r:.40}") from None
+        if not 0 <= value <= 1:
             raise InputError(f"delta must lie in [0, 1], not {delta}")
-        return resummation.evaluate([self[k] for k in range(self.order + 1)], float(delta), method)
+        return resummation.evaluate([self[k] for k in range(self.order + 1)], value, method)
 
     def to_sympy(self) -> "sympy.Expr":
         """The sum, in `sympy.Symbol("delta", positive=True)`, without the O term."""

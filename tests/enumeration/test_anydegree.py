@@ -49,6 +49,12 @@ def test_json_is_for_sympy_and_loads(cli, tmp_path, overfull_boxes):
         famsym.load(tmp_path / "z.json")
 
 
+def test_csv_is_for_sympy_too(tmp_path):
+    enumeration.series("z", 2, 3).save(tmp_path / "z.csv")
+    rows = [line.split(",") for line in (tmp_path / "z.csv").read_text().splitlines()]
+    assert [sp.sympify(row[3]) for row in rows if row[0] == "q"] == [1, -2 * z**2 * (z - 1)]
+
+
 def test_a_bound_that_is_too_low_would_show(monkeypatch):
     monkeypatch.setattr(anydegree, "degree_bound", lambda f, order: order)
     with pytest.raises(AssertionError, match="degree"):
