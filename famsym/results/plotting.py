@@ -113,6 +113,6 @@ def drawn_on(axes: Sequence["Axes"]) -> Drawn:
 
 
 def draw(axes: "Axes", positions: Sequence[float], estimates: Sequence[Estimate], fmt: str, **style: Any) -> None:
-    """Estimates with their error bars."""
+    """Estimates with their error bars, if they have any."""
     values, errors = [e.value for e in estimates], [e.error for e in estimates]
-    axes.errorbar(positions, values, errors, fmt=fmt, elinewidth=0.7, **style)
+    axes.errorbar(positions, values, errors if any(errors) else None, fmt=fmt, elinewidth=0.7, **style)
