@@ -14,12 +14,12 @@ from functools import lru_cache
 from typing import Any, Literal
 
 import sympy as sp
-from flint import fmpq, fmpq_poly
+from flint import fmpq_poly
 
 from famsym import roots
 from famsym.errors import InputError
 from famsym.model import Model
-from famsym.roots import Real, Root, places
+from famsym.roots import Real, Root, places, to_fmpq
 from famsym.roots import context as context
 from famsym.roots import to_fraction as to_fraction
 from famsym.roots import to_real as to_real
@@ -54,7 +54,7 @@ def polynomials(model: Model) -> dict[str, fmpq_poly]:
         found[name] = fmpq_poly()
         for kind in model.types if name in blocking.OF_A_SITE else model.neighbour_types:
             rule = blocking.rules(kind.z, kind.f)[name]
-            found[name] += fmpq(*kind.fraction.as_integer_ratio()) * at_least(rule.fewest, rule.branches)
+            found[name] += to_fmpq(kind.fraction) * at_least(rule.fewest, rule.branches)
     return found
 
 
@@ -68,23 +68,12 @@ def at_least(fewest: int, n: int) -> fmpq_poly:
     return fmpq_poly(coefficients)
 
 
-@lru_cache(64)
-def chances(model: Model) -> dict[str, sp.Poly]:
-    """`polynomials` in SymPy, in P or D. A Poisson law is cut as `model` has it."""
-    return {
-        name: to_sympy(polynomial, blocking.D if name in blocking.OF_AN_UP_SPIN else blocking.P)
-        for name, polynomial in polynomials(model).items()
-    }
-
-
 def to_sympy(polynomial: fmpq_poly, symbol: sp.Symbol) -> sp.Poly:
     return sp.Poly([sp.Rational(int(c.p), int(c.q)) for c in reversed(polynomial.coeffs())], symbol)
 
 
-def horner(polynomial: sp.Poly | fmpq_poly, at: Any) -> Any:
+def horner(polynomial: fmpq_poly, at: Any) -> Any:
     """The value in any arithmetic: Fractions, floats, mpmath, SymPy or series."""
-    if isinstance(polynomial, sp.Poly):
-        polynomial = fmpq_poly([fmpq(int(c.numerator), int(c.denominator)) for c in polynomial.rep.to_list()[::-1]])
     if isinstance(at, sp.Basic):  # SymPy takes exponential time over a nested form.
         return to_sympy(polynomial, blocking.P).as_expr(at)
     if isinstance(at, Fraction):
@@ -127,7 +116,7 @@ def uncut(model: Model) -> fmpq_poly:
     B = polynomials(model)["P"]
     if model.poisson and B[0] == 0:
         children = sum((kind.z - 1) * kind.fraction for kind in model.neighbour_types)
-        return B * fmpq(*(model.poisson / children).as_integer_ratio())
+        return B * to_fmpq(model.poisson / children)
     return B
 
 
@@ -242,4 +231,4 @@ def _is_at(model: Model, p: Fraction, record: Transition) -> bool:
     """Whether p is exactly the p_c of this record. That can be rational where P_c is not."""
     if record.root.is_rational:
         return p == record.p_c
-    return record.root.is_root_of(fmpq(*p.as_integer_ratio()) * polynomials(model)["P"] - IDENTITY)
+    return record.root.is_root_of(to_fmpq(p) * polynomials(model)["P"] - IDENTITY)

@@ -37,13 +37,17 @@ def to_real(ctx: mpmath.MPContext, value: Fraction) -> Real:
     return ctx.mpf(value.numerator) / value.denominator
 
 
+def to_fmpq(value: Fraction | float) -> fmpq:
+    return fmpq(*value.as_integer_ratio())
+
+
 def places(small: Fraction) -> int:
     """About −log10(small), rounded up."""
     return max(0, small.denominator.bit_length() - small.numerator.bit_length() + 3) // 3 if small else 0
 
 
 def value_at(polynomial: fmpq_poly | fmpz_poly, at: Fraction) -> Fraction:
-    value = polynomial(fmpq(at.numerator, at.denominator))
+    value = polynomial(to_fmpq(at))
     return Fraction(int(value.p), int(value.q))
 
 

@@ -4,14 +4,12 @@ import math
 from collections.abc import Callable
 from fractions import Fraction
 from itertools import dropwhile
-from typing import Any, TypeAlias
 
 import mpmath
 
 from famsym.results.estimate import Estimate
+from famsym.roots import Real
 
-Real: TypeAlias = Any
-"""A number of an mpmath context. Each context has a class of its own for them."""
 WINDOW = 3  # Coefficients change sign, so any one term can be small by accident.
 
 

@@ -13,11 +13,12 @@ from enumeration.exhaustive.cost import checked_plain
 from enumeration.exhaustive.trees import Tree
 from famsym.errors import InputError
 from famsym.files import PathLike
+from famsym.files.cells import counted
 from famsym.files.writing import write_text
 from famsym.model import Model
 from famsym.results import plotting
 from famsym.results.decoding import Json
-from famsym.results.result import Provenance, Result, counted
+from famsym.results.result import Provenance, Result
 from famsym.results.table import Table
 from famsym.running.progress import progress
 

@@ -9,6 +9,7 @@ from flint import fmpq, fmpq_poly
 from famsym import fixedpoint
 from famsym.codegen.program import Helpers
 from famsym.model import Model
+from famsym.roots import to_fmpq
 from famsym.symbolic import blocking, counting
 from famsym.symbolic.counting import derivatives, x
 from famsym.symbolic.responses import w_lower, w_upper
@@ -41,7 +42,7 @@ class Count:
     def exact(self, S: Sequence[float], f: int) -> sp.Rational:
         """From the generating function ∏(1 − S + S·y), and so not by the recursion that it tests."""
         law = fmpq_poly([1])
-        for helps in (fmpq(*value.as_integer_ratio()) for value in S[self.skipped :]):
+        for helps in map(to_fmpq, S[self.skipped :]):
             law *= fmpq_poly([1 - helps, helps])
         fewest, most = self.bounds(sp.Integer(f), sp.Integer(len(S)))
         total = sum((chance for j, chance in enumerate(law.coeffs()) if fewest <= j <= most), fmpq())

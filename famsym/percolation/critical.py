@@ -128,7 +128,7 @@ def _square_root(square: sp.Expr) -> sp.Expr:
 
 def exact_at(model: Model, p: Fraction) -> dict[str, sp.Expr]:
     """The largest root and what follows from it."""
-    B = fixedpoint.chances(model)["P"]
+    B = fixedpoint.to_sympy(fixedpoint.polynomials(model)["P"], blocking.P)
     equation = B * sp.Rational(p) - B.gen
     P = sp.S.One if equation.is_zero else max(root for root in equation.real_roots() if root <= 1)
     return following_from(model, sp.Rational(p), P)

@@ -12,11 +12,11 @@ from fractions import Fraction
 from functools import lru_cache
 
 import flint
-from flint import arb, fmpq, fmpq_poly
+from flint import arb, fmpq_poly
 
 from famsym import fixedpoint, roots
 from famsym.model import Model
-from famsym.roots import Real
+from famsym.roots import Real, to_fmpq
 
 
 @lru_cache(16)
@@ -28,7 +28,7 @@ def parameter(model: Model) -> tuple[fmpq_poly, fmpq_poly]:
         if 0 <= persistent <= others:
             chance = fmpq_poly([1, -1]) ** (others - persistent) * math.comb(others, persistent)
             pairs = (kind.z - 1) * (kind.z - 2)
-            L += fmpq(*kind.fraction.as_integer_ratio()) * pairs * chance.left_shift(persistent)
+            L += to_fmpq(kind.fraction) * pairs * chance.left_shift(persistent)
     G = L + fixedpoint.polynomials(model)["P"].derivative().derivative()
     return L + G, 2 * L
 
@@ -68,4 +68,4 @@ def _solve(lambda_: Fraction, sign: int, bound: Fraction, digits: int) -> Real:
 
 
 def _to_arb(value: Fraction) -> arb:
-    return arb(fmpq(*value.as_integer_ratio()))
+    return arb(to_fmpq(value))

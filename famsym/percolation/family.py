@@ -13,11 +13,11 @@ from dataclasses import dataclass
 from fractions import Fraction
 from itertools import pairwise
 
-from flint import fmpq, fmpq_poly
+from flint import fmpq_poly
 
 from famsym import fixedpoint, roots
 from famsym.fixedpoint import IDENTITY, Transition
-from famsym.roots import Root, value_at
+from famsym.roots import Root, to_fmpq, value_at
 from famsym.symbolic.mixture import Mixture
 
 GRID = 100
@@ -32,7 +32,7 @@ class Linear:
     slope: fmpq_poly
 
     def at(self, r: Fraction) -> fmpq_poly:
-        return self.constant + fmpq(*r.as_integer_ratio()) * self.slope
+        return self.constant + to_fmpq(r) * self.slope
 
     def on(self, r: Ratio) -> fmpq_poly:
         """Where r is a ratio of polynomials; times the denominator."""
@@ -97,9 +97,9 @@ class Family:
     def _interpolated(self, mixture: Mixture, digits: int) -> tuple[Linear, Linear]:
         places = [self.low + (self.high - self.low) * k / 3 for k in (1, 2)]
         models = [mixture.model(r).refined(digits + 10) for r in places]
-        means = [fmpq_poly([fmpq(*model.mean_degree.as_integer_ratio())]) for model in models]
+        means = [fmpq_poly([to_fmpq(model.mean_degree)]) for model in models]
         numerators = [mean * fixedpoint.uncut(model) for mean, model in zip(means, models, strict=True)]
-        first, second = (fmpq(*r.as_integer_ratio()) for r in places)
+        first, second = map(to_fmpq, places)
 
         def through(at_first: fmpq_poly, at_second: fmpq_poly) -> Linear:
             slope = (at_second - at_first) / (second - first)

@@ -16,8 +16,8 @@ TWO_JUMPS = (12, "3:0.5,10:0.5")
 @pytest.mark.parametrize(("z", "f"), [(3, 1), (4, 2), (5, 5), (7, 4)])
 def test_the_polynomials_are_the_chances_of_the_rules(z, f):
     for name, chance in blocking.chances(z, f).items():
-        factor = 1 - blocking.p if name in blocking.OF_AN_UP_SPIN else blocking.p
-        assert sp.expand(factor * fixedpoint.chances(Model(z, f))[name].as_expr() - chance) == 0
+        factor, mark = (1 - blocking.p, blocking.D) if name in blocking.OF_AN_UP_SPIN else (blocking.p, blocking.P)
+        assert sp.expand(factor * fixedpoint.horner(fixedpoint.polynomials(Model(z, f))[name], mark) - chance) == 0
 
 
 @pytest.mark.parametrize("factored_up_to", [0, 10])
