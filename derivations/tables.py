@@ -37,7 +37,7 @@ def _number(series: Series, order: int, without: str = "") -> str:
     with mpmath.workdps(200):
         factors = {name: 1 if name == "1" else mpmath.log(int(name.removeprefix("log_"))) for name in terms}
         total = mpmath.fsum(factors[name] * mpmath.mpf(c.numerator) / c.denominator for name, c in terms.items())
-        return mpmath.nstr(total, 15)
+        return mpmath.nstr(total, 15, max_fixed=14)  # 15 whole digits would get a false 16th, as .0
 
 
 def _factor_of(name: str, series: Series) -> Series:
