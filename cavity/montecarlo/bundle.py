@@ -135,7 +135,7 @@ def _pick(
     luck_key: np.uint64,
     picks: int,
 ) -> int:
-    """Make the picks, and return the number of looks that were added to `seen_up`. See also `flips`."""
+    """Make the picks, and return the number of looks that were added to `seen_up`. See also `picks`."""
     size, width = len(seen_up), len(columns)
     spins = np.empty(_STRIP + _AHEAD, np.uint32)
     luck = np.empty(_STRIP // 4, np.uint64)

@@ -1,103 +1,69 @@
-"""The two inner loops of a trajectory: picks among all spins, and picks among the listed ones.
+"""What happens to the spin that a pick falls on, to its neighbours, and to the lists of facilitated spins.
 
-In both, where a pick falls does not depend on the picks before it. So picks are drawn a strip at a
-time, in a loop that vectorizes, and what they will touch is fetched from memory ahead of them.
-
-`columns` is a tuple as long as a row. Its length is part of its type, so the loops over a row unroll.
-Indices are unsigned, which spares them the test for counting from the end.
-`turns[i]` gains the time of each flip of spin i that goes down, and loses that of each that goes up.
-Pick number k is at the time `clock + k·step`.
+The two lists fill the two halves of one array: first the down spins, then the up spins. `down_end` and `up_end`
+are the places after their last entries. Indices are unsigned, which spares them the test for counting from the end.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
 from cavity.montecarlo.start import BEEN_UP, HELPER, HUB, LISTED, UP
 from famsym.running.jit import kernel, prefetch
-from famsym.running.rng import below, bits
 
-_STRIP = 512
-_AHEAD = 12  # picks that are on their way from memory
-_FITS_CACHE = 1_500_000  # spins; in a larger block the states of the neighbours are fetched ahead too
 _ONE = np.uint64(1)
-_SCRAMBLE = np.uint64(0x9E3779B97F4A7C15)
+Ends = tuple[np.uint64, np.uint64]
 
 
-def threshold(chance: float) -> np.uint64:
-    """63 random bits are below this with the given chance."""
-    return np.uint64(chance * 2**63)
+class Spins(NamedTuple):
+    """The arrays of a trajectory and of its `Layout`, with `rows` flattened."""
+
+    states: np.ndarray
+    turns: np.ndarray
+    """A spin gains the time of each flip that takes it down, and loses that of each that takes it up."""
+    rows: np.ndarray
+    columns: tuple[int, ...]
+    """As long as a row. Its length is part of its type, so the loops over a row unroll."""
+    offsets: np.ndarray
+    neighbours: np.ndarray
 
 
 @kernel(inline="always")
-def _fetch(states: np.ndarray, turns: np.ndarray, rows: np.ndarray, width: int, spin: np.uint32) -> None:
-    i = np.int64(spin)
-    prefetch(states, i)
-    prefetch(turns, i)
-    prefetch(rows, i * width)
-    prefetch(rows, i * width + width - 1)
+def fetch(spins: Spins, spin: np.uint32) -> None:
+    """Start to load what a flip of this spin needs."""
+    i, width = np.int64(spin), len(spins.columns)
+    prefetch(spins.states, i)
+    prefetch(spins.turns, i)
+    prefetch(spins.rows, i * width)
+    prefetch(spins.rows, i * width + width - 1)
 
 
 @kernel(inline="always")
-def _fetch_neighbours(states: np.ndarray, rows: np.ndarray, width: int, spin: np.uint32) -> None:
+def fetch_neighbours(spins: Spins, spin: np.uint32) -> None:
     """An empty place of a list may hold any number, so the row is kept within `rows`."""
-    row = np.minimum(np.int64(spin) * width, len(rows) - width)
+    width = len(spins.columns)
+    row = np.minimum(np.int64(spin) * width, len(spins.rows) - width)
     for column in range(width):
-        prefetch(states, np.int64(rows[np.uint64(row + column)]))
-
-
-@kernel
-def pick_any(
-    states: np.ndarray,
-    turns: np.ndarray,
-    rows: np.ndarray,
-    columns: tuple[int, ...],
-    offsets: np.ndarray,
-    neighbours: np.ndarray,
-    first: int,
-    size: int,
-    accept_down: np.uint64,
-    accept_up: np.uint64,
-    key: np.uint64,
-    picks: int,
-    clock: float,
-    step: float,
-) -> None:
-    """The Metropolis rule as it is written, on the `size` spins from number `first` on."""
-    width, count = len(columns), np.uint64(np.uint32(size))
-    spins, may_flip = np.empty(_STRIP + _AHEAD, np.uint32), np.empty(_STRIP + _AHEAD, np.uint8)
-    for base in range(0, picks, _STRIP):
-        strip = min(_STRIP, picks - base)
-        for k in range(strip + _AHEAD):
-            # The whole part of size·word/2⁶⁴ is the spin, and the fraction is its luck: a bit for down, one for up.
-            word = bits(key, base + k)
-            luck = word * count >> _ONE
-            spins[k] = np.uint64(first) + below(word, count)
-            may_flip[k] = (luck < accept_down) + 2 * (luck < accept_up)
-        for k in range(strip):
-            _fetch(states, turns, rows, width, spins[k + _AHEAD])
-            if size > _FITS_CACHE:
-                _fetch_neighbours(states, rows, width, spins[k + _AHEAD // 3])
-            i = np.uint64(spins[k])
-            state = states[i]
-            if (state >= 0) & (may_flip[k] >> (state & UP)):
-                direction = 1 - 2 * (state & UP)
-                states[i] = (state ^ UP) | BEEN_UP
-                turns[i] -= direction * (clock + (base + k) * step)
-                for column in range(width):
-                    states[rows[i * np.uint64(width) + np.uint64(column)]] += direction * HELPER
-                if state & HUB:
-                    for slot in range(offsets[i] + width, offsets[i + _ONE]):
-                        states[neighbours[slot]] += direction * HELPER
+        prefetch(spins.states, np.int64(spins.rows[np.uint64(row + column)]))
 
 
 @kernel(inline="always")
-def _help(
-    states: np.ndarray, lists: np.ndarray, j: np.uint32, down_end: np.uint64, up_end: np.uint64
-) -> tuple[np.uint64, np.uint64]:
-    """Give spin j one more up neighbour, and list it if that lets it flip. Return the new ends of the lists.
+def flip(spins: Spins, i: np.uint64, state: int, direction: int, time: float) -> None:
+    """Turn spin i up if `direction` is 1, and down if it is −1. It lists no spin."""
+    states, width = spins.states, len(spins.columns)
+    states[i] = (state ^ UP) | BEEN_UP
+    spins.turns[i] -= direction * time
+    for column in range(width):
+        states[spins.rows[i * np.uint64(width) + np.uint64(column)]] += direction * HELPER
+    if state & HUB:
+        for slot in range(spins.offsets[i] + width, spins.offsets[i + _ONE]):
+            states[np.uint32(spins.neighbours[np.uint64(slot)])] += direction * HELPER
 
-    It is written behind both lists, and is kept in one by moving the end. That is quicker than a branch.
-    """
-    state = states[j] + HELPER
+
+@kernel(inline="always")
+def _list_if_facilitated(states: np.ndarray, lists: np.ndarray, j: np.uint32, state: int, ends: Ends) -> Ends:
+    """Give spin j this state. It is written behind both lists, and kept in one by moving the end: no branch."""
+    down_end, up_end = ends
     enters = np.uint64((state >= 0) & (state & LISTED == 0))
     is_up = np.uint64(state & UP)
     states[j] = state | enters * np.uint64(LISTED)
@@ -106,84 +72,51 @@ def _help(
 
 
 @kernel
-def pick_listed(
-    states: np.ndarray,
-    turns: np.ndarray,
-    rows: np.ndarray,
-    columns: tuple[int, ...],
-    offsets: np.ndarray,
-    neighbours: np.ndarray,
-    lists: np.ndarray,
-    downs: int,
-    ups: int,
-    down_room: int,
-    up_room: int,
-    up_share: np.uint64,
-    key: np.uint64,
-    picks: int,
-    clock: float,
-    step: float,
-) -> tuple[int, np.int64, np.int64]:
-    """Pick places in two lists, which fill the two halves of `lists`: of `downs` down spins, and of `ups` up spins.
+def list_block(states: np.ndarray, first: int, lists: np.ndarray) -> tuple[np.int64, np.int64]:
+    """List the facilitated spins of a block, which is one shorter than half of `lists`. Return the two lengths."""
+    half = np.uint64(len(lists) // 2)
+    ends = np.uint64(0), half
+    for spin in range(first, first + len(lists) // 2 - 1):
+        i = np.uint32(spin)
+        ends = _list_if_facilitated(states, lists, i, states[i], ends)
+    return np.int64(ends[0]), np.int64(ends[1] - half)
 
-    A pick goes to the second list with the chance `up_share`, and then to any place in the room of its list.
-    The spin there leaves that list. If it is still facilitated, it flips and joins the other.
-    Stop as soon as a list outgrows its room. Return the picks that were made, and the lengths of the lists.
-    """
-    width, half = len(columns), np.uint64(len(lists) // 2)
-    down_end, up_end = np.uint64(downs), half + np.uint64(ups)
-    down_limit, up_limit = np.uint64(down_room), half + np.uint64(up_room)
-    places = np.empty(_STRIP + 2 * _AHEAD, np.uint32)
-    for base in range(0, picks, _STRIP):
-        for k in range(len(places)):
-            word = bits(key, base + k)
-            to_up = word >> _ONE < up_share
-            room = np.uint32(up_room if to_up else down_room)
-            places[k] = below(word * _SCRAMBLE, room) + (half if to_up else np.uint64(0))
-        for k in range(min(_STRIP, picks - base)):
-            prefetch(lists, np.int64(places[k + 2 * _AHEAD]))
-            _fetch(states, turns, rows, width, lists[places[k + _AHEAD]])
-            if half > _FITS_CACHE:
-                _fetch_neighbours(states, rows, width, lists[places[k + _AHEAD // 3]])
-            place = np.uint64(places[k])
-            i = np.uint64(lists[place])
-            row = i * np.uint64(width)
-            if place >= half:
-                if place >= up_end:
-                    continue
-                up_end -= _ONE
-                lists[place] = lists[up_end]
-                state = states[i]
-                if state < 0:
-                    states[i] = state ^ LISTED
-                    continue
-                states[i] = state ^ UP
-                turns[i] += clock + (base + k) * step
-                lists[down_end] = i
-                down_end += _ONE
-                for column in range(width):
-                    states[rows[row + np.uint64(column)]] -= HELPER
-                if state & HUB:
-                    for slot in range(offsets[i] + width, offsets[i + _ONE]):
-                        states[neighbours[slot]] -= HELPER
-            else:
-                if place >= down_end:
-                    continue
-                down_end -= _ONE
-                lists[place] = lists[down_end]
-                state = states[i]
-                if state < 0:
-                    states[i] = state ^ LISTED
-                    continue
-                states[i] = state | UP | BEEN_UP
-                turns[i] -= clock + (base + k) * step
-                lists[up_end] = i
-                up_end += _ONE
-                for column in range(width):
-                    down_end, up_end = _help(states, lists, rows[row + np.uint64(column)], down_end, up_end)
-                if state & HUB:
-                    for slot in range(offsets[i] + width, offsets[i + _ONE]):
-                        down_end, up_end = _help(states, lists, np.uint32(neighbours[slot]), down_end, up_end)
-            if down_end > down_limit or up_end > up_limit:
-                return base + k + 1, np.int64(down_end), np.int64(up_end - half)
-    return picks, np.int64(down_end), np.int64(up_end - half)
+
+@kernel(inline="always")
+def hit_up(spins: Spins, lists: np.ndarray, place: np.uint64, ends: Ends, time: float) -> Ends:
+    """The up spin at this place leaves its list. If it is still facilitated, it flips and joins the other."""
+    down_end, up_end = ends[0], ends[1] - _ONE
+    i = np.uint64(lists[place])
+    lists[place] = lists[up_end]
+    state = spins.states[i]
+    if state < 0:
+        spins.states[i] = state ^ LISTED
+        return down_end, up_end
+    flip(spins, i, state, -1, time)
+    lists[down_end] = i
+    return down_end + _ONE, up_end
+
+
+@kernel(inline="always")
+def hit_down(spins: Spins, lists: np.ndarray, place: np.uint64, ends: Ends, time: float) -> Ends:
+    """The same for a down spin, whose flip also lists the neighbours that it facilitates."""
+    down_end, up_end = ends[0] - _ONE, ends[1]
+    states, width = spins.states, len(spins.columns)
+    i = np.uint64(lists[place])
+    lists[place] = lists[down_end]
+    state = states[i]
+    if state < 0:
+        states[i] = state ^ LISTED
+        return down_end, up_end
+    states[i] = state | UP | BEEN_UP
+    spins.turns[i] -= time
+    lists[up_end] = i
+    ends = down_end, up_end + _ONE
+    for column in range(width):
+        j = spins.rows[i * np.uint64(width) + np.uint64(column)]
+        ends = _list_if_facilitated(states, lists, j, states[j] + HELPER, ends)
+    if state & HUB:
+        for slot in range(spins.offsets[i] + width, spins.offsets[i + _ONE]):
+            j = np.uint32(spins.neighbours[np.uint64(slot)])
+            ends = _list_if_facilitated(states, lists, j, states[j] + HELPER, ends)
+    return ends

@@ -10,6 +10,8 @@ the clock stay exactly those of this rule:
    flips a given facilitated spin. So a binomial number of picks are hits, and only those are made.
    A spin that has lost its helpers stays listed until it is hit.
 3. When a list outgrows its room, we draw which pick that hit was, make room, and go on from there.
+4. In the cold, a handful of up spins take half of the hits, and empty places among them would take most.
+   Their list then has none. We count the hits made at each length of it, and draw the misses afterwards.
 """
 
 import math
@@ -18,7 +20,8 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from cavity.montecarlo.flips import pick_any, pick_listed, threshold
+from cavity.montecarlo.flips import Spins, list_block
+from cavity.montecarlo.picks import pick_any, pick_few, pick_listed, threshold
 from cavity.montecarlo.start import BEEN_UP, LISTED, UP, Start
 from cavity.times import picks_between
 from famsym.running.rng import new_key
@@ -27,6 +30,9 @@ _STEPS_AT_A_TIME = 2**21  # about a tenth of a second
 _WORTH_LISTING = 10_000  # picks
 _DENSE = 0.35  # With more hits to a pick than this, lists gain nothing.
 _SLACK = 2.0  # standard deviations of the length of a list
+_FEW = 200  # up spins
+_WORTH_COUNTING = 5000  # hits
+_MARGIN = 13  # standard deviations; the misses that are drawn afterwards exceed it with a chance below 1e-30
 
 
 @dataclass
@@ -92,18 +98,31 @@ class Trajectory:
         return time_up.astype(np.float32) * np.float32(2 / (self.time - self.since)) - 1
 
 
+@dataclass
+class _Lists:
+    """`places` holds the two lists. Each has a length, and a room, which counts its empty places too."""
+
+    places: np.ndarray
+    downs: int
+    ups: int
+    down_room: int = 0
+    up_room: int = 0
+
+
 class _Leg:
     """Picks of a trajectory in its present block, until those are made or its `steps` reach `until`."""
 
     def __init__(self, trajectory: Trajectory, start: Start, stop: float, until: int) -> None:
         self.trajectory, self.start, self.until = trajectory, start, until
         self.first, last = start.layout.bounds[trajectory.block : trajectory.block + 2]
-        self.states = trajectory.states[self.first : last]
+        self.size = last - self.first
         self.picks = trajectory.dealt[trajectory.block]
         self.pick_time = (stop - trajectory.time) / (self.picks + 1)
         rows, part = start.layout.rows, start.part
         columns = tuple(range(rows.shape[1]))
-        self.arrays = trajectory.states, trajectory.turns, rows.reshape(-1), columns, part.offsets, part.neighbours
+        self.spins = Spins(
+            trajectory.states, trajectory.turns, rows.reshape(-1), columns, part.offsets, part.neighbours
+        )
 
     @property
     def left(self) -> int:
@@ -129,51 +148,62 @@ class _Leg:
         picks = min(self.left, self.until - trajectory.steps)
         accept_down, accept_up = map(threshold, self.start.acceptance)
         draws = accept_down, accept_up, new_key(trajectory.rng), picks
-        pick_any(*self.arrays, self.first, len(self.states), *draws, self.now + self.pick_time, self.pick_time)
+        pick_any(self.spins, self.first, self.size, *draws, self.now + self.pick_time, self.pick_time)
         trajectory.made += picks
         trajectory.steps += picks
 
     def _pick_listed(self) -> None:
         """It ends early if the facilitated spins are, or become, dense."""
-        trajectory, rng, size = self.trajectory, self.trajectory.rng, len(self.states)
         accept_down, accept_up = self.start.acceptance
-        lists, downs, ups = self._list()
-        down_room = up_room = 0
+        places = np.empty(2 * (self.size + 1), np.uint32)
+        lists = _Lists(places, *list_block(self.spins.states, self.first, places))
         while self.unfinished:
-            if downs > down_room:
-                down_room = min(size, downs + math.ceil(_SLACK * math.sqrt(downs)))
-            if ups > up_room:
-                up_room = min(size, ups + math.ceil(_SLACK * math.sqrt(ups)))
-            rate = accept_down * down_room + accept_up * up_room
-            if rate > _DENSE * size:
+            lists.down_room = self._room(lists.downs, lists.down_room)
+            lists.up_room = self._room(lists.ups, lists.up_room)
+            down_rate, up_rate = accept_down * lists.down_room, accept_up * lists.up_room
+            if down_rate + up_rate > _DENSE * self.size:
                 break
-            hits = int(rng.binomial(self.left, rate / size))
-            if hits == 0:
-                trajectory.made = self.picks
-                break
-
-            hit_time = self.pick_time * (self.left + 1) / (hits + 1)
-            draws = threshold(accept_up * up_room / rate), new_key(rng), min(hits, self.until - trajectory.steps)
-            made, downs, ups = pick_listed(
-                *self.arrays, lists, downs, ups, down_room, up_room, *draws, self.now + hit_time, hit_time
-            )
-            trajectory.steps += made
-            if made == hits and downs <= down_room and ups <= up_room:
-                trajectory.made = self.picks
+            if lists.ups < _FEW and down_rate * self.left > _WORTH_COUNTING * self.size:
+                self._hit_few(lists, down_rate)
             else:
-                trajectory.made += _position(rng, made, hits, self.left)
-        self.states &= ~LISTED
+                self._hit_many(lists, down_rate, up_rate)
+        self.spins.states[self.first : self.first + self.size] &= ~LISTED
 
-    def _list(self) -> tuple[np.ndarray, int, int]:
-        """The facilitated down spins and up spins, in the two halves of one array, and how many there are."""
-        mobile = np.flatnonzero(self.states >= 0)
-        self.states[mobile] |= LISTED
-        is_up = self.states[mobile] & UP == UP
-        downs, ups = mobile[~is_up], mobile[is_up]
-        lists = np.empty((2, len(self.states) + 1), np.uint32)
-        lists[0, : len(downs)] = self.first + downs
-        lists[1, : len(ups)] = self.first + ups
-        return lists.reshape(-1), len(downs), len(ups)
+    def _room(self, length: int, room: int) -> int:
+        return room if length <= room else min(self.size, length + math.ceil(_SLACK * math.sqrt(length)))
+
+    def _hit_many(self, lists: _Lists, down_rate: float, up_rate: float) -> None:
+        trajectory, rng, rate = self.trajectory, self.trajectory.rng, down_rate + up_rate
+        hits = int(rng.binomial(self.left, rate / self.size))
+        if hits == 0:
+            trajectory.made = self.picks
+            return
+        hit_time = self.pick_time * (self.left + 1) / (hits + 1)
+        listed = lists.places, lists.downs, lists.ups, lists.down_room, lists.up_room
+        draws = threshold(up_rate / rate), new_key(rng), min(hits, self.until - trajectory.steps)
+        made, lists.downs, lists.ups = pick_listed(self.spins, *listed, *draws, self.now + hit_time, hit_time)
+        trajectory.steps += made
+        if made == hits and lists.downs <= lists.down_room and lists.ups <= lists.up_room:
+            trajectory.made = self.picks
+        else:
+            trajectory.made += _position(rng, made, hits, self.left)
+
+    def _hit_few(self, lists: _Lists, down_rate: float) -> None:
+        """It stops short of the picks that are left, by a margin for their scatter."""
+        trajectory, rng = self.trajectory, self.trajectory.rng
+        up_rates = self.start.acceptance[1] * np.arange(2 * _FEW)
+        up_rates = up_rates[down_rate + up_rates <= _DENSE * self.size]
+        chances = (down_rate + up_rates) / self.size
+        hits = np.zeros(len(chances), np.int64)
+        end = self.now + self.left * self.pick_time * (1 - _MARGIN / math.sqrt(chances[0] * self.left))
+
+        listed = lists.places, lists.downs, lists.ups, lists.down_room
+        tables = threshold(up_rates / (down_rate + up_rates)), self.pick_time / chances, hits
+        draws = new_key(rng), self.until - trajectory.steps
+        lists.downs, lists.ups = pick_few(self.spins, *listed, *tables, *draws, self.now, end)
+        misses = rng.negative_binomial(hits[hits > 0], chances[hits > 0])
+        trajectory.steps += int(hits.sum())
+        trajectory.made += min(self.left, int(hits.sum() + misses.sum()))
 
 
 def _position(rng: np.random.Generator, k: int, hits: int, picks: int) -> int:

@@ -86,6 +86,28 @@ def test_time_averages_against_the_master_equation(settings, monkeypatch):
     assert np.all(abs(np.mean(averages, axis=0) - exact) < 4 * np.std(averages, axis=0) / np.sqrt(1000))
 
 
+@pytest.mark.parametrize("few", [3, 200])
+def test_the_clock_and_the_time_averages_of_cold_dynamics(few, monkeypatch):
+    """In each pair, one spin is free and the other needs it up, which takes many flips. 3 is often outgrown."""
+    monkeypatch.setattr(trajectory, "_FEW", few)
+    monkeypatch.setattr(trajectory, "_WORTH_COUNTING", 400)
+    pairs, x, time, runs = 500, 0.005, 30_000, 60
+    graph = from_edges(np.arange(2 * pairs).reshape(-1, 2), range(2 * pairs))
+    begin = Start.of(graph, np.tile([0, 1], pairs), np.zeros(2 * pairs, bool), x)
+    never_up, time_up = [], []
+    for rng in np.random.default_rng(0).spawn(runs):
+        one = Trajectory.at(begin, rng)
+        run_to(one, begin, time)
+        never_up.append(one.persistent()[0] / pairs)
+        time_up.append((1 + one.magnetizations()[::2].mean()) / 2)
+
+    # The free spin is down or up, while the other has never flipped.
+    rates = np.array([[-x, x], [1, -1 - x]])
+    survival = np.linalg.matrix_power(np.eye(2) + rates / (2 * pairs), 2 * pairs * time)[0].sum()
+    for measured, exact in ((never_up, survival), (time_up, x / (1 + x))):
+        assert abs(np.mean(measured) - exact) < 4 * np.std(measured) / np.sqrt(runs) < 0.03 * exact
+
+
 def exact_curves(configs, matrix, p, picks):
     """Averaged over the initial conditions."""
     s, size = np.array(configs), len(configs[0])
@@ -123,8 +145,11 @@ def test_every_curve_against_the_master_equation(count, samples, monkeypatch):
             assert abs(measured.value - value) < 4 * measured.error < 0.3, name
 
 
-def test_a_large_graph_with_an_f_for_each_node_against_the_master_equation(monkeypatch):
+@pytest.mark.parametrize("few", [0, 2000])
+def test_a_large_graph_with_an_f_for_each_node_against_the_master_equation(few, monkeypatch):
     """Many copies of a small graph, in slow dynamics: lists and blocks as they run in earnest."""
+    monkeypatch.setattr(trajectory, "_FEW", few)
+    monkeypatch.setattr(trajectory, "_WORTH_COUNTING", 200)
     monkeypatch.setattr(start, "_MOBILE_IN_BLOCK", 1000)
     copies, f, p, x = 5000, np.array([2, 1, 3, 2, 2, 1, 2]), 0.6, 0.05
     edges = (np.array(KITE.edges) + 7 * np.arange(copies)[:, None, None]).reshape(-1, 2)
