@@ -44,9 +44,11 @@ class Point:
 
 
 def temperature_of(x: float) -> float:
+    """A float near 1 fixes only the first digits of a high temperature, so the others are rounded away."""
     if x in (0, 1):
         return math.inf if x else 0.0
-    return -2 / math.log(x)
+    T = -2 / math.log(x)
+    return T if abs(T) < 100 else float(f"{T:.{max(1, 15 - int(math.log10(abs(T))))}g}")
 
 
 def points(model: Model | None, p: Values, temperature: Values, x: Values, digits: int = 40) -> list[Point]:

@@ -13,7 +13,7 @@ from cavity.montecarlo.sample import SampleTask
 from cavity.montecarlo.summary import Summary
 from cavity.montecarlo.system import RandomGraphs, System, system_of
 from cavity.points import Point, PointsResult, scan
-from cavity.times import require_time
+from cavity.times import longest_time, require_time
 from famsym import fixedpoint, laws, units
 from famsym.errors import InputError, ResultWarning, require_int
 from famsym.files import PathLike
@@ -184,9 +184,10 @@ def _point(request: Request, summary: Summary, level: float | None, chosen: Dura
 
     if chosen and not chosen.relaxed:
         details["ran_until"] = "the limit"
+        remedy = "give a longer time" if plan.time < longest_time(plan.sites) else "no run can be longer"
         warnings.append(
-            f"at p = {float(at.p):.6g} the persistence was still falling at the limit of a run without a time, "
-            f"{plan.time:.3g} sweeps here; give a longer time"
+            f"at p = {float(at.p):.6g} the persistence had not reached its plateau at the limit of a run without "
+            f"a time, {plan.time:.3g} sweeps here; {remedy}"
         )
     elif chosen and observables["blocked_down"].value > (level or _NEARLY_NONE):
         details["ran_until"] = "the plateau (blocked spins keep the persistence from decaying, so there is no tau)"

@@ -2,6 +2,7 @@
 
 Compiling takes a second for a short program, and minutes for a long one. A tape needs no compiling.
 Each instruction is a vectorized loop over a row of samples, so reading the tape costs little.
+`batch` says how the inputs are given.
 """
 
 from collections.abc import Sequence
@@ -119,17 +120,37 @@ class Tape:
         loads = [(row, given[symbol]) for row, symbol in enumerate(program.inputs) if symbol in given]
         self._loads = np.array(loads, np.int64).reshape(-1, 2)
         self._stores = np.array([registers[value] for value in results], np.int64)
-        self.rows = max((row + 1 for row, _ in loads), default=0)
-        """How many rows of a block are read."""
 
-    def play(self, block: np.ndarray, x: float, count: int, out: np.ndarray) -> None:
+    def play(self, numbers: np.ndarray, runs: np.ndarray, x: float, out: np.ndarray, first: int) -> None:
+        """Write the outputs of the runs into the rows of `out`, from the column `first` on."""
         size = self._registers * LANES
         memory = np.empty(size + 8)
         aligned = -memory.ctypes.data % 64 // 8  # A vector that straddles two cache lines takes twice as long.
         registers = memory[aligned : aligned + size].reshape(-1, LANES)
         for register, value in (self._constants | {self._register_of_x: x}).items():
             registers[register] = value
-        _play(self._code, self._loads, self._stores, registers.reshape(-1), block, count, out)
+        _play(self._code, self._loads, self._stores, registers.reshape(-1), numbers, runs, out, first)
+
+
+@kernel
+def _load(
+    loads: np.ndarray, memory: np.ndarray, numbers: np.ndarray, runs: np.ndarray, run: int, used: int
+) -> tuple[int, int, int]:
+    """Fill the registers with the samples that follow the first `used` of `run`. A row of `loads` is (input, register).
+
+    Return the number of samples, which is LANES except at the end, and `run` and `used` for the next call.
+    """
+    lanes = 0
+    while lanes < LANES and run < len(runs):
+        count = min(LANES - lanes, runs[run, -1] - used)
+        for k in range(len(loads)):
+            start, to = np.uint64(runs[run, loads[k, 0]] + used), np.uint64(LANES * loads[k, 1] + lanes)
+            for i in range(np.uint64(count)):
+                memory[to + i] = numbers[start + i]
+        lanes, used = lanes + count, used + count
+        if used == runs[run, -1]:
+            run, used = run + 1, 0
+    return lanes, run, used
 
 
 @kernel
@@ -138,17 +159,17 @@ def _play(
     loads: np.ndarray,
     stores: np.ndarray,
     memory: np.ndarray,
-    block: np.ndarray,
-    count: int,
+    numbers: np.ndarray,
+    runs: np.ndarray,
     out: np.ndarray,
+    first: int,
 ) -> None:
     # Unsigned indices spare the test for a negative one, which would stop the vectorizer.
-    for first in range(0, count, LANES):
-        lanes, start = np.uint64(min(LANES, count - first)), np.uint64(first)
-        for k in range(len(loads)):
-            row, to = np.uint64(loads[k, 0]), np.uint64(LANES * loads[k, 1])
-            for i in range(lanes):
-                memory[to + i] = block[row, start + i]
+    run = used = np.int64(0)
+    while run < len(runs):
+        loaded, run, used = _load(loads, memory, numbers, runs, run, used)
+        lanes, start = np.uint64(loaded), np.uint64(first)
+        first += loaded
         for k in range(len(code)):
             operation, to, a, b, c, d = code[k, 0], code[k, 1], code[k, 2], code[k, 3], code[k, 4], code[k, 5]
             if operation == _TWO_PRODUCTS:

@@ -62,8 +62,9 @@ prefetch: Any = intrinsic(_prefetch)
 
 
 def kernel_from(name: str, arguments: list[str], body: list[str]) -> Any:
-    """A kernel from generated lines, which may use `math`. Its module is named by the hash of the source."""
-    head = f"import math\nfrom famsym.running.jit import kernel\n@kernel\ndef {name}({', '.join(arguments)}):\n"
+    """A kernel from generated lines, which may use `math` and `np`. Its module is named by the hash of the source."""
+    imports = "import math\nimport numpy as np\nfrom famsym.running.jit import kernel\n"
+    head = f"{imports}@kernel\ndef {name}({', '.join(arguments)}):\n"
     source = head + "".join(f"    {line}\n" for line in body)
     module = ModuleType(f"famsym_generated_{hashlib.sha256(source.encode()).hexdigest()[:24]}")
     module.__file__ = f"{module.__name__}.py"

@@ -15,10 +15,12 @@ import math
 import socket
 import threading
 import time
-from collections.abc import Callable, Iterator
-from concurrent.futures import CancelledError, ThreadPoolExecutor
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import CancelledError, Executor, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from typing import Protocol, TypeVar
 
 from famsym.errors import InputError
@@ -26,6 +28,8 @@ from famsym.running.codec import Arrays, Record, from_arrays, to_arrays
 from famsym.running.source import CODE
 
 Outcome = TypeVar("Outcome", covariant=True)
+Item = TypeVar("Item")
+Value = TypeVar("Value")
 
 
 class Task(Protocol[Outcome]):
@@ -119,5 +123,32 @@ def inner_map(threads: int | None = None) -> Iterator[Callable]:
     if threads == 1:
         yield map
         return
-    with ThreadPoolExecutor(threads, initializer=setattr, initargs=(_current, "control", control)) as pool:
-        yield pool.map
+    with ThreadPoolExecutor(threads - 1, initializer=setattr, initargs=(_current, "control", control)) as pool:
+        yield partial(_shared, pool, threads - 1)
+
+
+def _shared(pool: Executor, helpers: int, work: Callable[[Item], Value], items: Iterable[Item]) -> list[Value]:
+    """This thread works too, and each takes the next item when it is free. So even short items are worth sharing."""
+    waiting = deque(enumerate(items))
+    values: dict[int, Value] = {}
+
+    def work_off() -> None:
+        try:
+            while (taken := _take(waiting)) is not None:
+                values[taken[0]] = work(taken[1])
+        finally:
+            waiting.clear()  # After an error, the others stop too.
+
+    helping = [pool.submit(work_off) for _ in range(min(helpers, len(waiting) - 1))]
+    work_off()
+    for helper in helping:
+        if not helper.cancel():
+            helper.result()
+    return [values[number] for number in range(len(values))]
+
+
+def _take(waiting: deque[Item]) -> Item | None:
+    try:
+        return waiting.popleft()
+    except IndexError:
+        return None

@@ -65,3 +65,9 @@ def test_pc_of_a_mixture_is_an_error_only_if_asked_for():
     assert units.one_point(smooth, 0) == units.Point(Fraction(0))
     with pytest.raises(InputError, match="no transition"):
         units.one_point(smooth, "pc:1:3")
+
+
+@pytest.mark.parametrize("T", [0.5, 123.456, 1e5, -3e7, 1e9, 1.5e13])
+def test_a_high_temperature_comes_back_without_false_digits(T):
+    x = units.one_point(None, None, T).x
+    assert f"{units.temperature_of(x):.12g}" == f"{T:.12g}"

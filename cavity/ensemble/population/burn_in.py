@@ -11,10 +11,10 @@ _PILOT_SIZE = 4000
 
 def meeting_time(setting: Setting, tolerance: float, seed: int, number: int) -> int:
     """The sweeps that two small populations take to meet, from opposite starts and with the same random numbers."""
-    high, low = Protected.first_members(_PILOT_SIZE), Protected.first_members(_PILOT_SIZE)
+    pilots = [Protected(setting, Protected.first_members(_PILOT_SIZE), generator(seed, number, 1)) for _ in range(2)]
+    high, low = (pilot.members for pilot in pilots)
     low[:] = 1
     low[:, S] = setting.x_solved / (1 + setting.x_solved)
-    pilots = [Protected(setting, members, generator(seed, number, 1)) for members in (high, low)]
     occupied = [setting.masses.free > 0, setting.masses.held > 0]
     for sweeps in range(1, MAX_BURN_IN):
         for pilot in pilots:

@@ -7,6 +7,7 @@ import numpy as np
 from cavity.ensemble.population.statistics import time_averages
 from cavity.points import MAGNETIZATION_BINS, Curve, cumulative
 from famsym.results.estimate import Estimate
+from famsym.running.jit import kernel
 
 R_BINS = 200
 _R_GRID = tuple(k / R_BINS for k in range(R_BINS + 1))
@@ -26,16 +27,22 @@ class Measurement:
     laws: dict[str, np.ndarray]
 
 
-def magnetization_histogram(up: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
+@kernel
+def magnetization_histogram(up: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """From the chances `up` = (1 + m)/2 of free spins."""
-    bins = np.minimum((up * MAGNETIZATION_BINS).astype(int), MAGNETIZATION_BINS - 1)
-    return np.bincount(bins, weights, MAGNETIZATION_BINS)
+    histogram = np.zeros(MAGNETIZATION_BINS)
+    for i in range(len(up)):
+        histogram[min(np.uint64(up[i] * MAGNETIZATION_BINS), np.uint64(len(histogram) - 1))] += weights[i]
+    return histogram
 
 
+@kernel
 def R_histogram(S: np.ndarray) -> np.ndarray:
     """Entry 0 is the atom R = 0. Other atoms can sit on a grid point too, and rounding must not split them."""
-    bins = np.ceil((1 - S) * R_BINS - 1e-9).astype(int)
-    return np.bincount(bins, minlength=R_BINS + 1)
+    histogram = np.zeros(R_BINS + 1)
+    for i in range(len(S)):
+        histogram[max(0, min(int(np.ceil((1 - S[i]) * R_BINS - 1e-9)), R_BINS))] += 1
+    return histogram
 
 
 def laws_of_R(unmarked: np.ndarray, held: np.ndarray) -> dict[str, np.ndarray]:

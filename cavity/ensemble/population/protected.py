@@ -1,19 +1,19 @@
 """Protected population dynamics: one population for the free messages, and one for the held.
 
-A population is renewed one half at a time, from its other half and from the other population. So nothing is read
-while it is written, and no second copy is needed. The work is cut into blocks that each have their own random
-numbers, so threads change no bit.
+The populations are renewed one half at a time, from their other halves. So nothing is read while it is written, and
+no second copy is needed. The work is cut into blocks that each have their own random numbers, so threads change no bit.
 """
 
 import math
+import threading
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import partial
-from typing import TypeVar
 
 import numpy as np
 
 from cavity.ensemble.population import laws, strata
-from cavity.ensemble.population.sampling import FIELDS, Sampler, shuffle
+from cavity.ensemble.population.sampling import FIELDS, Sampler, members_in, new_numbers, shuffle
 from cavity.ensemble.population.strata import DOWN, FREE, HELD, UP
 from cavity.ensemble.setting import EDGE, SITE, Setting
 from cavity.points import MAGNETIZATION_BINS
@@ -22,87 +22,103 @@ from famsym.codegen.batch import WIDTH, compiled, new_block
 from famsym.running.tasks import tick
 
 S = FIELDS.index("S_iter")
-_BLOCKS_IN_A_BATCH = 16  # which a thread takes at a time
-_MEMBERS_PER_SAMPLE = 4  # A measurement takes one site and one edge for so many members.
-Outcome = TypeVar("Outcome")
+_MEMBERS_PER_SAMPLE = 4  # A measurement takes one site and one edge for so many members,
+_FEWEST_SAMPLES = 8200  # but no fewer than this, unless the members are fewer.
+_WORTH_SHARING = 10_000  # samples
+_ON_EDGE = ("S_iter", "r")
+
+
+@dataclass(frozen=True)
+class _Block:
+    """The samples `span`. `keys` name random streams of their own."""
+
+    span: range
+    keys: np.ndarray
+
+
+class _Scratch(threading.local):
+    """Each thread has its own."""
+
+    def __init__(self) -> None:
+        self.fresh, self.pairs, self.weights = new_block(len(SITE)), new_block(2 * len(_ON_EDGE)), np.empty(WIDTH)
 
 
 class Protected:
-    """`members[class, field]` is a row of `size` numbers; the classes are FREE and HELD."""
+    """It changes `numbers`, which hold its members, in place."""
 
     BYTES_PER_MEMBER = 48
 
     @staticmethod
     def first_members(size: int) -> np.ndarray:
-        members = np.zeros((2, len(FIELDS), size))
-        members[:, S] = 0.9  # In a liquid, S = 1 is a fixed point even where it is unstable.
-        return members
+        numbers = new_numbers(size)
+        members_in(numbers)[:, S] = 0.9  # In a liquid, S = 1 is a fixed point even where it is unstable.
+        return numbers
 
-    def __init__(self, setting: Setting, members: np.ndarray, rng: np.random.Generator, spread: Callable = map) -> None:
-        self.setting, self.members, self.size = setting, members, members.shape[2]
-        self._rng, self._spread = rng, spread
-        self._tables = strata.tables(setting)
-        self._sampler = Sampler(members, setting.x_solved, setting.model.max_degree)
+    def __init__(self, setting: Setting, numbers: np.ndarray, rng: np.random.Generator, spread: Callable = map) -> None:
+        self.setting, self.members = setting, members_in(numbers)
+        self.size = self.members.shape[2]
+        self._rng, self._scratch = rng, _Scratch()
+        self._spread: Callable = spread if self.size > 2 * _WORTH_SHARING else map
+        tables, sampler = strata.tables(setting), partial(Sampler, numbers, setting.x_solved)
+        # A mixture may have no messages of one class.
+        by_class = {FREE: tables.free, HELD: tables.held}
+        self._messages = {kind: sampler(table, program.message, FIELDS) for kind, table in by_class.items() if table}
+        self._ends = [sampler(table, program.message, _ON_EDGE) for table in (tables.free, tables.partner) if table]
+        self._sites = sampler(tables.site, program.site, SITE) if tables.site else None
+        self._magnetizations = sampler(tables.plain_site, program.site, ("magnetization",))
 
-    def _in_blocks(self, start: int, stop: int, work: Callable[[list[int], slice], Outcome]) -> list[Outcome]:
-        """`work(keys, span)` for equal blocks of the samples. `keys` name random streams of the block's own."""
-        tick()
-        count = math.ceil((stop - start) / WIDTH)
-        edges = [start + (stop - start) * k // count for k in range(count + 1)]
-        keys = self._rng.integers(2**64, size=(count, 3), dtype=np.uint64).tolist()
-
-        def batch(number: int) -> list[Outcome]:
-            blocks = range(count * number // batches, count * (number + 1) // batches)
-            return [work(keys[k], slice(edges[k], edges[k + 1])) for k in blocks]
-
-        # An even number of equal batches keeps two threads busy, however small the population.
-        batches = min(count, 2 * math.ceil(count / (2 * _BLOCKS_IN_A_BATCH)))
-        by_batch = (self._spread if batches > 1 else map)(batch, range(batches))
-        return [outcome for outcomes in by_batch for outcome in outcomes]
+    def _blocks(self, samples: range) -> list[_Block]:
+        """Of equal length. An even number of them keeps two threads busy."""
+        count = 2 * math.ceil(len(samples) / (2 * WIDTH)) if len(samples) > _WORTH_SHARING else 1
+        edges = [samples.start + len(samples) * k // count for k in range(count + 1)]
+        keys = self._rng.bit_generator.random_raw((count, 3))
+        return [_Block(range(edges[k], edges[k + 1]), keys[k]) for k in range(count)]
 
     def sweep(self) -> None:
         """Replace every member of both populations."""
         first, second = range(self.size // 2), range(self.size // 2, self.size)
-        for kind, table in ((FREE, self._tables.free), (HELD, self._tables.held)):
-            if not table:  # A mixture may have no such messages.
-                continue
-            for renewed, other in ((first, second), (second, first)):
-                with self._sampler.reading_only(kind, other.start, other.stop):
-                    self._in_blocks(renewed.start, renewed.stop, partial(self._renew, kind, table))
+        for renewed, other in ((first, second), (second, first)):
+            parts = [(kind, block) for kind in self._messages for block in self._blocks(renewed)]
+            list(self._spread(partial(self._renew, among=other), parts))
 
-    def _renew(self, kind: int, table: list[strata.Strata], keys: list[int], span: slice) -> None:
-        fresh, _ = self._sampler.sample(table, program.message, FIELDS, keys[0], span.stop - span.start)
-        shuffle(fresh, keys[0], self.members[kind], span.start)
+    def _renew(self, part: tuple[int, _Block], among: range) -> None:
+        tick()
+        (kind, block), scratch = part, self._scratch
+        self._messages[kind].sample(among, block.keys[0], scratch.weights[: len(block.span)], scratch.fresh)
+        shuffle(scratch.fresh, block.keys[0], self.members[kind], block.span)
 
     def measure(self) -> laws.Measurement:
-        samples = max(min(self.size, WIDTH), self.size // _MEMBERS_PER_SAMPLE)
-        at_sites, on_edges, histogram = (
-            np.sum(sums, axis=0) / samples for sums in zip(*self._in_blocks(0, samples, self._sums), strict=True)
-        )
+        tick()
+        samples = max(min(self.size, _FEWEST_SAMPLES), self.size // _MEMBERS_PER_SAMPLE)
+        sums = self._spread(self._sums, self._blocks(range(samples)))
+        at_sites, on_edges, histogram = (np.sum(parts, axis=0) / samples for parts in zip(*sums, strict=True))
         exact = self.setting.exact()
         averages = exact | dict(zip(SITE, at_sites, strict=True))
         averages |= dict(zip(EDGE, exact["both_free"] * on_edges, strict=True))
         return laws.Measurement(averages, {"C": histogram.cumsum()} | self._laws_of_R())
 
-    def _sums(self, keys: list[int], span: slice) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def _sums(self, block: _Block) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Over new sites and edges: the outputs SITE, the outputs EDGE, and the histogram of the magnetization."""
-        count, tables, sampler = span.stop - span.start, self._tables, self._sampler
+        count, everyone = len(block.span), range(self.size)
+        fresh, pairs, weights = self._scratch.fresh, self._scratch.pairs, self._scratch.weights[: len(block.span)]
         site_sums, edge_sums, histogram = np.zeros(len(SITE)), np.zeros(len(EDGE)), np.zeros(MAGNETIZATION_BINS)
-        if tables.site:
-            at_sites, weights = sampler.sample(tables.site, program.site, SITE, keys[0], count)
-            site_sums = np.einsum("oi,i->o", at_sites, weights)
-            histogram = laws.magnetization_histogram(at_sites[SITE.index("up")], weights)
-        if tables.free:
-            pairs = new_block(4)
-            pairs[:2, :count], _ = sampler.sample(tables.free, program.message, ("S_iter", "r"), keys[1], count)
-            partners, _ = sampler.sample(tables.partner, program.message, ("S_iter", "r"), keys[2], count)
-            shuffle(partners, keys[2], pairs[2:])
-            edge_sums = compiled(program.pair(), *EDGE)(pairs, self.setting.x_solved, count).sum(1)
+        if self._sites:
+            self._sites.sample(everyone, block.keys[0], weights, fresh)
+            site_sums = np.einsum("oi,i->o", fresh[:, :count], weights)
+            histogram = laws.magnetization_histogram(fresh[SITE.index("up"), :count], weights)
+        if FREE in self._messages:
+            free, partner = self._ends
+            free.sample(everyone, block.keys[1], weights, pairs)
+            partner.sample(everyone, block.keys[2], weights, fresh)
+            shuffle(fresh, block.keys[2], pairs[len(_ON_EDGE) :], range(count))
+            as_they_lie = np.array([[*range(0, pairs.size, WIDTH), count]])
+            compiled(program.pair(), *EDGE).play(pairs.reshape(-1), as_they_lie, float(self.setting.x_solved), fresh, 0)
+            edge_sums = fresh[: len(EDGE), :count].sum(1)
         return site_sums, edge_sums, histogram
 
     def _laws_of_R(self) -> dict[str, np.ndarray]:
         """From the first members of each class, which are as good as any."""
-        count = max(min(self.size, WIDTH), self.size // 64)
+        count = max(min(self.size, _FEWEST_SAMPLES), self.size // 64)
         masses = self.setting.masses
         unmarked, held = (masses[k] / count * laws.R_histogram(self.members[k, S, :count]) for k in (FREE, HELD))
         unmarked[0] += masses.up
@@ -120,14 +136,14 @@ class Protected:
         )
         m = _choose(rng, [setting.blocked_down, setting.free, setting.blocked_up], count) - 1.0
         if (free := m == 0).any():
-            of_free_spins = np.concatenate(self._in_blocks(0, count, self._magnetizations))
+            of_free_spins = np.concatenate([self._new_magnetizations(block) for block in self._blocks(range(count))])
             m[free] = rng.choice(of_free_spins, np.count_nonzero(free), replace=False)
         return {"R": R, "eta": np.isin(classes, (HELD, DOWN)).astype(int), "mu": (classes == DOWN).astype(int), "m": m}
 
-    def _magnetizations(self, keys: list[int], span: slice) -> np.ndarray:
-        count = span.stop - span.start
-        (m,), _ = self._sampler.sample(self._tables.plain_site, program.site, ("magnetization",), keys[0], count)
-        return m
+    def _new_magnetizations(self, block: _Block) -> np.ndarray:
+        out = new_block(1)
+        self._magnetizations.sample(range(self.size), block.keys[0], np.empty(len(block.span)), out)
+        return out[0, : len(block.span)]
 
 
 def _choose(rng: np.random.Generator, chances: Sequence[float], count: int) -> np.ndarray:

@@ -14,7 +14,7 @@ from cavity.ensemble.population.sampling import FIELDS
 from cavity.ensemble.setting import EDGE, SITE, Setting
 from cavity.points import MAGNETIZATION_BINS
 from famsym.codegen import program
-from famsym.codegen.batch import WIDTH, compiled, new_block
+from famsym.codegen.batch import WIDTH, evaluate
 from famsym.model import SpinType
 from famsym.running.tasks import tick
 from famsym.symbolic.blocking import fewest_to_block
@@ -26,12 +26,13 @@ _MEMBER = np.dtype([(name, float) for name in _MESSAGE] + [(name, bool) for name
 
 @dataclass(frozen=True)
 class _Spins:
-    """New spins of one type: whether each starts down, and its numbers of inputs with η = 1 and with μ = 1."""
+    """New spins of one type: whether each starts down, its numbers of inputs with η = 1 and μ = 1, and their FIELDS."""
 
     kind: SpinType
     down: np.ndarray
     etas: np.ndarray
     mus: np.ndarray
+    inputs: np.ndarray
 
 
 class Unprotected:
@@ -46,22 +47,21 @@ class Unprotected:
 
     def __init__(self, setting: Setting, members: np.ndarray, rng: np.random.Generator, spread: Callable = map) -> None:
         self.setting, self.members, self.size, self._rng = setting, members, len(members), rng
-        self._block = new_block(max(4, len(FIELDS) * setting.model.max_degree))
 
     def _picked(self, *shape: int) -> np.ndarray:
         return self.members.take(self._rng.integers(self.size, size=shape))
 
     def _new_spins(self, kinds: Sequence[SpinType], parents: int, total: int) -> Iterator[_Spins]:
-        """`total` spins, in groups. While a group is looked at, the block holds its inputs."""
+        """`total` spins, in groups."""
         fractions = [float(kind.fraction) for kind in kinds]
         for kind, of_kind in zip(kinds, self._rng.multinomial(total, fractions), strict=True):
             for start in range(0, of_kind, WIDTH):
                 tick()
                 count = min(WIDTH, of_kind - start)
                 inputs = self._picked(kind.z - parents, count)
-                self._block[: len(FIELDS) * len(inputs), :count] = np.concatenate([inputs[name] for name in FIELDS])
+                fields = np.concatenate([inputs[name] for name in FIELDS])
                 down = self._rng.random(count) < self.setting.p
-                yield _Spins(kind, down, inputs["eta"].sum(0), inputs["mu"].sum(0))
+                yield _Spins(kind, down, inputs["eta"].sum(0), inputs["mu"].sum(0), fields)
 
     def sweep(self) -> None:
         groups = self._new_spins(self.setting.model.neighbour_types, 1, self.size)
@@ -74,17 +74,17 @@ class Unprotected:
         sent["eta"] = spins.down & (spins.etas >= to_hold)
         sent["mu"] = spins.down & (spins.etas >= to_block)
         sent["blocked"] = sent["mu"] | (~spins.down & (spins.mus >= to_block))
-        values = compiled(program.message(kind), *_MESSAGE)(self._block, self.setting.x_solved, len(sent))
+        values = evaluate(program.message(kind), _MESSAGE, spins.inputs, self.setting.x_solved)
         for name, row in zip(_MESSAGE, values, strict=True):
             sent[name] = np.where(sent["mu"], 0, row)
         return sent
 
-    def _sites(self, count: int, outputs: Sequence[str]) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+    def _sites(self, count: int, outputs: tuple[str, ...]) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
         """For groups of new sites: which are down, which are blocked, and the outputs."""
         for spins in self._new_spins(self.setting.model.types, 0, count):
             marks = np.where(spins.down, spins.etas, spins.mus)
             blocked = marks >= fewest_to_block(spins.kind.f, spins.kind.z, parent_up=False)
-            values = compiled(program.site(spins.kind), *outputs)(self._block, self.setting.x_solved, len(blocked))
+            values = evaluate(program.site(spins.kind), outputs, spins.inputs, self.setting.x_solved)
             yield spins.down, blocked, values
 
     def measure(self) -> laws.Measurement:
@@ -93,13 +93,13 @@ class Unprotected:
         for down, blocked, values in self._sites(self.size, SITE):
             sums.update(blocked_down=np.sum(blocked & down), blocked_up=np.sum(blocked & ~down), free=np.sum(~blocked))
             sums.update(dict(zip(SITE, values[:, ~blocked].sum(1), strict=True)))
-            histogram += laws.magnetization_histogram(values[SITE.index("up"), ~blocked])
+            histogram += laws.magnetization_histogram(values[SITE.index("up"), ~blocked], np.ones(np.sum(~blocked)))
 
         for start in range(0, self.size, WIDTH):
             a, b = self._picked(2, min(WIDTH, self.size - start))
             both_free = ~a["blocked"] & ~b["blocked"] & ~(a["eta"] & b["eta"])
-            self._block[:4, : len(a)] = a["S_iter"], a["r"], b["S_iter"], b["r"]
-            values = compiled(program.pair(), *EDGE)(self._block, self.setting.x_solved, len(a))
+            ends = np.array([a["S_iter"], a["r"], b["S_iter"], b["r"]])
+            values = evaluate(program.pair(), EDGE, ends, self.setting.x_solved)
             sums.update(dict(zip(EDGE, values[:, both_free].sum(1), strict=True)), both_free=np.sum(both_free))
 
         eta, mu, S = self.members["eta"], self.members["mu"], self.members["S_iter"]

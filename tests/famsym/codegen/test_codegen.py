@@ -12,15 +12,15 @@ from scipy import stats
 
 import famsym
 from famsym.codegen import program
-from famsym.codegen.batch import WIDTH, compiled, new_block
+from famsym.codegen.batch import compiled, evaluate, new_block
 from famsym.model import SpinType
 
 
 @pytest.mark.parametrize(("z", "f"), [(3, 1), (3, 3), (4, 2), (5, 3)])
 def test_kernels_keep_relative_accuracy_at_low_temperature(z, f):
     eq, x, rng = famsym.derive(z, f), 1e-8, np.random.default_rng(0)
-    block, kind = new_block(z), famsym.Model(z, f) if (z, f) == (4, 2) else SpinType(z, f, Fraction(1, 100))
-    block[:, :12] = rng.choice([0, 1, x, 3 * x, 1 - x, 0.3], (z, 12))
+    kind = famsym.Model(z, f) if (z, f) == (4, 2) else SpinType(z, f, Fraction(1, 100))
+    block = rng.choice([0, 1, x, 3 * x, 1 - x, 0.3], (3 * z, 12))
     cases = {
         program.message: {
             "R_iter": eq.R_iter,
@@ -35,8 +35,8 @@ def test_kernels_keep_relative_accuracy_at_low_temperature(z, f):
         },
     }
     for build, formulas in cases.items():
-        for column, found in enumerate(compiled(build(kind), *formulas)(block, x, 12).T):
-            at = {R: 1 - sp.Rational(S) for R, S in zip(eq.R, block[:, column], strict=True)} | {eq.x: sp.Rational(x)}
+        for column, found in enumerate(evaluate(build(kind), tuple(formulas), block, x).T):
+            at = {R: 1 - sp.Rational(S) for R, S in zip(eq.R, block[:z, column], strict=True)} | {eq.x: sp.Rational(x)}
             expected = [float(formula.xreplace(at)) for formula in formulas.values()]
             assert found == pytest.approx(expected, rel=1e-12, abs=0)
 
@@ -44,8 +44,7 @@ def test_kernels_keep_relative_accuracy_at_low_temperature(z, f):
 @pytest.mark.parametrize(("z", "f"), [(0, 0), (0, 2), (1, 0), (1, 1), (2, 1), (2, 2), (3, 0), (3, 4), (3, 9), (24, 12)])
 def test_every_type_of_spin_against_the_law_of_its_helpers(z, f):
     kind, x, count = SpinType(z, f, Fraction(1, 100)), 0.2, 300
-    block = new_block(3 * z)
-    block[:, :count] = np.random.default_rng(0).random((3 * z, count))
+    block = np.random.default_rng(0).random((3 * z, count))
 
     def tail(j, S):
         law = functools.reduce(np.convolve, ([1 - helps, helps] for helps in S), np.ones(1))
@@ -53,24 +52,29 @@ def test_every_type_of_spin_against_the_law_of_its_helpers(z, f):
 
     def along_drift(function, n, step=1e-30):
         """The value, and by a complex step its response as log x moves by 1 and each log S by its drift."""
-        moved = block[:n, :count] * (1 + 1j * step * block[n : 2 * n, :count])
+        moved = block[:n] * (1 + 1j * step * block[n : 2 * n])
         values = np.array([function(S, x * (1 + 1j * step)) for S in moved.T])
         return values.real, values.imag / step
 
     m, drift = along_drift(lambda S, x: (x - tail(f, S)) / (x + tail(f, S)), z)
-    found = compiled(program.site(kind), "magnetization", "drift", "node_entropy")(block, x, count)
+    found = evaluate(program.site(kind), ("magnetization", "drift", "node_entropy"), block, x)
     entropy = np.log(2 * x / (1 + m)) - np.log(x) * (1 + m) / 2
     assert found == pytest.approx(np.array([m, drift, entropy]), rel=1e-11, abs=1e-14)
     S, drift = along_drift(lambda S, x: (x + tail(f, S)) / (x + tail(f - 1, S)), max(0, z - 1))
-    found = compiled(program.message(kind), "S_iter", "drift")(block, x, count)
+    found = evaluate(program.message(kind), ("S_iter", "drift"), block, x)
     assert found == pytest.approx(np.array([S, drift / S]), rel=1e-11, abs=1e-14)
 
 
-def test_the_tape_is_the_kernel():
-    names, block = ("S_iter", "drift", "square"), new_block(9)
-    block[:] = np.random.default_rng(0).random(block.shape)
-    common, rare = (compiled(program.message(SpinType(4, 2, Fraction(1, n))), *names) for n in (1, 100))
-    np.testing.assert_allclose(rare(block, 0.1, WIDTH), common(block, 0.1, WIDTH), rtol=1e-13)
+@pytest.mark.parametrize("fraction", [Fraction(1), Fraction(1, 100)])
+def test_kernels_and_tapes_read_runs_of_any_length_and_write_nothing_else(fraction):
+    names, rng, lengths = ("S_iter", "drift", "square"), np.random.default_rng(0), [1, 223, 3, 700, 224, 5]
+    numbers, starts = rng.random(2000), rng.integers(1000, size=(len(lengths), 9))
+    gathered = np.hstack([numbers[row[:, None] + np.arange(n)] for row, n in zip(starts, lengths, strict=True)])
+    expected, out = np.zeros_like(new_block(3)), np.zeros_like(new_block(3))
+    expected[:, 7 : 7 + sum(lengths)] = evaluate(program.message(SpinType(4, 2, Fraction(1))), names, gathered, 0.1)
+    player = compiled(program.message(SpinType(4, 2, fraction)), *names)
+    player.play(numbers, np.column_stack([starts, lengths]), 0.1, out, 7)
+    np.testing.assert_allclose(out, expected, rtol=1e-13)
 
 
 def _exported(z, f, decorator=""):

@@ -2,6 +2,7 @@
 
 import os
 import signal
+import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
@@ -192,3 +193,23 @@ def test_an_interruption_saves_a_long_task_at_once_and_other_code_starts_it_agai
 def test_a_worker_with_other_code_refuses_its_task():
     with pytest.raises(InputError, match="runs other famsym code"):
         tasks.execute(Add(range(3)), replace(tasks._control(), code="other"))
+
+
+def test_an_inner_map_keeps_the_order_uses_its_threads_and_stops_at_an_error():
+    together, started = threading.Barrier(3), []
+
+    def meet(item):
+        together.wait(10)
+        return -item
+
+    def fail_first(item):
+        started.append(item)
+        time.sleep(0.01 * bool(item))
+        return 1 / item
+
+    with tasks.inner_map(3) as spread:
+        assert spread(meet, range(6)) == [0, -1, -2, -3, -4, -5]
+        assert spread(meet, []) == []
+        with pytest.raises(ZeroDivisionError):
+            spread(fail_first, range(1000))
+    assert len(started) < 1000
