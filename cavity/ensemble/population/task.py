@@ -18,6 +18,7 @@ from famsym.running.tasks import inner_map, pause_point, resumed
 
 KINDS: dict[str, type[Protected] | type[Unprotected]] = {"population": Protected, "unprotected": Unprotected}
 _STRETCHES = 256  # The laws are long, so they are kept as averages over at most so many stretches of the run.
+_QUICK_BURN_IN = 50  # sweeps
 
 
 @dataclass
@@ -111,6 +112,12 @@ def with_warnings(setting: Setting, found: Found) -> Found:
     if details["burn_in"] >= MAX_BURN_IN:
         del observables["chi_sg"], observables["c_v"]
         doubts.append("the population did not equilibrate; do not trust it")
+    elif details["burn_in"] > max(_QUICK_BURN_IN, details["sweeps"] / 2):
+        # Rare, long-lived responses carry much of χ_SG then, and a short run shows no sign of them.
+        doubts.append(
+            "the population is slow, so the errors, most of all that of chi_sg, may be several times too small: "
+            f"take {2 * details['burn_in']} sweeps or more"
+        )
     elif details["sweeps"] < 20 * details["autocorrelation_time"]:
         doubts.append("the errors are rough: take more sweeps")
     if details["sweeps"] > details["size"]:

@@ -118,6 +118,12 @@ def test_the_plain_iteration_fails_at_p_c_and_says_so():
     assert "fell into the liquid" in str(caught[-1].message)
 
 
+def test_a_slow_population_says_that_its_errors_may_be_too_small():
+    """Over seeds, χ_SG of this point scatters by three times its error."""
+    with pytest.warns(UserWarning, match="most of all that of chi_sg"):
+        cavity.solve(4, 2, 0.95, x_dynamics=0, size=1000, sweeps=100)
+
+
 def test_a_large_model():
     found = cavity.solve(20, 10, "pc", sweeps=40, size=4000, jobs=1).points[0]
     assert abs(found["u"].value - (1 - 2 * found.p)) < 4.5 * found["u"].error < 0.01
