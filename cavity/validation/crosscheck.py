@@ -29,7 +29,7 @@ from famsym.running.progress import progress
 SIGMAS = 4.5
 _RESPONSES = ("edge_correlation", "chi_sg", "c_v")
 _EVENTS, _EVENTS_WITH_REPLICAS = 20_000, 2000  # active spins in a run
-_REPLICAS = 16
+_FEWEST_REPLICAS, _MOST_REPLICAS = 6, 16  # With fewer, χ_SG is too noisy to test anything.
 
 
 class Crosscheck:
@@ -93,8 +93,8 @@ class Crosscheck:
         run = simulator.run(_EVENTS, replicas=1 if x_dynamics is None else 2)
         for name in ("blocked_down" if x_dynamics is None else "u", "one_minus_q", "edge_correlation"):
             yield _against_theory(what, name, run, theory, simulator)
-        if simulator.affords(_REPLICAS):
-            yield _against_theory(what, "chi_sg", simulator.run(_EVENTS_WITH_REPLICAS, _REPLICAS), theory, simulator)
+        if (replicas := simulator.affordable(_MOST_REPLICAS)) >= _FEWEST_REPLICAS:
+            yield _against_theory(what, "chi_sg", simulator.run(_EVENTS_WITH_REPLICAS, replicas), theory, simulator)
         else:
             yield Comparison(what, "chi_sg", NOT_CHECKED, theory.p, note="this dynamics is too slow for many replicas")
 

@@ -12,7 +12,7 @@ from famsym.errors import ResultWarning
 from famsym.model import Model
 
 SAMPLES = 32
-_FLIPS = 3e8  # that one run may take; a flip costs about 100 ns
+_FLIPS = 4e8  # that one run may take; a flip costs about 60 ns
 _FLIPS_PER_STUB = 0.4  # what building the graph costs
 _MOST_SITES = 4e6
 _PILOT_SPINS = 2000
@@ -36,8 +36,11 @@ class Simulator:
         sites = min(events / self._active / SAMPLES, self._sites_in_budget(replicas))
         return self._simulate(sites, self._time, SAMPLES, replicas)
 
-    def affords(self, replicas: int) -> bool:
-        return self._sites_in_budget(replicas) >= self._fewest_sites / 2
+    def affordable(self, replicas: int) -> int:
+        """So many replicas, or as many as the budget allows on the smallest graph."""
+        while replicas and self._sites_in_budget(replicas) < self._fewest_sites:
+            replicas -= 1
+        return replicas
 
     def _sites_in_budget(self, replicas: int) -> float:
         flips_per_site = _FLIPS_PER_STUB * float(self._model.mean_degree) + replicas * self._time * self._active

@@ -29,7 +29,7 @@ def quick(monkeypatch):
     """Only the noise-free solver, and only the smallest simulation."""
     solve = crosscheck.Crosscheck._solve
     monkeypatch.setattr(crosscheck.Crosscheck, "_solve", lambda self, p, x=None, **_: solve(self, p, x))
-    monkeypatch.setattr(crosscheck.Simulator, "affords", lambda *_: False)
+    monkeypatch.setattr(crosscheck.Simulator, "affordable", lambda *_: 0)
     monkeypatch.setattr(crosscheck, "_EVENTS", 5000)
 
 
