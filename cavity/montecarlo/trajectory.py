@@ -29,7 +29,7 @@ from famsym.running.rng import new_key
 _STEPS_AT_A_TIME = 2**21  # about a tenth of a second
 _WORTH_LISTING = 10_000  # picks
 _DENSE = 0.35  # With more hits to a pick than this, lists gain nothing.
-_SLACK = 2.0  # standard deviations of the length of a list
+_SLACK = 3.0  # standard deviations of the length of a list
 _FEW = 200  # up spins
 _WORTH_COUNTING = 5000  # hits
 _MARGIN = 13  # standard deviations; the misses that are drawn afterwards exceed it with a chance below 1e-30
