@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 import cavity
-from benchmarks.measure import baseline, best_time
+from benchmarks.measure import baseline, best_time, in_turn
 from famsym.errors import ResultWarning
 from famsym.results.table import Cell, Table
 
@@ -33,15 +33,15 @@ class Case:
     def baseline(self) -> float:
         """The attempts a second of the faster C program. Its graph and its measurements are not timed."""
         arguments = f"{self.z} {self.f} {self.p} {_SITES}"
-        plain = baseline("metropolis", f"{arguments} {min(self.sweeps, 200)}")
+        plain = baseline("metropolis", f"{arguments} {min(self.sweeps, 100)}")
         return max(plain, baseline("rejection_free", f"{arguments} {self.sweeps // 5}"))
 
     def rate(self, samples: int, replicas: int, jobs: int) -> float:
         """Our attempts a second, for all that `simulate` does."""
         run = partial(cavity.simulate, self.z, self.f, self.p, samples=samples, replicas=replicas, jobs=jobs)
         with warnings.catch_warnings(action="ignore", category=ResultWarning):
-            run(sites=_SITES, time=1)  # to compile
-            seconds = best_time(partial(run, sites=_SITES, time=self.sweeps), 1 if samples * replicas > 1 else 2)
+            run(sites=_SITES // 10, time=self.sweeps / 100)  # to compile
+            seconds = best_time(partial(run, sites=_SITES, time=self.sweeps), 1)
         return _SITES * self.sweeps * samples * replicas / seconds
 
 
@@ -50,6 +50,7 @@ _CASES = (
     Case(4, 2, 0.95, 60_000),
     Case(5, 3, 0.75, 3000),
     Case(7, 2, 0.985, 600_000),
+    Case(4, 2, 0.99, 10_000_000),
     Case(4, 2, 0.5, 150),
     Case(5, 3, 0.72, 800),
     Case(4, 2, 0.88, 4000),
@@ -62,18 +63,18 @@ def metropolis(cases: Sequence[Case] = _CASES) -> Table:
     """famsym's whole work against the faster of plain and rejection-free C on one core, at N = 4.5e5."""
     rows = []
     for case in cases:
-        theirs = case.baseline()
-        one, many = case.rate(samples=1, replicas=1, jobs=1), case.rate(samples=8, replicas=1, jobs=2)
+        alone, together = partial(case.rate, 1, 1, jobs=1), partial(case.rate, 4, 1, jobs=2)
+        theirs, one, many = in_turn(case.baseline, alone, together)
         rows.append((str(case), case.phase, f"{theirs:.2g}/s", f"{one / theirs:.1f}", f"{many / theirs:.1f}"))
-    return Table(("model, p", "phase", "attempts of C", "one trajectory, 1 core", "8 samples, 2 cores"), rows)
+    return Table(("model, p", "phase", "attempts of C", "one trajectory, 1 core", "4 samples, 2 cores"), rows)
 
 
 def replicas() -> Table:
     """The same ratio for replicas of one sample, on 2 cores. 64 may run in bundles; 62 never do."""
     rows = []
     for case in (Case(4, 2, 0.893, 1500), Case(5, 3, 0.72, 150), Case(7, 2, 0.979, 30_000)):
-        theirs = case.baseline()
-        rows.append((str(case), *(f"{case.rate(1, count, jobs=2) / theirs:.1f}" for count in (62, 64))))
+        theirs, *ours = in_turn(case.baseline, *(partial(case.rate, 1, count, jobs=2) for count in (62, 64)), rounds=1)
+        rows.append((str(case), *(f"{rate / theirs:.1f}" for rate in ours)))
     return Table(("model, p", "62 replicas", "64 replicas"), rows)
 
 

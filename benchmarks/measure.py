@@ -1,5 +1,6 @@
 """The time and peak memory of a command, its worker processes included."""
 
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -44,11 +45,11 @@ def famsym(arguments: str) -> Usage:
 
 
 def baseline(name: str, arguments: str) -> float:
-    """Build a C program, and return the best of two of the rates that it prints last."""
+    """Build and run a C program, and return the rate that it prints last."""
     with tempfile.TemporaryDirectory() as folder:
         source, program = Path(__file__).parent / "baselines" / f"{name}.c", f"{folder}/{name}"
         subprocess.run(["cc", "-O3", "-march=native", str(source), "-o", program, "-lm"], check=True)
-        return max(float(run([program, *arguments.split()]).output.split()[-1]) for _ in range(2))
+        return float(run([program, *arguments.split()]).output.split()[-1])
 
 
 def best_time(work: Callable[[], object], repeats: int = 3) -> float:
@@ -59,3 +60,9 @@ def best_time(work: Callable[[], object], repeats: int = 3) -> float:
         work()
         times.append(time.perf_counter() - start)
     return min(times)
+
+
+def in_turn(*rates: Callable[[], float], rounds: int = 3) -> list[float]:
+    """The median of each rate. They are measured in turn, so that a machine whose speed drifts favours none."""
+    measured = [[rate() for rate in rates] for _ in range(rounds)]
+    return [statistics.median(column) for column in zip(*measured, strict=True)]

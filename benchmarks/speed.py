@@ -1,7 +1,7 @@
 """famsym beside hand-written C, networkx and igraph. Each ratio has its baseline from the same run."""
 
+import time
 import warnings
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -10,7 +10,7 @@ import networkx
 import numpy as np
 
 import cavity
-from benchmarks.measure import baseline, best_time, famsym
+from benchmarks.measure import baseline, best_time, famsym, in_turn
 from cavity.graphs.free import is_free
 from famsym.results.table import Table
 
@@ -26,21 +26,22 @@ def population() -> Table:
     """Updates a second at p_c of (4,2), from the cost of more sweeps in `solve`. Ours include all measurements."""
     rows = []
     warnings.simplefilter("ignore")
-    for size, sweeps in ((10**5, 400), (10**6, 60), (10**7, 8)):
-        theirs = baseline("population", f"0 {size} {min(30, 2 + 10**7 // size)}")
-        for jobs in (1, 2):
-            solve = partial(cavity.solve, 4, 2, "pc", size=size, jobs=jobs)
-            # The burn-in depends a little on the number of sweeps, so count the sweeps that were made.
-            (few, short), (many, long) = (_timed_sweeps(solve, count, size < 10**7) for count in (2, 2 + sweeps))
-            rate = 2 * size * (many - few) / (long - short)
-            rows.append(_rates(f"size {size:.0e}, {jobs} of 2 cores", rate, theirs))
+    cavity.solve(4, 2, "pc", size=1000)  # to compile
+    for size, sweeps in ((10**5, 600), (10**6, 100), (10**7, 20)):
+        in_c = partial(baseline, "population", f"0 {size} {min(100, 2 + 10**7 // size)}")
+        theirs, *ours = in_turn(in_c, *(partial(_marginal_rate, size, sweeps, jobs) for jobs in (1, 2)))
+        rows += [_rates(f"size {size:.0e}, {jobs} of 2 cores", rate, theirs) for jobs, rate in enumerate(ours, 1)]
     return Table(_COLUMNS, rows)
 
 
-def _timed_sweeps(solve: Callable[..., cavity.Solution], sweeps: int, repeat: bool) -> tuple[int, float]:
-    burn_ins = []
-    seconds = best_time(lambda: burn_ins.append(solve(sweeps=sweeps).points[0].details["burn_in"]), 3 if repeat else 1)
-    return burn_ins[0] + sweeps, seconds
+def _marginal_rate(size: int, sweeps: int, jobs: int) -> float:
+    """The burn-in depends a little on the number of sweeps, so the sweeps that were made are counted."""
+    made, seconds = [], []
+    for count in (2, 2 + sweeps):
+        start = time.perf_counter()
+        made.append(count + cavity.solve(4, 2, "pc", size=size, sweeps=count, jobs=jobs)[0].details["burn_in"])
+        seconds.append(time.perf_counter() - start)
+    return 2 * size * (made[1] - made[0]) / (seconds[1] - seconds[0])
 
 
 def graphs() -> Table:
@@ -81,7 +82,7 @@ def latency() -> Table:
 def validation() -> Table:
     """Whole commands on 2 cores, with a warm cache."""
     usages = {model: famsym(f"validate {model}") for model in _VALIDATED}
-    rows = [(model, f"{usage.seconds:.0f}", usage.output.splitlines()[-1]) for model, usage in usages.items()]
+    rows = [(model, f"{u.seconds:.0f}", u.output.splitlines()[-1].rpartition(": ")[2]) for model, u in usages.items()]
     return Table(("famsym validate", "seconds", "verdict"), rows)
 
 
