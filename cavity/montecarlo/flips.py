@@ -12,6 +12,7 @@ from cavity.montecarlo.start import BEEN_UP, HELPER, HUB, LISTED, UP
 from famsym.running.jit import kernel, prefetch
 
 _ONE = np.uint64(1)
+_SIGN = -(2**31)
 Ends = tuple[np.uint64, np.uint64]
 
 
@@ -61,11 +62,16 @@ def flip(spins: Spins, i: np.uint64, state: int, direction: int, time: float) ->
 
 
 @kernel(inline="always")
+def _is_missing(state: int) -> bool:
+    """Whether the spin may flip, and is in no list. One mask covers the flag and the sign."""
+    return state & (LISTED | _SIGN) == 0
+
+
+@kernel(inline="always")
 def _list_if_facilitated(states: np.ndarray, lists: np.ndarray, j: np.uint32, state: int, ends: Ends) -> Ends:
     """Give spin j this state. It is written behind both lists, and kept in one by moving the end: no branch."""
     down_end, up_end = ends
-    enters = np.uint64((state >= 0) & (state & LISTED == 0))
-    is_up = np.uint64(state & UP)
+    enters, is_up = np.uint64(_is_missing(state)), np.uint64(state & UP)
     states[j] = state | enters * np.uint64(LISTED)
     lists[down_end] = lists[up_end] = j
     return down_end + (enters & ~is_up), up_end + (enters & is_up)
@@ -112,9 +118,16 @@ def hit_down(spins: Spins, lists: np.ndarray, place: np.uint64, ends: Ends, time
     spins.turns[i] -= time
     lists[up_end] = i
     ends = down_end, up_end + _ONE
+    row, any_missing = i * np.uint64(width), False
     for column in range(width):
-        j = spins.rows[i * np.uint64(width) + np.uint64(column)]
-        ends = _list_if_facilitated(states, lists, j, states[j] + HELPER, ends)
+        j = spins.rows[row + np.uint64(column)]
+        helped = states[j] + HELPER
+        states[j] = helped
+        any_missing |= _is_missing(helped)
+    if any_missing:  # It is rare where the dynamics is slow.
+        for column in range(width):
+            j = spins.rows[row + np.uint64(column)]
+            ends = _list_if_facilitated(states, lists, j, states[j], ends)
     if state & HUB:
         for slot in range(spins.offsets[i] + width, spins.offsets[i + _ONE]):
             j = np.uint32(spins.neighbours[np.uint64(slot)])
