@@ -78,11 +78,11 @@ def _list_if_facilitated(states: np.ndarray, lists: np.ndarray, j: np.uint32, st
 
 
 @kernel
-def list_block(states: np.ndarray, first: int, lists: np.ndarray) -> tuple[np.int64, np.int64]:
-    """List the facilitated spins of a block, which is one shorter than half of `lists`. Return the two lengths."""
+def list_spins(states: np.ndarray, facilitated: np.ndarray, lists: np.ndarray) -> tuple[np.int64, np.int64]:
+    """Start the two lists with these spins, and return their lengths."""
     half = np.uint64(len(lists) // 2)
     ends = np.uint64(0), half
-    for spin in range(first, first + len(lists) // 2 - 1):
+    for spin in facilitated:
         i = np.uint32(spin)
         ends = _list_if_facilitated(states, lists, i, states[i], ends)
     return np.int64(ends[0]), np.int64(ends[1] - half)

@@ -42,7 +42,7 @@ class Plateau:
 def measure(start: Start, groups: Sequence[Group]) -> Moment:
     N, members = start.sites, groups[0].replicas
     replicas = len(groups) * members
-    packed = pack(np.array([group.words() for group in groups]), members)
+    packed = np.array([pack(group.words(), members) for group in groups])
     ups = count_up(packed)
     flipped = int(count_up(packed ^ start.packed).sum()) / replicas
     persistent = [count for group in groups for count in group.persistent()]

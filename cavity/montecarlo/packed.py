@@ -8,11 +8,10 @@ from famsym.running.jit import kernel
 
 
 def pack(words: np.ndarray, replicas: int) -> np.ndarray:
-    """Bit r of words[group, spin] says whether the spin is up in replica r of that group."""
-    groups, spins = words.shape
-    packed = np.zeros((groups, replicas, 8 * math.ceil(spins / 64)), np.uint8)
+    """The rows of one group. Bit r of words[spin] says whether the spin is up in replica r."""
+    packed = np.zeros((replicas, 8 * math.ceil(len(words) / 64)), np.uint8)
     for replica in range(replicas):
-        packed[:, replica, : math.ceil(spins / 8)] = np.packbits(words & (1 << replica) != 0, axis=1)
+        packed[replica, : math.ceil(len(words) / 8)] = np.packbits(words & (1 << replica) != 0)
     return packed.view(np.uint64)
 
 

@@ -61,7 +61,7 @@ class Start:
 
     @cached_property
     def packed(self) -> np.ndarray:
-        return pack(self.up.view(np.uint8)[None], 1)
+        return pack(self.up.view(np.uint8), 1)
 
     @cached_property
     def need(self) -> np.ndarray:

@@ -20,7 +20,7 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from cavity.montecarlo.flips import Spins, list_block
+from cavity.montecarlo.flips import Spins, list_spins
 from cavity.montecarlo.picks import pick_any, pick_few, pick_listed, threshold
 from cavity.montecarlo.start import BEEN_UP, LISTED, UP, Start
 from cavity.times import picks_between
@@ -155,8 +155,9 @@ class _Leg:
     def _pick_listed(self) -> None:
         """It ends early if the facilitated spins are, or become, dense."""
         accept_down, accept_up = self.start.acceptance
+        block = self.spins.states[self.first : self.first + self.size]
         places = np.empty(2 * (self.size + 1), np.uint32)
-        lists = _Lists(places, *list_block(self.spins.states, self.first, places))
+        lists = _Lists(places, *list_spins(self.spins.states, self.first + np.flatnonzero(block >= 0), places))
         while self.unfinished:
             lists.down_room = self._room(lists.downs, lists.down_room)
             lists.up_room = self._room(lists.ups, lists.up_room)
@@ -167,7 +168,7 @@ class _Leg:
                 self._hit_few(lists, down_rate)
             else:
                 self._hit_many(lists, down_rate, up_rate)
-        self.spins.states[self.first : self.first + self.size] &= ~LISTED
+        block &= ~LISTED
 
     def _room(self, length: int, room: int) -> int:
         return room if length <= room else min(self.size, length + math.ceil(_SLACK * math.sqrt(length)))
