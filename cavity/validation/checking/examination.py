@@ -7,10 +7,10 @@ import numpy as np
 
 from cavity.validation.checking import coefficients, exports, headings, local, places, probing, rows, tabulated
 from cavity.validation.checking.diagnosis import diagnose
-from cavity.validation.checking.evidence import Claim, Judgement
+from cavity.validation.checking.evidence import Claim, Judgement, failures
 from cavity.validation.checking.laws import FEWEST, Population
 from cavity.validation.checking.members import Members
-from cavity.validation.checking.reference import Reference, unmoved
+from cavity.validation.checking.reference import Reference, percolation, unmoved
 from cavity.validation.checking.sheets import Sheet
 from cavity.validation.checking.sources import Contents
 from cavity.validation.checking.values import Row, sigmas_for
@@ -162,11 +162,16 @@ class Examination:
             whole.add(coefficients.judge(self.model, self._terms))
         whole.comparisons += self._aside.comparisons
 
-        if {c.observable for c in whole.comparisons if c.status != NOT_CHECKED} == {"u"}:
-            self._aside.notes.append("only u was compared; in equilibrium it is 1 - 2p even if every spin is frozen")
+        self._note_weak_evidence(whole.comparisons, claims)
         layer, *slips = diagnose(self.model, whole.comparisons, judged, reference) or [""]
         notes = filter(None, [layer, *whole.notes, *slips, *self._aside.notes])
         return Judgement(whole.comparisons, list(dict.fromkeys(notes)))
+
+    def _note_weak_evidence(self, comparisons: list[Comparison], claims: list[Claim]) -> None:
+        if {c.observable for c in comparisons if c.status != NOT_CHECKED} == {"u"}:
+            self._aside.notes.append("only u was compared; in equilibrium it is 1 - 2p even if every spin is frozen")
+        if claims and not failures(comparisons) and all(_is_liquid(claim.place) for claim in claims):
+            self._aside.notes.append("every point is in the liquid, so the solution of the glass was not tested")
 
     def _claims(self) -> list[Claim]:
         sigmas = sigmas_for(sum(len(row.entries) for row in self._rows))
@@ -176,6 +181,10 @@ class Examination:
         for one in self._populations:
             claims.append(replace(one, size=min(one.size, messages.get(one.place.at, one.size))))
         return claims
+
+
+def _is_liquid(place: places.Place) -> bool:
+    return place.critical is None and percolation(place.at)["blocked_down"] == 0
 
 
 def _is_population(sheet: Sheet) -> bool:

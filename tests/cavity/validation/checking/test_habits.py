@@ -99,6 +99,20 @@ def test_a_population_just_below_the_transition_is_liquid():
     assert not cavity.check(4, 2, {"p": 0.889, "R": np.zeros(1000)})
 
 
+@pytest.mark.parametrize(
+    ("values", "note"),
+    [
+        ({"p": [0.6, 0.8], "q": [0.04, 0.36]}, "every point is in the liquid"),
+        ({"p": [0.8, 0.92], "u": [-0.6, -0.84]}, "only u was compared"),
+        ({"p": [0.8, 0.92], "q": ["0.36000", "0.92395"]}, ""),
+        ({"p": "0.8888", "q": "0.7497"}, ""),
+    ],
+)
+def test_a_pass_that_says_little_about_the_glass_has_a_note(values, note):
+    verdict = cavity.check(4, 2, values)
+    assert verdict and [found[: len(note)] for found in verdict.notes] == ([note] if note else [])
+
+
 def test_no_slip_in_an_average_is_named_if_the_law_is_wrong():
     verdict = cavity.check(4, 2, {"p": 0.92, "q": "0.2014", "R": np.linspace(0, 1, 1000)})
     assert "the law" in verdict.notes[0] and not any("known slip" in note for note in verdict.notes)
