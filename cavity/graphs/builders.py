@@ -117,16 +117,14 @@ def _regular(z: int, sites: int, rng: np.random.Generator, effort: float) -> Gra
 
 def _simple_pairing(offsets: np.ndarray, rng: np.random.Generator, effort: float, tries: int) -> np.ndarray | None:
     """The neighbours in a simple graph in which site i has the stubs from offsets[i] on. None if `tries` fail."""
-    degrees, stubs = np.diff(offsets), int(offsets[-1])
-    owners = np.repeat(np.arange(len(degrees), dtype=np.int32), degrees)
-    branching = float(degrees @ degrees) / max(1, stubs) - 1
-    flaws = branching / 2 + branching**2 / 4  # the loops and double edges to expect
+    stubs, flaws = int(offsets[-1]), _expected_flaws(np.diff(offsets))
     by_rejection = flaws + math.log(max(1, stubs)) <= math.log(effort * _REJECTION_WORK)
 
-    neighbours, order = np.empty(stubs, np.int32), np.empty(stubs, np.int32)
+    neighbours, spare = np.empty(stubs, np.int32), np.empty(stubs, np.int32)
     for _ in range(tries * math.ceil(math.exp(flaws)) if by_rejection else tries):
         tick()
-        _pair(neighbours, order, owners, new_key(rng))
+        _swap_in_pairs(_owners(offsets, neighbours), spare, new_key(rng))
+        owners = _owners(offsets, spare)
         if _make_simple(offsets, neighbours, owners, 0 if by_rejection else _SWITCH_TRIES, new_key(rng)):
             if not by_rejection and stubs <= effort * _MIXED_UP_TO:
                 _mix(offsets, neighbours, owners, _MIXING * stubs, new_key(rng))
@@ -134,20 +132,35 @@ def _simple_pairing(offsets: np.ndarray, rng: np.random.Generator, effort: float
     return None
 
 
+def _expected_flaws(degrees: np.ndarray) -> float:
+    """The loops and double edges of a random pairing."""
+    branching = float(degrees @ degrees) / max(1, int(degrees.sum())) - 1
+    return branching / 2 + branching**2 / 4
+
+
 @kernel
-def _pair(neighbours: np.ndarray, order: np.ndarray, owners: np.ndarray, key: np.uint64) -> None:
-    """Shuffle the stubs into `order`, and join them two by two."""
+def _owners(offsets: np.ndarray, out: np.ndarray) -> np.ndarray:
+    """The site of each stub, in `out`."""
+    for site in range(len(offsets) - 1):
+        for stub in range(np.uint64(offsets[site]), np.uint64(offsets[site + 1])):
+            out[stub] = site
+    return out
+
+
+@kernel
+def _swap_in_pairs(sites: np.ndarray, order: np.ndarray, key: np.uint64) -> None:
+    """Shuffle the stubs into `order`. Two by two they swap their own sites, and so get those of their neighbours."""
     stubs = len(order)
     for i in range(stubs):
         prefetch(order, below(bits(key, i + _AHEAD), i + _AHEAD + 1))
         j = below(bits(key, i), i + 1)
         order[i] = order[j]
         order[j] = i
-    for i in range(stubs):
-        coming = np.int64(order[min(i + _AHEAD, stubs - 1)])
-        prefetch(neighbours, coming)
-        prefetch(owners, coming)
-        neighbours[np.uint32(order[i])] = owners[np.uint32(order[i ^ 1])]
+    for i in range(0, stubs - 1, 2):
+        for coming in (i + _AHEAD, i + _AHEAD + 1):
+            prefetch(sites, np.int64(order[min(coming, stubs - 1)]))
+        a, b = np.uint32(order[i]), np.uint32(order[i + 1])
+        sites[a], sites[b] = sites[b], sites[a]
 
 
 @kernel(inline="always")
