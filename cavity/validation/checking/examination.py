@@ -10,11 +10,11 @@ from cavity.validation.checking.diagnosis import diagnose
 from cavity.validation.checking.evidence import Claim, Judgement, failures
 from cavity.validation.checking.laws import FEWEST, Population
 from cavity.validation.checking.members import Members
-from cavity.validation.checking.reference import Reference, percolation, unmoved
+from cavity.validation.checking.reference import At, Reference, percolation, unmoved
 from cavity.validation.checking.sheets import Sheet
 from cavity.validation.checking.sources import Contents
 from cavity.validation.checking.values import Row, sigmas_for
-from cavity.validation.verdict import NOT_CHECKED, Comparison
+from cavity.validation.verdict import NOT_CHECKED, PASSED, Comparison
 from famsym import units
 from famsym.errors import InputError
 from famsym.files.cells import counted
@@ -162,16 +162,17 @@ class Examination:
             whole.add(coefficients.judge(self.model, self._terms))
         whole.comparisons += self._aside.comparisons
 
-        self._note_weak_evidence(whole.comparisons, claims)
+        self._note_weak_evidence(whole.comparisons, judged)
         layer, *slips = diagnose(self.model, whole.comparisons, judged, reference) or [""]
         notes = filter(None, [layer, *whole.notes, *slips, *self._aside.notes])
         return Judgement(whole.comparisons, list(dict.fromkeys(notes)))
 
-    def _note_weak_evidence(self, comparisons: list[Comparison], claims: list[Claim]) -> None:
+    def _note_weak_evidence(self, comparisons: list[Comparison], judged: dict[Claim, list[Comparison]]) -> None:
         if {c.observable for c in comparisons if c.status != NOT_CHECKED} == {"u"}:
             self._aside.notes.append("only u was compared; in equilibrium it is 1 - 2p even if every spin is frozen")
-        if claims and not failures(comparisons) and all(_is_liquid(claim.place) for claim in claims):
-            self._aside.notes.append("every point is in the liquid, so the solution of the glass was not tested")
+        passed = [_judged_at(claim.place, c) for claim, found in judged.items() for c in found if c.status == PASSED]
+        if passed and not failures(comparisons) and all(percolation(at)["P"] == 0 for at in passed):
+            self._aside.notes.append("every point is in the liquid or not checked, so none has tested the glass")
 
     def _claims(self) -> list[Claim]:
         sigmas = sigmas_for(sum(len(row.entries) for row in self._rows))
@@ -183,8 +184,9 @@ class Examination:
         return claims
 
 
-def _is_liquid(place: places.Place) -> bool:
-    return place.critical is None and percolation(place.at)["blocked_down"] == 0
+def _judged_at(place: places.Place, comparison: Comparison) -> At:
+    """A p that rounds to p_c may have been judged as it stands, or at p_c."""
+    return place.critical if place.critical and comparison.p == float(place.critical.p) else place.at
 
 
 def _is_population(sheet: Sheet) -> bool:

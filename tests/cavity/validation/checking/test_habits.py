@@ -103,6 +103,8 @@ def test_a_population_just_below_the_transition_is_liquid():
     ("values", "note"),
     [
         ({"p": [0.6, 0.8], "q": [0.04, 0.36]}, "every point is in the liquid"),
+        ({"p": "0.888", "q": "0.602176"}, "every point is in the liquid"),
+        ({"p": [0.8, 0.92], "q": ["0.36000", "0.2(5)"]}, "every point is in the liquid"),
         ({"p": [0.8, 0.92], "u": [-0.6, -0.84]}, "only u was compared"),
         ({"p": [0.8, 0.92], "q": ["0.36000", "0.92395"]}, ""),
         ({"p": "0.8888", "q": "0.7497"}, ""),
