@@ -21,7 +21,7 @@ if __name__ == "__main__":
     if unknown := set(names) - set(BENCHMARKS):
         parser.error(f"no benchmark is named {', '.join(unknown)}")
     for name in names:
-        psutil.cpu_times_percent()
+        psutil.cpu_times_percent()  # The next call counts from here.
         print(f"## {name}\n\n{BENCHMARKS[name].__doc__}\n\n{BENCHMARKS[name]().markdown()}\n", flush=True)
         if (stolen := getattr(psutil.cpu_times_percent(), "steal", 0)) >= 1:
             print(f"Other virtual machines took {stolen:.0f}% of the time of the cores.\n", flush=True)

@@ -73,8 +73,8 @@ def replicas() -> Table:
     """The same ratio for replicas of one sample, on 2 cores. 64 may run in bundles; 62 never do."""
     rows = []
     for case in (Case(4, 2, 0.893, 1500), Case(5, 3, 0.72, 150), Case(7, 2, 0.979, 30_000)):
-        theirs, *ours = in_turn(case.baseline, *(partial(case.rate, 1, count, jobs=2) for count in (62, 64)), rounds=1)
-        rows.append((str(case), *(f"{rate / theirs:.1f}" for rate in ours)))
+        theirs = case.baseline()
+        rows.append((str(case), *(f"{case.rate(1, count, jobs=2) / theirs:.1f}" for count in (62, 64))))
     return Table(("model, p", "62 replicas", "64 replicas"), rows)
 
 

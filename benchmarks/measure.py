@@ -62,7 +62,7 @@ def best_time(work: Callable[[], object], repeats: int = 3) -> float:
     return min(times)
 
 
-def in_turn(*rates: Callable[[], float], rounds: int = 3) -> list[float]:
-    """The median of each rate. They are measured in turn, so that a machine whose speed drifts favours none."""
-    measured = [[rate() for rate in rates] for _ in range(rounds)]
+def in_turn(*rates: Callable[[], float]) -> list[float]:
+    """The median of three measurements of each rate. They take turns, so that a drift of the machine favours none."""
+    measured = [[rate() for rate in rates] for _ in range(3)]
     return [statistics.median(column) for column in zip(*measured, strict=True)]

@@ -45,7 +45,7 @@ def _marginal_rate(size: int, sweeps: int, jobs: int) -> float:
 
 
 def graphs() -> Table:
-    """Seconds, for z = 4 and N = 1e6. The k-core gets the subgraph of down spins ready-made, at p = 0.9."""
+    """Against the faster of networkx and igraph, for z = 4 and N = 1e6. Their k-core gets the down spins at p = 0.9."""
     sites, rows = 10**6, []
     graph, up = cavity.random_regular_graph(4, sites), np.random.default_rng(0).random(sites) > 0.9
     down = graph.edges[~up[graph.edges].any(1)]
@@ -53,13 +53,10 @@ def graphs() -> Table:
         best_time(lambda: cavity.random_regular_graph(4, sites)),
         best_time(lambda: is_free(graph, 2, up)),
     )
-    for work, ours, theirs in (
-        ("graph, against networkx", building, partial(networkx.random_regular_graph, 4, sites, seed=0)),
-        ("graph, against igraph", building, partial(igraph.Graph.K_Regular, sites, 4)),
-        ("blocked set, against networkx", blocking, partial(networkx.k_core, networkx.Graph(down.tolist()), 3)),
-        ("blocked set, against igraph", blocking, igraph.Graph(edges=down).coreness),
-    ):
-        seconds = best_time(theirs, 1)
+    builders = partial(networkx.random_regular_graph, 4, sites, seed=0), partial(igraph.Graph.K_Regular, sites, 4)
+    k_cores = partial(networkx.k_core, networkx.Graph(down.tolist()), 3), igraph.Graph(edges=down).coreness
+    for work, ours, (in_networkx, in_igraph) in (("graph", building, builders), ("blocked set", blocking, k_cores)):
+        seconds = min(best_time(in_networkx, 1), best_time(in_igraph))
         rows.append((work, f"{ours:.3f} s", f"{seconds:.2f} s", f"{seconds / ours:.1f}"))
     return Table(_COLUMNS, rows)
 
