@@ -18,7 +18,7 @@ from benchmarks.measure import best_time, famsym
 from cavity.validation import witness
 from enumeration import Expansion
 from famsym import load
-from famsym.files.writing import write_text
+from famsym.io.atomic import write_text
 from famsym.results.table import Table
 
 _SERIES = Path(__file__).parents[1] / "docs" / "series"

@@ -1,3 +1,4 @@
+from .checking.usercheck import check as check
 from .ensemble.solution import Solution as Solution
 from .ensemble.solution import solve as solve
 from .figures.reproduction import reproduce as reproduce
@@ -11,6 +12,5 @@ from .instance.result import Instance as Instance
 from .instance.solved import solve_instance as solve_instance
 from .montecarlo.simulation import Simulation as Simulation
 from .montecarlo.simulation import simulate as simulate
-from .validation.checking.usercheck import check as check
 from .validation.crosscheck import validate as validate
 from .validation.verdict import Verdict as Verdict

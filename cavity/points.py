@@ -8,8 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from famsym import units
-from famsym.errors import InputError, UnknownName
-from famsym.files.cells import counted
+from famsym.errors import InputError, UnknownName, counted
 from famsym.model import Model
 from famsym.results.decoding import Json, decode_estimate, expect
 from famsym.results.estimate import Estimate, Estimates

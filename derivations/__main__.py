@@ -1,7 +1,7 @@
 """Check every step, and write the documents."""
 
 from derivations.documents import MODELS, path_of, render
-from famsym.files.writing import write_text
+from famsym.io.atomic import write_text
 
 if __name__ == "__main__":
     for name in MODELS:

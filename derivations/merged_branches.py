@@ -19,7 +19,7 @@ import enumeration
 from enumeration.algebra.polynomials import ONE, ZERO, X, inverse, total
 from enumeration.algebra.powerseries import in_delta
 from enumeration.legs import blocking_series
-from famsym.files.writing import write_text
+from famsym.io.atomic import write_text
 from famsym.model import Model
 from famsym.symbolic import counting
 from famsym.symbolic.counting import S_a, S_b, e, t, x

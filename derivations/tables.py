@@ -8,7 +8,7 @@ import mpmath
 import famsym
 from enumeration import Expansion, Series
 from enumeration.expansion import RESPONSES
-from famsym.files.writing import write_text
+from famsym.io.atomic import write_text
 from famsym.results.table import Table
 
 PAGE = Path(__file__).parents[1] / "docs" / "series.md"

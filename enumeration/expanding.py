@@ -11,7 +11,7 @@ from enumeration.algebra.powerseries import Series, log_p
 from enumeration.expansion import Expansion, ExpansionInZ
 from enumeration.request import Cost, Request, checked, require_time
 from famsym.errors import require_choice
-from famsym.files import PathLike
+from famsym.io import PathLike
 from famsym.laws import Argument
 from famsym.results.decoding import Json
 from famsym.results.result import Provenance

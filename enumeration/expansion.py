@@ -11,8 +11,8 @@ from enumeration.algebra.closedform import ClosedForm
 from enumeration.algebra.powerseries import Series
 from enumeration.anydegree import LETTER, AnyDegree
 from famsym.errors import UnknownName
-from famsym.files import PathLike
-from famsym.files.writing import write_text
+from famsym.io import PathLike
+from famsym.io.atomic import write_text
 from famsym.model import Model
 from famsym.results.decoding import Json, expect
 from famsym.results.result import Provenance, Result

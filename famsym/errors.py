@@ -43,3 +43,8 @@ def require_int(name: str, value: Any, minimum: int, maximum: int | None = None)
 def require_choice(name: str, value: Any, choices: Collection[str]) -> None:
     if value not in choices:
         raise InputError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
+
+
+def counted(count: int, noun: str) -> str:
+    """A count with its noun, for a message: `1 row`, or `2,000 rows`."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

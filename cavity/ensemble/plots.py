@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from cavity.points import Point, PointsResult
 from famsym import fixedpoint
 from famsym.errors import UnknownName
-from famsym.files import PathLike
+from famsym.io import PathLike
 from famsym.results import plotting
 from famsym.results.panels import Panel, Trace, draw
 

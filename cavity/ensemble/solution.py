@@ -17,7 +17,7 @@ from cavity.points import Point, PointsResult, scan
 from famsym import units
 from famsym.codegen.program import require_compilable
 from famsym.errors import InputError, require_choice, require_int
-from famsym.files import PathLike
+from famsym.io import PathLike
 from famsym.laws import Argument
 from famsym.model import Model
 from famsym.results import plotting

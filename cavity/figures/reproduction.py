@@ -9,8 +9,8 @@ from cavity.figures.study import SIZES, Study
 from cavity.options import Options
 from famsym.codegen.program import require_compilable
 from famsym.errors import InputError, require_choice, require_int
-from famsym.files import PathLike
-from famsym.files.writing import require_writable, write_text
+from famsym.io import PathLike
+from famsym.io.atomic import require_writable, write_text
 from famsym.model import Model
 from famsym.results import panels
 from famsym.results.table import Table

@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from famsym.errors import InputError
-from famsym.files.cells import counted
+from famsym.errors import InputError, counted
 
 if TYPE_CHECKING:
     import networkx

@@ -16,10 +16,10 @@ from numpy.typing import ArrayLike
 from cavity.graphs.graph import Graph, with_isolated
 from cavity.graphs.parsing.listing import as_whole, is_count
 from cavity.graphs.parsing.nodevalues import Quantity, parse_node_values
-from famsym.errors import InputError, require_int
-from famsym.files import PathLike
-from famsym.files.cells import counted, refusal, summary, without_collector
-from famsym.files.numbers import parse_number
+from famsym.errors import InputError, counted, require_int
+from famsym.io import PathLike
+from famsym.io.cells import refusal, summary, without_collector
+from famsym.io.numbers import parse_number
 
 PerNode: TypeAlias = ArrayLike | Mapping[Hashable, int | str] | PathLike
 

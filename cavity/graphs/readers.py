@@ -10,10 +10,10 @@ from cavity.graphs.parsing.edgelist import parse_edge_list
 from cavity.graphs.parsing.formats import parse_standard_format
 from cavity.graphs.parsing.listing import Listing
 from cavity.graphs.pernode import SPIN, from_file
-from famsym.errors import InputError
-from famsym.files import PathLike
-from famsym.files.cells import counted, refusal, summary, without_collector
-from famsym.files.decoding import read_text
+from famsym.errors import InputError, counted
+from famsym.io import PathLike
+from famsym.io.cells import refusal, summary, without_collector
+from famsym.io.text import read_text
 
 
 @without_collector()

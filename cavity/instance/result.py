@@ -8,7 +8,8 @@ import numpy as np
 
 from cavity.instance.clusters import MAX_ENUMERATED
 from cavity.instance.request import Lattice
-from famsym.files.cells import counted, without_collector
+from famsym.errors import counted
+from famsym.io.cells import without_collector
 from famsym.results.decoding import Json, expect
 from famsym.results.result import Provenance, Result
 from famsym.results.table import Table, in_markdown, shown

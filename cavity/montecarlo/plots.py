@@ -8,7 +8,7 @@ from dataclasses import replace
 from cavity.ensemble.solution import solve
 from cavity.points import Curve, Point, PointsResult
 from famsym.errors import InputError, ResultWarning
-from famsym.files import PathLike
+from famsym.io import PathLike
 from famsym.results.estimate import Estimate
 from famsym.results.panels import Panel, Trace, draw
 from famsym.results.plotting import LABELS, Drawn, Target

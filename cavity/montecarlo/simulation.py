@@ -16,7 +16,7 @@ from cavity.points import Point, PointsResult, scan
 from cavity.times import longest_time, require_time
 from famsym import fixedpoint, laws, units
 from famsym.errors import InputError, ResultWarning, require_int
-from famsym.files import PathLike
+from famsym.io import PathLike
 from famsym.results import plotting
 from famsym.results.decoding import Json
 from famsym.results.result import Provenance

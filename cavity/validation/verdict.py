@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from itertools import groupby
 from typing import TYPE_CHECKING, Self
 
-from famsym.files import PathLike
+from famsym.io import PathLike
 from famsym.model import Model
 from famsym.results import plotting
 from famsym.results.decoding import Json, decode_estimate, expect

@@ -7,7 +7,7 @@ import numpy as np
 
 from enumeration.exhaustive.cluster import Cluster
 from famsym.errors import InputError
-from famsym.files import PathLike
+from famsym.io import PathLike
 from famsym.results import plotting
 
 if TYPE_CHECKING:

@@ -11,10 +11,9 @@ import numpy as np
 from enumeration.exhaustive.cluster import Cluster, candidate_trees, clusters_on
 from enumeration.exhaustive.cost import checked_plain
 from enumeration.exhaustive.trees import Tree
-from famsym.errors import InputError
-from famsym.files import PathLike
-from famsym.files.cells import counted
-from famsym.files.writing import write_text
+from famsym.errors import InputError, counted
+from famsym.io import PathLike
+from famsym.io.atomic import write_text
 from famsym.model import Model
 from famsym.results import plotting
 from famsym.results.decoding import Json

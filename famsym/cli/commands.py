@@ -7,7 +7,7 @@ import click
 
 import famsym
 from famsym.cli import options
-from famsym.files.writing import write_text
+from famsym.io.atomic import write_text
 
 _SUFFIXES = {".c": "c", ".f90": "fortran", ".jl": "julia", ".tex": "latex", ".md": "markdown"}
 _to_file = options.file_option("-o", "--output", help="Write to this file; its suffix can choose the format.")

@@ -11,7 +11,7 @@ from typing import Any
 import click
 
 from famsym.errors import InputError
-from famsym.files.writing import require_resumable, require_writable
+from famsym.io.atomic import require_resumable, require_writable
 from famsym.results import plotting
 from famsym.results.result import Result
 

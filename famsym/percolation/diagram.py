@@ -6,9 +6,8 @@ from typing import TYPE_CHECKING, Self
 
 import sympy as sp
 
-from famsym.errors import require_int
-from famsym.files import PathLike
-from famsym.files.cells import counted
+from famsym.errors import counted, require_int
+from famsym.io import PathLike
 from famsym.percolation import tracing
 from famsym.percolation.tracing import Line, Number, SpecialPoint
 from famsym.results import panels, plotting

@@ -10,9 +10,8 @@ import sympy as sp
 from flint import fmpq_poly
 
 from famsym import fixedpoint, roots, units
-from famsym.errors import InputError
-from famsym.files import PathLike
-from famsym.files.cells import counted
+from famsym.errors import InputError, counted
+from famsym.io import PathLike
 from famsym.model import Model
 from famsym.percolation import critical
 from famsym.percolation.critical import DYNAMIC, STATIC, Decimals

@@ -7,8 +7,8 @@ from importlib import metadata
 from typing import Any
 
 from famsym.errors import InputError
-from famsym.files import PathLike
-from famsym.files.decoding import read_text
+from famsym.io import PathLike
+from famsym.io.text import read_text
 from famsym.results.decoding import Json, expect
 from famsym.results.result import FORMAT, Provenance, Result
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from famsym.files import PathLike
+from famsym.io import PathLike
 from famsym.results import plotting
 from famsym.results.estimate import Estimate
 from famsym.results.table import Table

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from famsym.errors import InputError
-from famsym.files import PathLike
-from famsym.files.writing import replacing
+from famsym.io import PathLike
+from famsym.io.atomic import replacing
 from famsym.results.estimate import Estimate
 
 if TYPE_CHECKING:

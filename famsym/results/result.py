@@ -10,10 +10,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 from warnings import warn
 
-from famsym.errors import InputError, ResultWarning
-from famsym.files import PathLike
-from famsym.files.cells import counted
-from famsym.files.writing import write_text
+from famsym.errors import InputError, ResultWarning, counted
+from famsym.io import PathLike
+from famsym.io.atomic import write_text
 from famsym.model import Model
 from famsym.results.decoding import Json
 from famsym.results.estimate import Estimate

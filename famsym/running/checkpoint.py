@@ -20,8 +20,8 @@ import filelock
 import numpy as np
 
 from famsym.errors import InputError
-from famsym.files import PathLike
-from famsym.files.writing import replacing, require_resumable
+from famsym.io import PathLike
+from famsym.io.atomic import replacing, require_resumable
 from famsym.results.decoding import Json
 from famsym.running.codec import Arrays
 

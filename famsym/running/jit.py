@@ -24,7 +24,7 @@ from numba.core.runtime import rtsys
 from numba.extending import intrinsic, is_jitted
 
 from famsym.errors import InputError
-from famsym.files.writing import replacing
+from famsym.io.atomic import replacing
 
 _generated: dict[str, str] = {}
 

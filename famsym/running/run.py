@@ -10,7 +10,7 @@ from contextlib import ExitStack
 from functools import cache
 from typing import Self, get_type_hints
 
-from famsym.files import PathLike
+from famsym.io import PathLike
 from famsym.results.decoding import Json
 from famsym.running.checkpoint import FORMAT_1, Checkpoint
 from famsym.running.codec import Arrays, Fingerprints, Record, from_arrays, to_arrays

@@ -4,8 +4,8 @@ import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 
-from famsym.files.cells import Line, Separator, spread, trimmed
-from famsym.files.numbers import is_number
+from famsym.io.cells import Line, Separator, spread, trimmed
+from famsym.io.numbers import is_number
 
 HASH_LABEL = re.compile(r"(?:^|(?<=[\s,;|]))#[^\s#,;|]")
 """`#cat` starts a comment, unless the file shows that its labels look like that."""

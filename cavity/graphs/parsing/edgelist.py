@@ -14,9 +14,9 @@ from cavity.graphs.parsing.listing import Listing, as_whole, indexed, is_count
 from cavity.graphs.parsing.shapes import refuse_other_formats
 from cavity.graphs.parsing.strays import doubts_about_labels
 from famsym.errors import InputError
-from famsym.files import PathLike
-from famsym.files.cells import Line, Row, Separator, ignored_lines, items_of, lines_of, quoted, refusal, trimmed
-from famsym.files.numbers import MISSING, is_number
+from famsym.io import PathLike
+from famsym.io.cells import Line, Row, Separator, ignored_lines, items_of, lines_of, quoted, refusal, trimmed
+from famsym.io.numbers import MISSING, is_number
 
 _COUNT = r"(?:0|[1-9][0-9]{0,17})"
 _PLAIN = re.compile(rf"(?P<comments>(?:[#%].*\n)*+)(?P<edges>(?:{_COUNT}[ \t,]{_COUNT}(?:\n|\Z))++)\n*")

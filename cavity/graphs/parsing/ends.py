@@ -10,9 +10,9 @@ from dataclasses import dataclass, field
 from cavity.graphs.parsing.heads import kind_of, named_ends
 from cavity.graphs.parsing.listing import as_whole, is_count, is_data
 from cavity.graphs.parsing.shapes import doubts_about_weights, refuse_other_shapes, require_even_rows, require_weights
-from famsym.files import PathLike
-from famsym.files.cells import Row, spread
-from famsym.files.numbers import is_number
+from famsym.io import PathLike
+from famsym.io.cells import Row, spread
+from famsym.io.numbers import is_number
 
 _WEIGHT = re.compile(r"w|val|J|time|count|dist|len", re.IGNORECASE)
 

@@ -9,10 +9,9 @@ import numpy as np
 
 from cavity.graphs.graph import simplifications
 from cavity.graphs.parsing.listing import Listing, indexed
-from famsym.errors import InputError
-from famsym.files import PathLike
-from famsym.files.cells import counted
-from famsym.files.decoding import require_rows
+from famsym.errors import InputError, counted
+from famsym.io import PathLike
+from famsym.io.text import require_rows
 from famsym.running.limits import require_memory
 
 if TYPE_CHECKING:

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 from cavity.graphs.parsing.columns import cells_of
 from cavity.graphs.parsing.listing import is_count, is_data
-from famsym.files import PathLike
-from famsym.files.cells import RULE, Line, Row, Separator, heading_cells, refusal
-from famsym.files.numbers import is_number
+from famsym.io import PathLike
+from famsym.io.cells import RULE, Line, Row, Separator, heading_cells, refusal
+from famsym.io.numbers import is_number
 
 _END = r"(node|vertex|site|id|label|end|spin|n|v)"
 _FIRST = re.compile(rf"(source|src|from|head|start|origin|parent){_END}?(id)?|{_END}(1|a|i|from)?", re.IGNORECASE)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from famsym.files.numbers import is_number, parse_number
+from famsym.io.numbers import is_number, parse_number
 
 _WHOLE_IN_DISGUISE = re.compile(r"-?\d{1,15}(\.\d+|(\.\d+)?e\+\d\d)|np\.\w+\(.*\)|[０-９]+", re.IGNORECASE)
 

@@ -9,11 +9,11 @@ from dataclasses import dataclass
 
 from cavity.graphs.parsing.columns import cells_of, choose_separator, with_hash_labels
 from cavity.graphs.parsing.listing import as_whole
-from famsym.errors import InputError
-from famsym.files import PathLike
-from famsym.files.cells import Line, Separator, counted, heading_cells, ignored_lines, items_of, lines_of, refusal
-from famsym.files.decoding import read_text, require_rows
-from famsym.files.numbers import is_number
+from famsym.errors import InputError, counted
+from famsym.io import PathLike
+from famsym.io.cells import Line, Separator, heading_cells, ignored_lines, items_of, lines_of, refusal
+from famsym.io.numbers import is_number
+from famsym.io.text import read_text, require_rows
 
 _LABEL_HEADINGS = ("label", "node", "site", "vertex", "name", "id")  # the surest first
 _ROW_NUMBERS = re.compile(r"|index|row|level_\d+|unnamed: \d+")

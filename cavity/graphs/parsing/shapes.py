@@ -1,10 +1,10 @@
 """Is this an edge list at all? Matrices and tables of neighbours are also rows of labels, but mean something else."""
 
 from cavity.graphs.parsing.listing import as_whole, is_count, is_data
-from famsym.errors import InputError
-from famsym.files import PathLike
-from famsym.files.cells import Line, Row, counted, refusal
-from famsym.files.numbers import is_number, parse_number
+from famsym.errors import InputError, counted
+from famsym.io import PathLike
+from famsym.io.cells import Line, Row, refusal
+from famsym.io.numbers import is_number, parse_number
 
 _ONE_EDGE_A_LINE = "which is not read; write one edge a line"
 

@@ -1,0 +1,176 @@
+"""A sheet: columns of equal length, known by what they mean. Files and arrays both become sheets."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from decimal import Decimal
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from cavity.checking import headings
+from famsym.errors import InputError
+from famsym.io.cells import spread
+from famsym.io.numbers import Number, parse_number
+from famsym.results.estimate import Estimate
+
+DEFAULT_TOLERANCE = 1e-8
+"""How far a float is trusted, if nobody chose its digits."""
+DOUBLE_PRECISION = 1e-13
+"""What is left of a float64 after some arithmetic."""
+ROUNDED_FROM = 5
+"""Significant digits: 0.925 was chosen, and 0.92414 computed."""
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    heading: str
+    cells: Sequence[object] | np.ndarray
+
+    @property
+    def precision(self) -> float:
+        """The relative error to expect from the type of the cells."""
+        if isinstance(self.cells, np.ndarray) and self.cells.dtype.kind == "f":
+            return max(DEFAULT_TOLERANCE, 16 * float(np.finfo(self.cells.dtype).eps))
+        return DEFAULT_TOLERANCE if isinstance(self.cells[0], float | Estimate) else DOUBLE_PRECISION
+
+    @cached_property
+    def digits_if_rounded(self) -> "Digits | None":
+        """How it was printed, if most of its numbers look computed and rounded, and not chosen."""
+        texts = {as_text(self.cells[row]) for row in spread(range(len(self.cells)))}
+        numbers = map(parse_number, texts)
+        decimals = [number for number in numbers if number and number.rounding]
+        if 2 * sum(number.significant >= ROUNDED_FROM for number in decimals) <= len(decimals):
+            return None
+        return Digits.of(np.array([number.value for number in decimals]))
+
+
+@dataclass(frozen=True, eq=False)
+class Sheet:
+    """`columns` are by name, in their order. `lines` are those of a file, and None for arrays."""
+
+    origin: str
+    columns: dict[str, Column]
+    unknown: tuple[str, ...]
+    lines: Sequence[int] | None = None
+
+    @classmethod
+    def of(cls, origin: str, columns: list[Column], lines: Sequence[int] | None = None, header: str = "") -> Self:
+        """Give the columns their names. `header` says where the headings stand."""
+        named: dict[str, Column] = {}
+        unknown, before = [], None
+        sigmas = [column for column in columns if column.heading in ("sigma", "σ")]
+        for column in columns:
+            name = headings.name_of(column.heading)
+            if name == headings.BARE_ERROR or (len(sigmas) > 1 and column in sigmas):  # Σ would be there once.
+                name = f"{before}_error" if before in headings.OBSERVABLES else None
+            if name in named:
+                both = f"{named[name].heading!r} and {column.heading!r}"
+                raise InputError(f"{origin}{header}: {both} both mean {name}; rename one")
+            if name is None:
+                unknown.append(column.heading)
+            else:
+                named[name] = column
+            before = name
+        return cls(origin, named, tuple(unknown), lines)
+
+    def __len__(self) -> int:
+        return max((len(column.cells) for column in self.columns.values()), default=0)
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.columns
+
+    def among(self, names: Sequence[str]) -> list[str]:
+        """Those of `names` that it has, in the order of `names`."""
+        return [name for name in names if name in self.columns]
+
+    def renamed(self, old: str, new: str) -> Self:
+        return replace(self, columns={new if name == old else name: column for name, column in self.columns.items()})
+
+    def label(self, row: int) -> str:
+        return f"row {row + 1}" if self.lines is None else f"line {self.lines[row]}"
+
+    def refusal(self, row: int, cause: object) -> InputError:
+        return InputError(f"{self.origin}, {self.label(row)}: {cause}")
+
+    def text(self, name: str, row: int) -> str:
+        """A cell as a file would have it; empty if there is no such column."""
+        return as_text(self.columns[name].cells[row]) if name in self else ""
+
+    def number(self, name: str, row: int) -> Number | None:
+        """None for an empty cell."""
+        text = self.text(name, row)
+        if not text:
+            return None
+        number = parse_number(text)
+        if number is None:
+            raise self.refusal(row, f"{name} is {text!r:.40}, which is not a number")
+        return number
+
+    def whole(self, name: str, row: int) -> int | None:
+        number = self.number(name, row)
+        if number is not None and not (number.value.is_integer() and number.value >= 0):
+            raise self.refusal(row, f"{name} is {number.text:.40}, but must be a whole number, 0 or more")
+        return None if number is None else int(number.value)
+
+    def floats(self, name: str) -> np.ma.MaskedArray:
+        """A whole column, with its empty cells masked."""
+        cells = self.columns[name].cells
+        if isinstance(cells, np.ndarray) and cells.dtype.kind == "f" and cells.itemsize < 8:
+            cells = cells.astype(str)  # so that a float32 of 0.92 stays 0.92
+        try:
+            if isinstance(cells, np.ndarray) or None not in cells:
+                return np.ma.array(np.array(cells, dtype=float), mask=False)
+        except (TypeError, ValueError):
+            pass  # Some cell is empty, or is spelled in another way than Python's.
+        numbers = [self.number(name, row) for row in range(len(self))]
+        values = [math.nan if number is None else number.value for number in numbers]
+        return np.ma.array(values, mask=[number is None for number in numbers])
+
+
+def as_text(cell: object) -> str:
+    if cell is None:
+        return ""
+    if isinstance(cell, Estimate):
+        return f"{cell.value!r}±{cell.error!r}"
+    if isinstance(cell, tuple | list) and len(cell) == 2:
+        return "±".join(map(as_text, cell))
+    if isinstance(cell, bool | np.bool_ | int):
+        return str(Decimal(int(cell)))  # str() refuses a very long integer
+    return (cell.decode(errors="replace") if isinstance(cell, bytes) else str(cell)).strip()
+
+
+@dataclass(frozen=True)
+class Digits:
+    """How a whole column was printed: it has at most so many `decimals`, and so many `significant` digits.
+
+    One cell cannot tell, since 0.5 may stand for 0.500000.
+    """
+
+    decimals: int
+    significant: int
+
+    @classmethod
+    def of(cls, values: np.ndarray) -> Self:
+        sizes = np.unique(np.abs(values[np.isfinite(values) & (values != 0)]))
+        # Nobody prints a probability without decimals, so whole numbers are not rounded much.
+        if _fewest_decimals(sizes) == 0:
+            return cls(decimals=3, significant=3)
+        return cls(_fewest_decimals(sizes), _fewest_decimals(sizes / 10.0 ** _leading_place(sizes)) + 1)
+
+    def rounding(self, values: np.ndarray) -> np.ndarray:
+        """Half a unit of the last digit of each value."""
+        sizes = np.abs(np.nan_to_num(values))
+        # A probability that is printed as 1 was rounded up from 0.99….
+        leading = np.where(sizes == 1, -1, _leading_place(np.maximum(sizes, 1e-300)))
+        return 0.5 * 10.0 ** np.maximum(-self.decimals, leading - self.significant + 1)
+
+
+def _leading_place(sizes: np.ndarray) -> np.ndarray:
+    return np.floor(np.log10(sizes))
+
+
+def _fewest_decimals(values: np.ndarray) -> int:
+    enough = (k for k in range(16) if np.allclose(values, np.round(values, k), rtol=1e-14, atol=0))
+    return next(enough, 16)
