@@ -2,8 +2,8 @@ from .checking.usercheck import check as check
 from .ensemble.solution import Solution as Solution
 from .ensemble.solution import solve as solve
 from .figures.reproduction import reproduce as reproduce
-from .graphs.builders import m_layer_graph as m_layer_graph
-from .graphs.builders import random_regular_graph as random_regular_graph
+from .graphs.generators import m_layer_graph as m_layer_graph
+from .graphs.generators import random_regular_graph as random_regular_graph
 from .graphs.graph import Graph as Graph
 from .graphs.readers import read_edges as read_edges
 from .graphs.readers import read_spins as read_spins

@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 
 from cavity.graphs.graph import Graph, GraphLike, as_graph, from_edges
+from cavity.graphs.node_values import SPIN, from_file
 from cavity.graphs.parsing.edgelist import parse_edge_list
 from cavity.graphs.parsing.formats import parse_standard_format
 from cavity.graphs.parsing.listing import Listing
-from cavity.graphs.pernode import SPIN, from_file
 from famsym.errors import InputError, counted
 from famsym.io import PathLike
 from famsym.io.cells import refusal, summary, without_collector

@@ -14,7 +14,7 @@ import numpy as np
 
 from cavity.graphs.free import FROZEN, free_within, reverse_slots
 from cavity.graphs.graph import GraphLike
-from cavity.graphs.pernode import PerNode
+from cavity.graphs.node_values import PerNode
 from cavity.instance.helping import new_workspace
 from cavity.instance.rejection import draw_exactly
 from cavity.instance.request import checked, require_table

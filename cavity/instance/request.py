@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cavity.graphs.graph import Graph, GraphLike, as_graph
-from cavity.graphs.pernode import PerNode, facilitations, initial_spins
+from cavity.graphs.node_values import PerNode, facilitations, initial_spins
 from famsym import units
 from famsym.model import Model
 from famsym.running.limits import require_memory

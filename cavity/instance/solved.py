@@ -8,7 +8,7 @@ import numpy as np
 
 from cavity.graphs.free import FreePart, edges_of, free_part
 from cavity.graphs.graph import GraphLike, fingerprint
-from cavity.graphs.pernode import PerNode
+from cavity.graphs.node_values import PerNode
 from cavity.instance import doubts, passing
 from cavity.instance.clusters import Clusters
 from cavity.instance.reachable import enumerate_clusters

@@ -4,7 +4,7 @@ from concurrent.futures import Executor
 from dataclasses import dataclass
 
 from cavity.graphs.graph import GraphLike
-from cavity.graphs.pernode import PerNode
+from cavity.graphs.node_values import PerNode
 from cavity.montecarlo import duration, format_1
 from cavity.montecarlo.duration import Duration
 from cavity.montecarlo.plan import Conditions, Plan

@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from cavity.graphs.builders import configuration_graph, require_configurable
+from cavity.graphs.generators import configuration_graph, require_configurable
 from cavity.graphs.graph import Graph, GraphLike, as_graph, fingerprint
-from cavity.graphs.pernode import PerNode, facilitations
+from cavity.graphs.node_values import PerNode, facilitations
 from famsym import laws
 from famsym.errors import InputError
 from famsym.model import Model, SpinType

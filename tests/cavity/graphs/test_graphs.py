@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import cavity
-from cavity.graphs import builders
+from cavity.graphs import generators
 from cavity.graphs.free import FROZEN, free_part, free_within, is_free
 from cavity.graphs.graph import as_graph
 from famsym import InputError, Model
@@ -29,7 +29,7 @@ def test_regular_graphs_are_simple(z, sites):
 @pytest.mark.parametrize("by_rejection", [True, False])
 def test_all_labelled_graphs_are_equally_likely(by_rejection, monkeypatch):
     if not by_rejection:
-        monkeypatch.setattr(builders, "_REJECTION_WORK", 1)
+        monkeypatch.setattr(generators, "_REJECTION_WORK", 1)
     every = [
         edges
         for edges in combinations(combinations(range(6), 2), 9)
@@ -40,7 +40,7 @@ def test_all_labelled_graphs_are_equally_likely(by_rejection, monkeypatch):
 
 
 def test_switching_alone_leaves_the_right_number_of_triangles(monkeypatch):
-    monkeypatch.setattr(builders, "_MIXED_UP_TO", 0)
+    monkeypatch.setattr(generators, "_MIXED_UP_TO", 0)
     graphs = (nx.Graph(cavity.random_regular_graph(8, 500, seed).edges.tolist()) for seed in range(60))
     counts, expected = [sum(nx.triangles(graph).values()) / 3 for graph in graphs], 7**3 / 6
     assert abs(np.mean(counts) - expected) < 4 * np.sqrt(expected / 60)
@@ -49,7 +49,7 @@ def test_switching_alone_leaves_the_right_number_of_triangles(monkeypatch):
 @pytest.mark.parametrize(("z", "sites"), [("poisson:4", 40), ("poisson:4", 20_000), ("0:0.2,3:0.5,40:0.3", 3001)])
 def test_configuration_graphs_are_simple_and_have_the_law_of_the_model(z, sites):
     model = Model(z, "z-2:0.7,pinned:0.3")
-    graph, f = builders.configuration_graph(model.types, sites, np.random.default_rng(0))
+    graph, f = generators.configuration_graph(model.types, sites, np.random.default_rng(0))
     assert np.array_equal(np.sort(graph.neighbours), np.repeat(range(sites), graph.degrees))
     assert 2 * len(set(map(tuple, graph.edges.tolist()))) == len(graph.neighbours)
     if sites > 1000:
@@ -60,7 +60,7 @@ def test_configuration_graphs_are_simple_and_have_the_law_of_the_model(z, sites)
 @pytest.mark.parametrize(("z", "sites", "cause"), [("3:0.5,5:0.5", 101, "odd"), ("3:0.5,50:0.5", 40, "degree 50")])
 def test_impossible_degrees_are_refused(z, sites, cause):
     with pytest.raises(InputError, match=cause):
-        builders.require_configurable(Model(z, 2).types, sites)
+        generators.require_configurable(Model(z, 2).types, sites)
 
 
 def test_m_layers_cover_their_cell():

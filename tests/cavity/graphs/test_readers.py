@@ -10,7 +10,7 @@ import scipy.io
 
 import cavity
 from cavity.graphs.graph import as_graph
-from cavity.graphs.pernode import facilitations, initial_spins
+from cavity.graphs.node_values import facilitations, initial_spins
 from famsym import InputError
 
 INPUTS = Path(__file__).parents[2] / "data" / "inputs"
