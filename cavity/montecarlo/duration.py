@@ -1,7 +1,7 @@
 """How long to run when no time is given: twice as long as pilots take until nearly all their free spins have flipped.
 
-In the liquid the persistence has then decayed, and in the glass it has reached its plateau. The pilots
-have their own graphs and random numbers, so the choice of the time does not bias the samples.
+The persistence has then decayed to the fraction of spins that are blocked down, in the liquid as in the glass. The
+pilots have their own graphs and random numbers, so the choice of the time does not bias the samples.
 """
 
 import math

@@ -8,7 +8,7 @@ from cavity.graphs.node_values import PerNode
 from cavity.montecarlo import duration, format_1
 from cavity.montecarlo.duration import Duration
 from cavity.montecarlo.plan import Conditions, Plan
-from cavity.montecarlo.relaxation import level_of_tau
+from cavity.montecarlo.relaxation import Decay, expected_decay
 from cavity.montecarlo.sample import SampleTask
 from cavity.montecarlo.summary import Summary
 from cavity.montecarlo.system import RandomGraphs, System, system_of
@@ -26,7 +26,6 @@ from famsym.running.run import Run
 
 MAX_REPLICAS = 4096
 _BYTES_OF_RESULT = 30_000  # of one sample
-_NEARLY_NONE = 0.01  # Short loops can block a few spins in a liquid.
 
 Request = tuple[units.Point, float | None]
 """An initial condition, and the x of the dynamics if that was given."""
@@ -43,6 +42,10 @@ class Simulation(PointsResult):
     `persistence`, `q` (with the initial condition), `u`, `chi_sg` and `chi_4` against time in sweeps, and
     `C` against the time-averaged magnetization. `details["drift"]` holds how much each plateau
     value changed since a quarter of the time, and `details["plateau"]` whether that is negligible.
+
+    `tau` is the time at which the persistence has made all but 1/e of its way from its plateau at the transition to
+    the fraction of spins that are blocked down. A run that is too short for it warns. Where no run would give it,
+    as in the glass, `details["no_tau"]` says why.
     """
 
     kind = "simulate"
@@ -54,9 +57,14 @@ class Simulation(PointsResult):
 
     def _text(self) -> str:
         reading = self.provenance.parameters.get("reading", [])
+        notes = dict.fromkeys(
+            f"no tau at p = {point.p:.6g}: {point.details['no_tau']}"
+            for point in self.points
+            if "no_tau" in point.details
+        )
         if len(self.points) > 1:
-            return "\n".join([*reading, str(self._table())])
-        return "\n".join([*reading, self._describe(self.points[0]), "", str(self._history(self.points[0]))])
+            return "\n".join([*reading, str(self._table()), *notes])
+        return "\n".join([*reading, self._describe(self.points[0]), *notes, "", str(self._history(self.points[0]))])
 
     def plot(self, path: PathLike | None = None, ax: plotting.Target = None) -> plotting.Drawn:
         """Draw the curves, with the cavity method's plateaus as dashed lines. A single `ax` gets the persistence."""
@@ -122,7 +130,7 @@ def simulate(
     replicas = require_int("replicas", replicas, 1, MAX_REPLICAS)
     parameters |= {"sites": sites, "time": time, "samples": samples, "replicas": replicas} | system.record
     conditions = [_conditions(system, request, seed, number) for number, request in enumerate(requests)]
-    level = level_of_tau(model) if system.has_theory else None
+    decays = [expected_decay(model, at) if system.has_theory else Decay() for at, _ in requests]
 
     count = samples * len(requests)
     require_memory(f"keeping {count} samples", count * _BYTES_OF_RESULT, "take fewer samples")
@@ -138,8 +146,8 @@ def simulate(
 
     points = []
     for k, request in enumerate(requests):
-        summary = Summary(plans[k], found[k * samples : (k + 1) * samples])
-        points.append(_point(request, summary, level, None if time else durations[k]))
+        summary = Summary(plans[k], found[k * samples : (k + 1) * samples], decays[k])
+        points.append(_point(request, summary, None if time else durations[k]))
     if system.reading:
         parameters["reading"] = list(system.reading)
     result = Simulation(model, Provenance(parameters, seed), tuple(points), warnings=system.warnings)
@@ -171,16 +179,20 @@ def _find_durations(run: Run, conditions: list[Conditions], samples: int) -> lis
     return [duration.longest(found[first : first + each]) for first in range(0, len(found), each)]
 
 
-def _point(request: Request, summary: Summary, level: float | None, chosen: Duration | None) -> Point:
-    """`level` is the persistence at τ, and `chosen` the duration if famsym chose it."""
+def _point(request: Request, summary: Summary, chosen: Duration | None) -> Point:
+    """`chosen` is the duration if famsym chose it."""
     (at, x_dynamics), plan = request, summary.plan
     observables, warnings = dict(summary.observables), list(summary.warnings())
     details: Json = {"sites": plan.sites, "sweeps": plan.time, "samples": len(summary.samples)}
     details |= {"replicas": plan.replicas, "plateau": summary.settled, "events": summary.events}
     details["drift"] = {name: drift.value for name, drift in summary.drifts.items()}
-    if level and (tau := summary.tau(level)) is not None:
-        observables["tau"] = tau
-        details["tau_level"] = level
+    relaxation = summary.relax()
+    warnings += relaxation.warnings
+    if relaxation.tau is not None:
+        observables["tau"] = relaxation.tau
+        details["tau_level"] = relaxation.level
+    elif relaxation.why_none:
+        details["no_tau"] = relaxation.why_none
 
     if chosen and not chosen.relaxed:
         details["ran_until"] = "the limit"
@@ -189,8 +201,8 @@ def _point(request: Request, summary: Summary, level: float | None, chosen: Dura
             f"at p = {float(at.p):.6g} the persistence had not reached its plateau at the limit of a run without "
             f"a time, {plan.time:.3g} sweeps here; {remedy}"
         )
-    elif chosen and observables["blocked_down"].value > (level or _NEARLY_NONE):
-        details["ran_until"] = "the plateau (blocked spins keep the persistence from decaying, so there is no tau)"
+    elif chosen and summary.is_glass:
+        details["ran_until"] = "the plateau"
     elif chosen:
         details["ran_until"] = "the persistence had decayed"
     return Point(float(at.p), at.x, x_dynamics, "metropolis", observables, summary.curves(), details, tuple(warnings))

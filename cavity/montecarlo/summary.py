@@ -27,6 +27,7 @@ _FIXED_AT_START = ("q", "chi_sg")
 class Summary:
     plan: Plan
     samples: list[Sample]
+    decay: relaxation.Decay
 
     @cached_property
     def observables(self) -> dict[str, Estimate]:
@@ -57,8 +58,15 @@ class Summary:
         by_bin = np.transpose([sample.cumulative for sample in self.samples])
         return curves | {"C": cumulative([errors.mean(values, self._event("C")) for values in by_bin])}
 
-    def tau(self, level: float) -> Estimate | None:
-        return relaxation.tau(self.plan.grid, self._history("persistence"), level, self._event("persistence"))
+    def relax(self) -> relaxation.Relaxation:
+        """τ of these samples, or why they have none."""
+        persistence, blocked = self._history("persistence"), self._late("blocked_down")
+        return relaxation.relax(self.plan, persistence, blocked, self.decay, self._event("persistence"))
+
+    @property
+    def is_glass(self) -> bool:
+        """Whether every sample is in the glass."""
+        return not self.decay.is_liquid(self._late("blocked_down")).any()
 
     def _late(self, name: str) -> np.ndarray:
         return np.array([getattr(sample.late, name) for sample in self.samples])
@@ -117,16 +125,21 @@ class Summary:
         scatter = math.hypot(mean_of(self._late(name)).error, 1 / (self.plan.sites * len(self.samples)))
         return min(scatter, 1 / math.sqrt(self.plan.sites * len(self.samples)))
 
+    @property
+    def _is_known_liquid(self) -> bool:
+        """Whether nothing is blocked, or every sample is on the liquid side of a transition that the theory knows."""
+        blocked = self._late("blocked_down")
+        return not blocked.any() or (self.decay.plateau is not None and bool(self.decay.is_liquid(blocked).all()))
+
     @cached_property
     def settled(self) -> bool:
         """A free spin that has never flipped is a sure sign against. A drift counts if it is both real and large."""
         hidden = 2 * self._noise("q")
         if self._unmoved[-1] > hidden:
             return False
-        # A liquid in equilibrium has forgotten its start once all spins have flipped, whatever went on before.
+        # A liquid in equilibrium has forgotten its start once all free spins have flipped, whatever went before.
         before_window = np.searchsorted(self.plan.grid, self.plan.time / 2, side="right") - 1
-        is_liquid = not self.plan.conditions.quench and not self._late("blocked_down").any()
-        if is_liquid and self._unmoved[before_window] <= 2 * hidden:
+        if self._is_known_liquid and not self.plan.conditions.quench and self._unmoved[before_window] <= 2 * hidden:
             return True
         return not any(map(self._drifts, ("q", "u")))
 

@@ -50,7 +50,7 @@ def test_a_short_run_warns_and_a_long_one_does_not():
 
 
 def test_samples_in_two_phases_warn():
-    assert "two phases" in cavity.simulate(4, 2, 0.885, sites=1000, time=1, jobs=1).warnings[-1]
+    assert "two phases" in cavity.simulate(4, 2, 0.885, sites=1000, time=1, jobs=1).warnings[1]
 
 
 @pytest.mark.parametrize("p", [0, 1])
@@ -106,11 +106,6 @@ def test_tau_is_interpolated_within_its_error():
         curve = np.exp(-((times / true_tau) ** 0.7))
         found = relaxation.tau(times, np.array([curve, curve]), 1 / math.e, 0)
         assert abs(found.value - true_tau) <= found.error < 0.01 * true_tau
-
-
-def test_the_level_of_tau():
-    assert relaxation.level_of_tau(Model(4, 2)) == pytest.approx(21 / 32 / math.e)
-    assert relaxation.level_of_tau(Model(4, 3)) is relaxation.level_of_tau(Model(4, "2:0.5,pinned:0.5")) is None
 
 
 def test_without_a_time_the_liquid_runs_until_it_has_decayed():

@@ -1,0 +1,101 @@
+"""τ where spins are blocked in the liquid, and what a result says where it has no τ."""
+
+import math
+from fractions import Fraction
+
+import networkx as nx
+import numpy as np
+import pytest
+
+import cavity
+import famsym
+from famsym import Model, fixedpoint
+
+pytestmark = pytest.mark.filterwarnings("ignore::famsym.errors.ResultWarning")
+
+PINNED = "2:0.82,pinned:0.18"
+
+
+def left_at_tau(point, top):
+    """The share of the step from `top` to the blocked fraction that the persistence has still to make at τ."""
+    curve, blocked = point.curves["persistence"], point["blocked_down"].value
+    return (np.interp(point["tau"].value, curve.grid, curve.value) - blocked) / (top - blocked)
+
+
+def test_tau_with_pinned_spins():
+    warm, cold = cavity.simulate(4, PINNED, [0.7, 0.8], sites=2000, time=10_000, jobs=1).points
+    assert 40 < warm["tau"].value < 75
+    assert 2000 < cold["tau"].value < 7000
+    for point in (warm, cold):
+        assert left_at_tau(point, float(famsym.bootstrap(4, PINNED).plateau)) == pytest.approx(1 / math.e, rel=0.03)
+
+
+@pytest.mark.parametrize(("z", "f", "p"), [(4, 2, 0.7), (4, 1, 0.7), ("poisson:4", 2, 0.75), (4, "2:0.9,4:0.1", 0.7)])
+def test_tau_is_measured_from_the_plateau_at_the_transition(z, f, p):
+    point = cavity.simulate(z, f, p, sites=2000, time=300, samples=2, jobs=1)[0]
+    assert left_at_tau(point, float(famsym.bootstrap(z, f).plateau)) == pytest.approx(1 / math.e, rel=0.03)
+
+
+@pytest.mark.parametrize(("f", "p"), [("2:0.5,pinned:0.5", 0.6), (3, 0.25)])
+def test_without_a_plateau_tau_is_measured_from_the_start(f, p):
+    point = cavity.simulate(4, f, p, sites=2000, time=100, samples=2, jobs=1)[0]
+    assert left_at_tau(point, point.curves["persistence"].value[0]) == pytest.approx(1 / math.e, rel=0.1)
+
+
+@pytest.mark.parametrize("x", [None, 0.1])
+def test_lone_spins_between_pinned_ones_relax_at_the_rate_x(x):
+    graph, f = nx.cycle_graph(4000), [9, 1] * 2000
+    tau = cavity.simulate(3, f, 0.8, x_dynamics=x, graph=graph, time=50, jobs=1)["tau"]
+    assert abs(tau.value - 1 / (x or 0.25)) < 3 * tau.error < 0.15 * tau.value
+
+
+def test_tau_belongs_to_the_next_of_two_transitions():
+    first, between = cavity.simulate(10, "2:0.5,8:0.5", [0.4, 0.9], sites=1000, time=500, samples=2, jobs=1).points
+    at_first_jump = float(fixedpoint.solve(Model(10, "2:0.5,8:0.5"), Fraction("0.7074355"), False, 15)["blocked_down"])
+    assert left_at_tau(first, at_first_jump) == pytest.approx(1 / math.e, rel=0.03)
+    assert between["tau"].value > 0 < between["blocked_down"].value
+
+
+def test_a_run_that_is_too_short_for_tau_warns():
+    with pytest.warns(famsym.errors.ResultWarning, match="too short for tau"):
+        found = cavity.simulate(4, PINNED, 0.8, sites=2000, time=100, jobs=1)
+    assert "tau" not in found
+
+
+@pytest.mark.parametrize(
+    ("f", "p", "x", "reason"),
+    [
+        (PINNED, 0.9, None, "glass"),
+        (3, "pc", None, "glass"),
+        (4, 0.3, None, "glass"),
+        (PINNED, 0.7, 0, "T = 0"),
+        (2, 0.1, None, "starts below"),
+        ("2:0.5,pinned:0.5", 1, 0.5, "no down spin is free"),
+    ],
+)
+def test_where_no_run_gives_tau_the_result_says_why(f, p, x, reason):
+    found = cavity.simulate(4, f, p, x_dynamics=x, sites=1000, time=20, samples=2, jobs=1)
+    assert "tau" not in found
+    assert reason in found[0].details["no_tau"]
+    assert reason in str(found)
+    assert not any("tau" in warning for warning in found.warnings)
+
+
+def test_glassy_samples_are_left_out_of_tau():
+    found = cavity.simulate(4, 2, 0.87, sites=100, time=1e5, samples=16, jobs=1)
+    assert found[0].details["tau_level"] == pytest.approx(21 / 32 / math.e, abs=0.01)
+    assert "liquid samples alone" in found.warnings[-1]
+
+
+def test_without_a_time_a_liquid_with_pinned_spins_decays_to_its_blocked_fraction():
+    found = cavity.simulate(4, PINNED, 0.6, sites=1000, jobs=1)
+    assert found[0].details["ran_until"] == "the persistence had decayed"
+    assert found["persistence"].value == pytest.approx(found["blocked_down"].value, abs=0.005)
+    assert "tau" in found
+    assert not found.warnings
+
+
+def test_the_error_of_tau_is_its_scatter_over_seeds():
+    """Each point of a scan has its own random numbers. Student's t widens the errors of 8 samples by 1.2."""
+    tau = cavity.simulate(4, PINNED, [0.7] * 30, sites=1000, time=150, jobs=1)["tau"]
+    assert 0.8 < np.mean(tau.error) / np.std(tau.value, ddof=1) < 1.8
