@@ -2,7 +2,7 @@
 
 The persistence of a sample ends at φ_∞, the fraction of its spins that are blocked down, which bootstrap percolation
 gives exactly. On the way it lingers near φ_c, the plateau at the next transition. τ is the time at which φ − φ_∞ has
-fallen to 1/e of φ_c − φ_∞. Where there is no such plateau the decay has one step, and φ(0) takes the place of φ_c.
+fallen to 1/e of φ_c − φ_∞. Where no transition is known the decay has one step, and φ(0) takes the place of φ_c.
 """
 
 import math
@@ -20,6 +20,7 @@ from famsym import fixedpoint, units
 from famsym.model import Model
 from famsym.results.estimate import Estimate
 
+NO_PLATEAU = "the transition is continuous, so the persistence has no plateau to decay from"
 _JUST_BELOW = 1 - Fraction(1, 10**9)
 """Times p_c. The blocked fraction there is that of the liquid at p_c, to far less than one spin of a sample."""
 
@@ -43,6 +44,11 @@ class Decay:
         return blocked + (top - blocked) / math.e
 
 
+def lacks_plateau(model: Model) -> bool:
+    """Whether the model has a critical point, but nothing blocked at it."""
+    return fixedpoint.has_critical_point(model) and fixedpoint.critical_point(model, 15)[1] == 0
+
+
 def expected_decay(model: Model, at: units.Point) -> Decay:
     """The decay from this initial condition. It belongs to the next transition that has a plateau, or else the last.
 
@@ -55,7 +61,7 @@ def expected_decay(model: Model, at: units.Point) -> Decay:
     ahead = [(one.p_c, one.P_c) for one in fixedpoint.transitions(model, 15) if one.P_c > 0 and one.p_c > at.p]
     p_c, P_c = ahead[0] if ahead else last
     if P_c == 0:  # The blocked fraction grows without a jump, so only p tells the phases apart.
-        return Decay(glass_from=0 if at.critical or at.p >= p_c else math.inf)
+        return Decay(0.0, glass_from=0 if at.critical or at.p >= p_c else math.inf)
     plateau = fixedpoint.evaluate(fixedpoint.cut_for(model, 15), float(p_c), float(P_c))["blocked_down"]
     liquid = float(fixedpoint.solve(model, p_c * _JUST_BELOW, False, 15, differences=False)["blocked_down"])
     return Decay(plateau, glass_from=(liquid + plateau) / 2)
@@ -76,6 +82,8 @@ def relax(plan: Plan, persistence: np.ndarray, blocked: np.ndarray, decay: Decay
     is_liquid = decay.is_liquid(blocked)
     if not is_liquid.any():
         return Relaxation(why_none="so many spins are blocked that every sample is in the glass of this model")
+    if decay.plateau == 0:
+        return Relaxation(why_none=NO_PLATEAU)
     if plan.conditions.x == 0:
         return Relaxation(why_none="at T = 0 no spin turns up, so the persistence does not decay")
     persistence, blocked = persistence[is_liquid], blocked[is_liquid]

@@ -8,7 +8,7 @@ from cavity.graphs.node_values import PerNode
 from cavity.montecarlo import duration, format_1
 from cavity.montecarlo.duration import Duration
 from cavity.montecarlo.plan import Conditions, Plan
-from cavity.montecarlo.relaxation import Decay, expected_decay
+from cavity.montecarlo.relaxation import NO_PLATEAU, Decay, expected_decay, lacks_plateau
 from cavity.montecarlo.sample import SampleTask
 from cavity.montecarlo.summary import Summary
 from cavity.montecarlo.system import RandomGraphs, System, system_of
@@ -55,12 +55,17 @@ class Simulation(PointsResult):
         columns = [curves["q"].grid, *(curve.estimates for curve in curves.values())]
         return Table(["sweeps", *curves], list(zip(*columns, strict=True)))
 
+    def _why_no_tau(self, point: Point) -> str | None:
+        """A file from an earlier release holds no reason, but its model can give one."""
+        if "no_tau" in point.details:
+            return point.details["no_tau"]
+        is_of_model = "graph" not in self.provenance.parameters
+        return NO_PLATEAU if "tau" not in point and is_of_model and lacks_plateau(self.model) else None
+
     def _text(self) -> str:
         reading = self.provenance.parameters.get("reading", [])
         notes = dict.fromkeys(
-            f"no tau at p = {point.p:.6g}: {point.details['no_tau']}"
-            for point in self.points
-            if "no_tau" in point.details
+            f"no tau at p = {point.p:.6g}: {why}" for point in self.points if (why := self._why_no_tau(point))
         )
         if len(self.points) > 1:
             return "\n".join([*reading, str(self._table()), *notes])

@@ -36,8 +36,8 @@ def test_tau_is_measured_from_the_plateau_at_the_transition(z, f, p):
     assert left_at_tau(point, float(famsym.bootstrap(z, f).plateau)) == pytest.approx(1 / math.e, rel=0.03)
 
 
-@pytest.mark.parametrize(("f", "p"), [("2:0.5,pinned:0.5", 0.6), (3, 0.25)])
-def test_without_a_plateau_tau_is_measured_from_the_start(f, p):
+@pytest.mark.parametrize(("f", "p"), [("2:0.5,pinned:0.5", 0.6), ("2:0.5,4:0.5", 0.5)])
+def test_without_a_transition_tau_is_measured_from_the_start(f, p):
     point = cavity.simulate(4, f, p, sites=2000, time=100, samples=2, jobs=1)[0]
     assert left_at_tau(point, point.curves["persistence"].value[0]) == pytest.approx(1 / math.e, rel=0.1)
 
@@ -66,6 +66,7 @@ def test_a_run_that_is_too_short_for_tau_warns():
     ("f", "p", "x", "reason"),
     [
         (PINNED, 0.9, None, "glass"),
+        (3, 0.25, None, "no plateau"),
         (3, "pc", None, "glass"),
         (4, 0.3, None, "glass"),
         (PINNED, 0.7, 0, "T = 0"),
