@@ -45,7 +45,7 @@ class Simulation(PointsResult):
 
     `tau` is the time at which the persistence has made all but 1/e of its way from its plateau at the transition to
     the fraction of spins that are blocked down. A run that is too short for it warns. Where no run would give it,
-    as in the glass, `details["no_tau"]` says why.
+    as in the glass, `details["missing"]["tau"]` says why.
     """
 
     kind = "simulate"
@@ -57,8 +57,8 @@ class Simulation(PointsResult):
 
     def _why_no_tau(self, point: Point) -> str | None:
         """A file from an earlier release holds no reason, but its model can give one."""
-        if "no_tau" in point.details:
-            return point.details["no_tau"]
+        if "missing" in point.details:
+            return point.details["missing"]["tau"]
         is_of_model = "graph" not in self.provenance.parameters
         return NO_PLATEAU if "tau" not in point and is_of_model and lacks_plateau(self.model) else None
 
@@ -197,7 +197,7 @@ def _point(request: Request, summary: Summary, chosen: Duration | None) -> Point
         observables["tau"] = relaxation.tau
         details["tau_level"] = relaxation.level
     elif relaxation.why_none:
-        details["no_tau"] = relaxation.why_none
+        details["missing"] = {"tau": relaxation.why_none}
 
     if chosen and not chosen.relaxed:
         details["ran_until"] = "the limit"

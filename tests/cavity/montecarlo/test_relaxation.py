@@ -77,7 +77,7 @@ def test_a_run_that_is_too_short_for_tau_warns():
 def test_where_no_run_gives_tau_the_result_says_why(f, p, x, reason):
     found = cavity.simulate(4, f, p, x_dynamics=x, sites=1000, time=20, samples=2, jobs=1)
     assert "tau" not in found
-    assert reason in found[0].details["no_tau"]
+    assert reason in found[0].details["missing"]["tau"]
     assert reason in str(found)
     assert not any("tau" in warning for warning in found.warnings)
 
