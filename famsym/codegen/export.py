@@ -5,7 +5,7 @@ functions take any degree and any f. So does a large plain model in numba, which
 """
 
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import sympy as sp
 
@@ -102,7 +102,7 @@ class _Writer:
             locals="".join(f"    integer, intent(in) :: {name}\n" for name in integers)
             + "".join(f"    double precision :: {line.rstrip(',')}\n" for line in local_names),
             steps="".join(language.step.format(name=name, value=value) for name, value in steps.items()),
-            result=self.code(result),
+            result=self.code(result, [*function.arrays, *scalars]),
         )
 
     def _straight_lines(self, function: Function) -> tuple[dict[str, str], sp.Expr]:
@@ -147,10 +147,16 @@ class _Writer:
         expected = self.literal(function.exact(arrays, kind.f, scalars))
         return self.wrapped(self.language.test.format(call=call, expected=expected))
 
-    def code(self, value: sp.Expr) -> str:
+    def code(self, value: sp.Expr, inputs: Sequence[str] = ()) -> str:
+        """An expression in this language. Its constants take the number type of `inputs`, where types are generic."""
         # A large binomial would overflow Fortran's default integer, and a bare 0 is no float.
-        inexact = [n for n in value.atoms(sp.Rational) if abs(n) >= 2**31 or n == value or not n.is_Integer]
-        return self.language.expression(value.xreplace({n: sp.Float(n, 17) for n in inexact}))
+        constants = [n for n in value.atoms(sp.Rational) if abs(n) >= 2**31 or n == value or not n.is_Integer]
+        return self.language.expression(value.xreplace({n: self._constant(n, inputs) for n in constants}))
+
+    def _constant(self, number: sp.Rational, inputs: Sequence[str]) -> sp.Expr:
+        if (template := self.language.exact_constant) is None:
+            return sp.Float(number, 17)
+        return sp.Symbol(template.format(numerator=number.p, denominator=number.q, inputs=", ".join(inputs)))
 
     def literal(self, number: float) -> str:
         text = repr(number) if "e" in repr(number) else f"{number!r}e0"

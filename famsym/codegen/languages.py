@@ -37,6 +37,8 @@ class Language:
     array_argument: str = "{name}"
     exponent: str = "e"
     continuation: str = ""
+    exact_constant: str | None = None
+    """How a generic language writes a fraction in the number type of a function's inputs. The others round it."""
 
 
 LANGUAGES = {
@@ -81,16 +83,17 @@ NEIGHBOUR_FRACTION = np.array([{neighbours}])""",
 @njit
 def chance_of_helpers(s, skipped, n, fewest, most):
     """The chance that from `fewest` to `most` of the n branches help, without the first `skipped`."""
-    law = np.zeros(n + 1)
-    law[0] = 1.0
+    zero = 0 * sum(s)  # in the number type of the messages, which may be complex
+    law = np.full(n + 1, zero)
+    law[0] = zero + 1
     for k in range(skipped, n):
         helps = s[k]
-        one_fewer = 0.0
+        one_fewer = zero
         for j in range(0, k + 2):
             same = law[j]
             law[j] = {update}
             one_fewer = same
-    total = 0.0
+    total = zero
     for j in range(max(0, fewest), min(n, most) + 1):
         total += law[j]
     return total
@@ -248,6 +251,16 @@ module Famsym_{label}
 
 {constants}
 
+"The type in which arithmetic on these numbers, or collections of numbers, is done."
+number_type(s) = isconcretetype(eltype(s)) ? promote_type(Int, eltype(s)) : mapreduce(typeof, promote_type, s; init=Int)
+number_type(s, others...) = promote_type(number_type(s), number_type(others...))
+
+"The fraction c in the number type of the inputs. It stays exact if they are."
+function constant(c, inputs...)
+    T = real(number_type(inputs...))
+    return T <: Union{{Integer, Rational}} ? c : convert(T, c)
+end
+
 {functions}
 "The number of test vectors that are not reproduced."
 function self_test()
@@ -273,18 +286,19 @@ const NEIGHBOUR_FRACTION = [{neighbours}]""",
         loop="""\
 "The chance that from `fewest` to `most` of the n branches help, without the first `skipped`."
 function chance_of_helpers(s, skipped, n, fewest, most)
-    law = zeros(n + 1)
-    law[1] = 1.0
+    T = number_type(s)
+    law = zeros(T, n + 1)
+    law[1] = one(T)
     for k in (skipped + 1):n
         helps = s[k]
-        one_fewer = 0.0
+        one_fewer = zero(T)
         for j in 0:k
             same = law[j + 1]
             law[j + 1] = {update}
             one_fewer = same
         end
     end
-    total = 0.0
+    total = zero(T)
     for j in max(0, fewest):min(n, most)
         total += law[j + 1]
     end
@@ -292,5 +306,6 @@ function chance_of_helpers(s, skipped, n, fewest, most)
 end
 """,
         length="length({name})",
+        exact_constant="constant({numerator}//{denominator}, {inputs})",
     ),
 }

@@ -10,9 +10,11 @@ from typing import TypeAlias
 
 import sympy as sp
 
+from famsym.symbolic.sums import BranchSum, IndexedBase
+
 p, P, D = sp.symbols("p P D")
 s = sp.Symbol("s")
-eta, mu = sp.IndexedBase("eta"), sp.IndexedBase("mu")
+eta, mu = IndexedBase("eta"), IndexedBase("mu")
 _i, _k = sp.symbols("i k", integer=True)
 Size: TypeAlias = int | sp.Expr
 """A number of branches or helpers, or a symbol for one."""
@@ -38,7 +40,7 @@ class Rule:
     fewest: Size
 
     def expression(self) -> sp.Expr:
-        blocked = written_out(sp.Sum(self.marks[_i], (_i, 1, self.branches))) >= self.fewest
+        blocked = BranchSum(self.marks[_i], (_i, 1, self.branches)) >= self.fewest
         return sp.Piecewise((1, sp.Eq(s, self.spin) & blocked), (0, True))
 
     @property
@@ -54,7 +56,7 @@ class Rule:
         if n.is_Integer and self.fewest <= 0:
             return self.of_spin
         term = self.of_spin * sp.binomial(n, _k) * self.of_mark**_k * (1 - self.of_mark) ** (n - _k)
-        return written_out(sp.Sum(term, (_k, self.fewest, n)))
+        return BranchSum(term, (_k, self.fewest, n))
 
 
 def rules(z: Size, f: Size) -> dict[str, Rule]:
@@ -74,13 +76,3 @@ def rules(z: Size, f: Size) -> dict[str, Rule]:
 
 def chances(z: Size, f: Size) -> dict[str, sp.Expr]:
     return {name: rule.chance() for name, rule in rules(z, f).items()}
-
-
-def written_out(expression: sp.Expr) -> sp.Expr:
-    """Replace each sum whose limits are numbers by its terms."""
-
-    def terms(term: sp.Expr, limits: tuple) -> sp.Expr:
-        index, first, last = limits
-        return sp.Add(*(term.xreplace({index: sp.Integer(k)}) for k in range(first, last + 1)))
-
-    return expression.replace(lambda e: isinstance(e, sp.Sum) and e.limits[0][2].is_Integer, lambda e: terms(*e.args))

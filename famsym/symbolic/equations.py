@@ -26,7 +26,8 @@ class Equations(Formulas):
     R, R_a, R_b
         The symbols of the z messages that enter a site, and of the z − 1 on either side of an edge.
     R_iter, R_site, magnetization, G_e
-        Of a free spin. For z > 8 they keep t_j as a function, which `doit()` expands.
+        Of a free spin. For z > 8, or a symbol z or f, they keep the probabilities of `AtLeast`, `Exactly` and
+        `FewerThan` j helpers as functions. SymPy evaluates these and prints them as code, and `doit()` expands them.
     eta, mu, is_blocked_down, is_blocked_up
         The blocking rules, in the initial spin `s` and the incoming `eta[i]` and `mu[i]`.
     P_equation, D_equation

@@ -9,7 +9,8 @@ import sympy as sp
 
 from famsym.symbolic import blocking, counting, responses
 from famsym.symbolic.mixture import Mixture
-from famsym.symbolic.thresholds import AtLeast, Branches, branches
+from famsym.symbolic.sums import BranchSum
+from famsym.symbolic.thresholds import AtLeast, Branches, Exactly, FewerThan, branches
 
 EXPANDED_UP_TO = 8
 
@@ -45,8 +46,9 @@ class Formulas:
     @classmethod
     def of(cls, z: sp.Expr, f: sp.Expr, mixture: Mixture | None = None) -> Self:
         """The local formulas of a spin (z, f). The probabilities are averaged over `mixture`, if there is one."""
-        inputs = {"iter": branches("R", z - 1), "site": branches("R", z)}
-        inputs |= {side: branches(f"R_{side}", z - 1) for side in "ab"}
+        R, R_a, R_b = branches("R", z), branches("R_a", z - 1), branches("R_b", z - 1)
+        local = counting.local()
+        edge = _counts(z, f, R_a, counting.e_a, counting.t_a) | _counts(z, f, R_b, counting.e_b, counting.t_b)
         chances = mixture.chances() if mixture else blocking.chances(z, f)
         formulas = cls(
             z=z,
@@ -55,10 +57,13 @@ class Formulas:
             p=blocking.p,
             P=blocking.P,
             D=blocking.D,
-            R=inputs["site"],
-            R_a=inputs["a"],
-            R_b=inputs["b"],
-            **counting.in_thresholds(f, lambda j, side: _threshold(z, j, inputs[side])),
+            R=R,
+            R_a=R_a,
+            R_b=R_b,
+            R_iter=local.message["R_iter"].xreplace(_counts(z, f, branches("R", z - 1))),
+            R_site=_expanded_if_small(z, FewerThan(f, *R)),
+            magnetization=local.site["magnetization"].xreplace(_counts(z, f, R)),
+            G_e=local.edge["G_e"].xreplace(edge),
             **{name: blocking.rules(z, f)[chance].expression() for name, chance in blocking.RULE_NAMES.items()},
             P_equation=sp.Eq(blocking.P, chances["P"], evaluate=False),
             D_equation=sp.Eq(blocking.D, chances["D"], evaluate=False),
@@ -78,7 +83,7 @@ class Formulas:
 
     @cached_property
     def phi_site(self) -> sp.Expr:
-        return counting.node_free_entropy().xreplace({counting.t: 1 - self.R_site})
+        return counting.node_free_entropy().xreplace(_counts(self.z, self.f, self.R))
 
     @cached_property
     def phi_edge(self) -> sp.Expr:
@@ -102,23 +107,31 @@ class Formulas:
 
     def _recursion(self, combine: Callable[..., sp.Expr], response: responses.Response, n: sp.Expr) -> sp.Expr:
         R, f = branches("R", n), self.f
-        thresholds = _threshold(self.z, f - 1, R), _threshold(self.z, f, R)
+        counts = _counts(self.z, f, R)
+        # Each w appears once, so `cse` finds nothing that depends on k to move out of the sum over k.
+        above, below = sp.fraction(response.gain)
+        any_gain = (sp.collect(sp.expand(above), [responses.w_lower, responses.w_upper]) / below).xreplace(counts)
 
         def gain(k: sp.Expr) -> sp.Expr:
             others = R[: k - 1] + R[k:] if n.is_Integer else (Branches(sp.Symbol("R"), n, k),)
-            t = {j: _threshold(self.z, j, others) for j in (f - 2, f - 1, f)}
-            w = {responses.w_lower: t[f - 2] - t[f - 1], responses.w_upper: t[f - 1] - t[f]}
-            return responses.in_thresholds(response.gain, *thresholds).xreplace(w)
+            w = {responses.w_lower: Exactly(f - 2, *others), responses.w_upper: Exactly(f - 1, *others)}
+            return any_gain.xreplace({symbol: _expanded_if_small(self.z, value) for symbol, value in w.items()})
 
         def over_branches(term: Callable[[sp.Expr], sp.Expr]) -> sp.Expr:
             if n.is_Integer:
                 return sp.Add(*(term(k) for k in range(1, n + 1)))
             k = sp.Symbol("k", integer=True)
-            return sp.Sum(term(k), (k, 1, n))
+            return BranchSum(term(k), (k, 1, n))
 
-        return combine(responses.in_thresholds(response.source, *thresholds), gain, over_branches)
+        return combine(response.source.xreplace(counts), gain, over_branches)
 
 
-def _threshold(z: sp.Expr, j: sp.Expr, R: Sequence[sp.Expr]) -> sp.Expr:
-    t_j = AtLeast(j, *R)
-    return t_j.doit() if z.is_Integer and z <= EXPANDED_UP_TO else t_j
+def _counts(
+    z: sp.Expr, f: sp.Expr, R: Sequence[sp.Expr], e: sp.Symbol = counting.e, t: sp.Symbol = counting.t
+) -> dict[sp.Symbol, sp.Expr]:
+    """The values of the two probabilities of the counting argument, over the branches R."""
+    return {e: _expanded_if_small(z, Exactly(f - 1, *R)), t: _expanded_if_small(z, AtLeast(f, *R))}
+
+
+def _expanded_if_small(z: sp.Expr, probability: sp.Expr) -> sp.Expr:
+    return probability.doit() if z.is_Integer and z <= EXPANDED_UP_TO else probability

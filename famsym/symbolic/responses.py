@@ -12,10 +12,11 @@ import sympy as sp
 
 from famsym.symbolic import counting
 from famsym.symbolic.counting import e, t, x
+from famsym.symbolic.sums import IndexedBase
 
 w_lower, w_upper = sp.symbols("w_lower w_upper")
 """The chances of exactly f − 2 and f − 1 helpers, among all branches but one."""
-U, V = sp.IndexedBase("U"), sp.IndexedBase("V")
+U, V = IndexedBase("U"), IndexedBase("V")
 OverBranches = Callable[[Callable[[sp.Expr], sp.Expr]], sp.Expr]
 
 

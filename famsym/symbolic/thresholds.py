@@ -1,12 +1,23 @@
-"""t_j, the probability that at least j branches help, as a SymPy function of their R."""
+"""The Poisson-binomial distribution of the number of helpers, as SymPy functions of the R of the branches.
 
-from collections.abc import Sequence
+`AtLeast(j, …)` is the paper's t_j. `Exactly` is t_j − t_{j+1} and `FewerThan` is 1 − t_j. They are functions of
+their own because those differences would lose their digits where R is small.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, ClassVar
 
 import sympy as sp
-from sympy.polys.rings import PolyElement
+from mpmath.libmp import prec_to_dps
+from sympy.printing.codeprinter import CodePrinter
 from sympy.printing.latex import LatexPrinter
 
-from famsym.symbolic.counting import add_to_exact, add_to_tail
+from famsym.symbolic import inline_code
+from famsym.symbolic.counting import add_to_tail
+from famsym.symbolic.sums import refuse_fortran
+
+GUARD_DIGITS = 5
+"""Extra digits in `evalf`. The rounding errors of sums of positive terms grow only as the number of branches."""
 
 
 class Branches(sp.Function):
@@ -19,6 +30,10 @@ class Branches(sp.Function):
             return None
         return tuple(R for k, R in enumerate(branches(label.name, n), 1) if k not in left_out)
 
+    def __iter__(self) -> Iterator[sp.Basic]:
+        # This marks it as a container, which `cse` then does not assign to a variable as if it were a number.
+        return iter(self.args)
+
 
 def branches(label: str, n: int | sp.Expr) -> tuple[sp.Expr, ...]:
     """R_1, …, R_n for the label `R`, and R_a1, …, R_an for the label `R_a`."""
@@ -27,48 +42,65 @@ def branches(label: str, n: int | sp.Expr) -> tuple[sp.Expr, ...]:
     return sp.symbols(f"{label}{'' if '_' in label else '_'}1:{n + 1}")
 
 
-def _at_least(j: int, helps: Sequence[sp.Expr | PolyElement], one: sp.Expr | PolyElement) -> sp.Expr | PolyElement:
-    """For numbers, or in a ring of polynomials."""
-    if j <= 0:
-        return one
-    exact, tail = [one] + [0 * one] * (j - 1), 0 * one
-    for S in helps:
-        tail = add_to_tail(tail, exact[-1], S)
-        exact = [add_to_exact(same, fewer, S) for same, fewer in zip(exact, [0, *exact], strict=False)]
-    return tail
+class HelperProbability(sp.Function):
+    """The probability that the number of helpers stands in `relation` to j. The arguments are j, R_1, …, R_n.
 
-
-class AtLeast(sp.Function):
-    """`AtLeast(j, R_1, …, R_n)` is t_j. It takes numbers and derivatives at a cost of n·j.
-
+    It takes numbers and derivatives at a cost of n·j, and prints as code of length O(n).
     `doit()` expands it into a polynomial, which can have 2^n terms.
-
-    Examples
-    --------
-    >>> AtLeast(1, *branches("R", 3)).doit()
-    -R_1*R_2*R_3 + 1
     """
+
+    relation: ClassVar[str]
+    latex_name: ClassVar[str]
+
+    @classmethod
+    def _probability(cls, j: int, R: Sequence[Any], S: Sequence[Any], one: Any) -> Any:
+        """The recursion over the branches, for numbers or in a ring of polynomials. S is 1 − R."""
+        exact, tail = [one] + [0 * one] * min(j, len(R)), 0 * one
+        for fails, helps in zip(R, S, strict=True):
+            tail = add_to_tail(tail, exact[-1], helps)
+            exact = [same * fails + fewer * helps for same, fewer in zip(exact, [0, *exact], strict=False)]
+        # The tail is the probability of more helpers than `exact` lists.
+        counted = (chance for count, chance in enumerate([*exact, tail]) if sp.Rel(count, j, cls.relation))
+        return sum(counted, 0 * one)
 
     @classmethod
     def eval(cls, j: sp.Expr, *R: sp.Expr) -> sp.Expr | None:
+        """Write out `Branches` once their number is known, and give the value once all arguments are numbers."""
         if R and isinstance(R[0], Branches) and (written := R[0].written_out()) is not None:
             return cls(j, *written)
+        if j.is_Float and (j % 1).is_zero:
+            return cls(int(j), *R)
         if j.is_Integer and all(r.is_Number for r in R):
-            return _at_least(int(j), [1 - r for r in R], sp.S.One)
+            return cls._probability(int(j), R, [1 - r for r in R], sp.S.One)
         return None
 
+    def _eval_evalf(self, prec: int) -> sp.Expr | None:
+        j, *R = self.args
+        if not (j.is_Integer and all(r.is_number for r in R)):
+            return None
+        digits = prec_to_dps(prec) + GUARD_DIGITS
+        field = sp.ComplexField(dps=digits)
+        fails, helps = ([field.from_sympy(r.evalf(digits)) for r in side] for side in (R, [1 - r for r in R]))
+        return field.to_sympy(self._probability(int(j), fails, helps, field.one))
+
     def doit(self, **hints: object) -> sp.Expr:
+        """The polynomial in the R, if j and the number of branches are known."""
         j, *R = self.args
         if not j.is_Integer or self.has(Branches):
             return self
         ring, *generators = sp.ring([sp.Dummy() for _ in R], sp.ZZ)
-        return _at_least(int(j), [1 - g for g in generators], ring.one).as_expr(*R)
+        return self._probability(int(j), generators, [1 - g for g in generators], ring.one).as_expr(*R)
 
     def fdiff(self, argindex: int = 1) -> sp.Expr:
+        """The derivative by the R of one branch, in terms of the other branches."""
         if argindex == 1 or self.has(Branches):
             raise sp.core.function.ArgumentIndexError(self, argindex)
         j, *others = self.args[: argindex - 1] + self.args[argindex:]
-        return AtLeast(j, *others) - AtLeast(j - 1, *others)
+        return self._slope(j, others)
+
+    @staticmethod
+    def _slope(j: sp.Expr, others: Sequence[sp.Expr]) -> sp.Expr:
+        raise NotImplementedError
 
     def _latex(self, printer: LatexPrinter, exp: str | None = None) -> str:
         j, *R = self.args
@@ -76,7 +108,72 @@ class AtLeast(sp.Function):
             shown = rf"{printer._print(R[0])},\dots,{printer._print(R[-1])}"
         else:
             shown = ",".join(map(printer._print, R))
-        return rf"t_{{{printer._print(j)}}}{f'^{{{exp}}}' if exp else ''}[{shown}]"
+        return rf"{self.latex_name}_{{{printer._print(j)}}}{f'^{{{exp}}}' if exp else ''}[{shown}]"
+
+    def _code(self, printer: CodePrinter, write: Callable[[Any, str], str]) -> str:
+        """The code from `write(messages, condition)`, unless the user has given the printer a function of this name."""
+        if type(self).__name__ in getattr(printer, "known_functions", ()):
+            return printer._print_Function(self)
+        j, *R = self.args
+        condition = f"{self.relation} ({printer._print(j)})"
+        if self.has(Branches):
+            return write(inline_code.Array(*map(printer._print, R[0].args)), condition)
+        return write([printer._print(r) for r in R], condition)
+
+    def _pythoncode(self, printer: CodePrinter) -> str:
+        reduce = printer._module_format("functools.reduce")
+        return self._code(printer, lambda R, condition: inline_code.python(R, condition, reduce))
+
+    _numpycode = _mpmathcode = _lambdacode = _cupycode = _jaxcode = _pythoncode
+
+    def _ccode(self, printer: CodePrinter) -> str:
+        return self._code(printer, inline_code.c)
+
+    _cxxcode = _ccode
+
+    def _julia(self, printer: CodePrinter) -> str:
+        return self._code(printer, inline_code.julia)
+
+    def _fcode(self, printer: CodePrinter) -> str:
+        if self.has(Branches):
+            refuse_fortran()
+        return self._code(printer, inline_code.fortran)
+
+
+class AtLeast(HelperProbability):
+    """`AtLeast(j, R_1, …, R_n)` is t_j, the probability that at least j of the branches help.
+
+    Examples
+    --------
+    >>> AtLeast(1, *branches("R", 3)).doit()
+    -R_1*R_2*R_3 + 1
+    """
+
+    relation, latex_name = ">=", "t"
+
+    @staticmethod
+    def _slope(j: sp.Expr, others: Sequence[sp.Expr]) -> sp.Expr:
+        return -Exactly(j - 1, *others)
+
+
+class Exactly(HelperProbability):
+    """`Exactly(j, R_1, …, R_n)` is t_j − t_{j+1}, the probability that exactly j of the branches help."""
+
+    relation, latex_name = "==", "w"
+
+    @staticmethod
+    def _slope(j: sp.Expr, others: Sequence[sp.Expr]) -> sp.Expr:
+        return Exactly(j, *others) - Exactly(j - 1, *others)
+
+
+class FewerThan(HelperProbability):
+    """`FewerThan(j, R_1, …, R_n)` is 1 − t_j, the probability that fewer than j of the branches help."""
+
+    relation, latex_name = "<", r"\bar{t}"
+
+    @staticmethod
+    def _slope(j: sp.Expr, others: Sequence[sp.Expr]) -> sp.Expr:
+        return Exactly(j - 1, *others)
 
 
 def in_symmetric_polynomials(j: int, n: int) -> sp.Expr:

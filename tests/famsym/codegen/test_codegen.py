@@ -1,5 +1,4 @@
 import functools
-import re
 import subprocess
 from fractions import Fraction
 from itertools import product
@@ -157,20 +156,53 @@ def test_the_vectors_catch_a_slip(language, tmp_path, tool):
     assert _self_test(language, source, tmp_path, tool) == 1
 
 
-@pytest.mark.parametrize(("z", "f", "vectors"), [(5, 3, 28), ("3:0.3,6:0.7", "0:0.1,2:0.8,pinned:0.1", 68)])
-def test_julia_has_the_same_functions_and_vectors_as_python(z, f, vectors):
-    """Julia itself is not run. Its statements are close enough to Python's to be evaluated here."""
-    source = famsym.generate(z, f, "julia").split("    return count(")[0]
-    for julia, python in [
-        (r"^ *(end|module .*|const .*(\n {12}.*)*)$", ""),
-        (r"^function (.*)", r"def \1:"),
-        (r"for (\w) in (.*):(.*)", r"for \1 in range(\2, \3 + 1):"),
-        (r"\^", "**"),
-        (r"(\(|, |^ {12})\[", r"\1[None, "),
-    ]:
-        source = re.sub(julia, python, source, flags=re.M)
-    namespace = {"length": lambda s: len(s) - 1, "zeros": lambda n: [None] + [0.0] * n}
-    exec(source + "    return cases", namespace)
-    got, expected = zip(*namespace["self_test"](), strict=True)
-    assert len(got) == vectors
-    assert got == pytest.approx(expected, rel=1e-11, abs=0)
+def test_the_numba_file_of_a_mixture_keeps_complex_and_rational_inputs():
+    plain, S = _exported(4, 2), np.array([0.3 + 0.1j, 0.5, 0.7j])
+    assert _exported(4, "2:1,3:1", "@njit").s_iter(S, 2, 0.1) == pytest.approx(plain.s_iter(S, 0.1), rel=1e-14)
+    assert _exported(9, 4).r_iter([Fraction(1, 2)] * 8, Fraction(1, 2)) == Fraction(56, 347)
+
+
+JULIA_CHECKS = """
+using Test
+plain, mixed, poisson = Plain.Famsym_4_2, Mixed.Famsym_mixture, Poisson.Famsym_mixture
+@test plain.self_test() == mixed.self_test() == poisson.self_test() == 0
+@test Wrong.Famsym_4_2.self_test() > 0
+@test mixed.r_iter(fill(1//2, 8), 4, 1//2) === 56//347
+S = [1//3, 2//7, 3//5]
+for (s, x) in [
+    (S, 1//9), (BigFloat.(S), big(1)/9), (Float32.(S), 0.1f0), (S .+ 0.1im, 0.1), (big.(S) .+ 1im, 1//9),
+    ([0, 1, 0], 1//9), (Real[1, 2//7, big"0.6"], 1//9), ((1, 2//7, 3//5), 1//9),
+]
+    for (got, expected) in [
+        (mixed.s_iter(s, 2, x), plain.s_iter(s, x)),
+        (mixed.s_iter_ds(s, 2, x), plain.s_iter_ds(s, x)),
+        (mixed.edge_correlation(s, 2, s, 2, x), plain.edge_correlation(s, s, x)),
+    ]
+        @test typeof(got) == typeof(expected)
+        @test isapprox(got, expected; rtol=real(got) isa Rational ? 0 : 100eps(typeof(real(got))))
+    end
+end
+@test mixed.bootstrap_p(9//10, 2//3) === 2//5
+@test isapprox(mixed.bootstrap_p(big(9)/10, big(2)/3), 2//5; rtol=1e-70)
+for code in (mixed, poisson), T in (Float32, Float64, BigFloat, ComplexF64)
+    @test code.blocked_down(T(0.9), T(0.6)) isa T
+end
+"""
+
+
+def test_julia_files_pass_their_vectors_and_keep_the_number_type(tmp_path, tool):
+    """Of the mixture's neighbours, a third block with two of three branches, and the rest with all three.
+
+    At p = 9/10 and P = 2/3, its map is 9/10·(1/3·20/27 + 2/3·8/27) = 2/5.
+    """
+    sources = {
+        "Plain": famsym.generate(4, 2, "julia"),
+        "Wrong": famsym.generate(4, 2, "julia").replace("(t2_3 + x)", "(t2_3 + 1.0001 * x)", 1),
+        "Mixed": famsym.generate(4, "2:1,1:2", "julia"),
+        "Poisson": famsym.generate("poisson:3", "0:0.1,2:0.8,pinned:0.1", "julia"),
+    }
+    script = "".join(f"module {name}\n{source}end\n" for name, source in sources.items()) + JULIA_CHECKS
+    (tmp_path / "checks.jl").write_text(script)
+    command = [tool("julia"), "--startup-file=no", "--compile=min", "-O0", "checks.jl"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
