@@ -85,17 +85,14 @@ def _julia(formula, scalars, arrays):
 @pytest.mark.parametrize("language", ["c", "fortran", "julia"])
 def test_printed_code_runs_and_gives_the_exact_value(language, tool, tmp_path):
     chosen = [case for model in MODELS for case in cases(model)]
-    if language != "c":
-        # These repeat the terms of U_iter, and take seconds to compile.
-        eq = famsym.derive(9, 4)
-        repeats = (eq.V_iter, eq.c_v, eq.chi_sg)
-        chosen = [case for case in chosen if case[0] not in repeats]
     if language == "c":
         source = "#include <math.h>\n#include <stdio.h>\nint main(void) {\n"
         (tmp_path / "a.c").write_text(source + "\n".join(_c(*case[:3]) for case in chosen) + "}\n")
         commands = [[tool("cc"), "-std=c99", "-pedantic-errors", "a.c", "-lm"], ["./a.out"]]
     elif language == "fortran":
-        chosen = [case for case in chosen if "z" not in map(str, case[1])]
+        # z must be a number. The recursions for U and V hold nothing new, and take seconds each to compile.
+        left_out = (famsym.derive().z, famsym.Equations.U, famsym.Equations.V)
+        chosen = [case for case in chosen if not case[0].has(*left_out)]
         (tmp_path / "a.f90").write_text(
             "\n".join(["implicit none", *(_fortran(*case[:3]) for case in chosen), "end\n"])
         )
