@@ -2,11 +2,11 @@ from .checking.usercheck import check as check
 from .ensemble.solution import Solution as Solution
 from .ensemble.solution import solve as solve
 from .figures.reproduction import reproduce as reproduce
+from .graphs.formats import read_edges as read_edges
 from .graphs.generators import m_layer_graph as m_layer_graph
 from .graphs.generators import random_regular_graph as random_regular_graph
 from .graphs.graph import Graph as Graph
-from .graphs.readers import read_edges as read_edges
-from .graphs.readers import read_spins as read_spins
+from .graphs.node_values import read_spins as read_spins
 from .instance.accelerated import accelerated_dynamics as accelerated_dynamics
 from .instance.result import Instance as Instance
 from .instance.solved import solve_instance as solve_instance

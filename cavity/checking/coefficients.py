@@ -7,6 +7,7 @@ famsym writes. A coefficient with logarithms is written out, `6 - 6*log(delta)`,
 import ast
 import math
 import operator
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -31,6 +32,7 @@ Coefficient = dict[str, Fraction]
 _RESPONSES = ("chi_sg", "c_v", "edge_correlation")
 _FLOAT_ERROR = Fraction(1, 10**13)
 _QUICK_ORDER = 7
+_GROUPED = re.compile(r"[-+−]?[1-9]\d{0,2}([,.\s])\d{3}(\1\d{3})*")
 _OPERATIONS = {ast.Add: operator.add, ast.Sub: operator.sub, ast.Mult: operator.mul, ast.Div: operator.truediv}
 
 
@@ -45,6 +47,8 @@ class Term:
     given: Coefficient | None
     rounding: Fraction = Fraction(0)
     is_nan: bool = False
+    if_grouped: int | None = None
+    """The whole number that a cell such as -8,858 means, if its mark separates thousands and not decimals."""
 
 
 def columns_used(sheet: Sheet) -> list[str]:
@@ -75,6 +79,11 @@ def terms_of(model: Model, sheet: Sheet) -> Iterator[Term]:
 
 def _with_value(term: Term, text: str, model: Model) -> Term:
     number = parse_number(text)
+    if grouped := _GROUPED.fullmatch(text):
+        whole = text.replace(grouped[1], "").replace("−", "-")
+        if number is None:  # 1,234,567 is no decimal.
+            return _with_value(term, whole, model)
+        term = replace(term, if_grouped=int(whole))
     if number is None:
         parts = _evaluated(ast.parse(text.replace("^", "**"), mode="eval").body, model)[0]
         return replace(term, given={term.factor: parts["1"]} if term.factor and set(parts) == {"1"} else parts)
@@ -139,6 +148,8 @@ def _compare(term: Term, series: Mapping[str, Series]) -> Comparison:
     worst = max(factors, key=lambda factor: abs(pairs[factor][0] - pairs[factor][1]))
     theirs, ours = pairs[worst]
     row = replace(row, value=_estimate(theirs), reference=_estimate(ours))
+    if len(factors) == 1 and term.if_grouped == ours:  # The two readings differ by a factor of 1000.
+        return replace(row, value=row.reference, status=PASSED, note="exact, read with a thousands separator")
     if theirs == ours:
         return replace(row, status=PASSED, note="exact")
     row = replace(row, budget={"digits": _estimate(term.rounding).value} if term.rounding else {})

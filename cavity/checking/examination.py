@@ -48,6 +48,7 @@ class Examination:
             self._rows += found
             self._not_understood(unknown)
             self._needs_p = True
+        self._aside.notes += contents.notes
         unused = dict.fromkeys(heading for sheet in contents.sheets for heading in self._take_sheet(sheet))
         not_used = f"; columns not used: {', '.join(map(repr, unused))}" if unused else ""
         self.read.append(f"{contents.origin}: {contents.summary}{not_used}")
@@ -105,6 +106,7 @@ class Examination:
             raise InputError(
                 f"{sheet.origin}: no column names an observable{header}; the names are "
                 f"{', '.join(headings.OBSERVABLES)}; R or m; R_1, … with R_iter, R_site or magnetization"
+                + ("" if sheet.lines is None else _unknown_headings(sheet))
             )
         columns = {kind: sheet.floats(kind) for kind in sheet.among(headings.MEMBERS)}
         for some in places.rows_by_point(sheet):
@@ -181,6 +183,11 @@ class Examination:
         for one in self._populations:
             claims.append(replace(one, size=min(one.size, messages.get(one.place.at, one.size))))
         return claims
+
+
+def _unknown_headings(sheet: Sheet) -> str:
+    unknown = f"; these headings are unknown: {', '.join(sheet.unknown):.80}" if sheet.unknown else ""
+    return f"{unknown}; give a name for each column with --columns, as in --columns p,q"
 
 
 def _judged_at(place: places.Place, comparison: Comparison) -> At:

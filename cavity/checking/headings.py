@@ -41,6 +41,7 @@ _ALIASES = {
 _NAMES = {name.lower().replace("_", ""): name for name in (*_LEADING, *_ACCOMPANYING) if name not in ("P", "D")}
 _NAMES |= {alias: name for name, aliases in _ALIASES.items() for alias in aliases}
 _ERROR = r"(?:std)?err(?:or)?|std(?:dev)?|sd|sem?|unc(?:ertainty)?|sigma|σ|±|\+/?"
+_MEAN = r"(?:mean|avg|average)"
 BARE_ERROR = "_error"
 
 
@@ -64,7 +65,8 @@ def name_of(heading: str) -> str | None:
         match = re.fullmatch(pattern, bare, re.IGNORECASE)
         if match and (name := _plain_name(match[1])) in (*OBSERVABLES, *IN_TIME):
             return f"{name}_error"
-    return None
+    match = re.fullmatch(rf"{_MEAN}(.+)|(.+){_MEAN}", bare, re.IGNORECASE)
+    return name if match and (name := _plain_name(match[1] or match[2])) in OBSERVABLES else None
 
 
 def _plain_name(bare: str) -> str | None:

@@ -35,6 +35,12 @@ class Column:
             return max(DEFAULT_TOLERANCE, 16 * float(np.finfo(self.cells.dtype).eps))
         return DEFAULT_TOLERANCE if isinstance(self.cells[0], float | Estimate) else DOUBLE_PRECISION
 
+    @property
+    def has_decimals(self) -> bool:
+        """Whether it has finite numbers that are not whole."""
+        numbers = (parse_number(as_text(self.cells[row])) for row in spread(range(len(self.cells))))
+        return any(number and math.isfinite(number.value) and not number.value.is_integer() for number in numbers)
+
     @cached_property
     def digits_if_rounded(self) -> "Digits | None":
         """How it was printed, if most of its numbers look computed and rounded, and not chosen."""
@@ -65,9 +71,12 @@ class Sheet:
             name = headings.name_of(column.heading)
             if name == headings.BARE_ERROR or (len(sigmas) > 1 and column in sigmas):  # Σ would be there once.
                 name = f"{before}_error" if before in headings.OBSERVABLES else None
+            if name in ("z", "f") and column.has_decimals:  # a free energy, say, and no parameter of the model
+                name = None
             if name in named:
+                option = ", or name the columns with --columns" if header else ""
                 both = f"{named[name].heading!r} and {column.heading!r}"
-                raise InputError(f"{origin}{header}: {both} both mean {name}; rename one")
+                raise InputError(f"{origin}{header}: {both} both mean {name}; rename one{option}")
             if name is None:
                 unknown.append(column.heading)
             else:

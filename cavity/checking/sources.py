@@ -11,9 +11,10 @@ import numpy as np
 import famsym
 from cavity.checking import headings
 from cavity.checking.sheets import Column, Sheet
+from cavity.checking.table_files import read_table
 from famsym.errors import InputError, counted
 from famsym.io import PathLike
-from famsym.io.tables import read_blocks
+from famsym.io.layout import Stated
 from famsym.results.result import Result
 
 Function: TypeAlias = Callable[..., Any]
@@ -32,11 +33,16 @@ class Contents:
     sheets: list[Sheet] = field(default_factory=list)
     local: dict[str, Function] = field(default_factory=dict)
     solver: Function | None = None
+    notes: list[str] = field(default_factory=list)
+    """What may have been misread in a file."""
 
 
-def contents_of(source: Any) -> list[Contents]:
+def contents_of(source: Any, stated: Stated) -> list[Contents]:
+    """The contents of each source. The `stated` layout is that of every file."""
     if isinstance(source, str | os.PathLike):
-        return [_from_file(source)]
+        return [_from_file(source, stated)]
+    if stated and not (isinstance(source, list | tuple) and not any(map(_is_one_row, source))):
+        raise InputError("columns and skip describe the layout of a text file; name the columns of other data directly")
     if isinstance(source, Result):
         return [_from_result(f"the {type(source).__name__}", source)]
     if isinstance(source, Mapping):
@@ -53,23 +59,18 @@ def contents_of(source: Any) -> list[Contents]:
         if all(map(_is_one_row, source)):
             keys = dict.fromkeys(key for row in source for key in row)
             return [_from_columns("the list", [Column(str(key), [row.get(key) for row in source]) for key in keys])]
-        return [contents for part in source for contents in contents_of(part)]
+        return [contents for part in source for contents in contents_of(part, stated)]
     raise InputError(
         f"cannot check a {type(source).__name__}; give a file, a function, or named columns such as {{'R': members}}"
     )
 
 
-def _from_file(path: PathLike) -> Contents:
+def _from_file(path: PathLike, stated: Stated) -> Contents:
     origin = os.fspath(path)
-    if Path(path).suffix.lower() == ".json":
+    if Path(path).suffix.lower() == ".json" and not stated:
         return _from_result(origin, famsym.load(path))
-    table = read_blocks(path, headings.marks_a_header)
-    sheets = []
-    for block in table.blocks:
-        columns = [Column(name, [row.cells[k] for row in block.rows]) for k, name in enumerate(block.header.cells)]
-        lines = [row.line for row in block.rows]
-        sheets.append(Sheet.of(origin, columns, lines, header=f", line {block.header.line}"))
-    return Contents(origin, table.summary, sheets)
+    sheets, summary, notes = read_table(path, stated)
+    return Contents(origin, summary, sheets, notes=notes)
 
 
 def _from_result(origin: str, result: Result) -> Contents:

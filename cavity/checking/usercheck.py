@@ -8,6 +8,7 @@ from cavity.checking.sources import Source, contents_of
 from cavity.validation.verdict import Verdict
 from famsym import laws, units
 from famsym.errors import InputError, require_int
+from famsym.io.layout import Columns, Stated
 from famsym.model import Model
 from famsym.results.result import Provenance
 
@@ -20,6 +21,8 @@ def check(
     p: units.Values = None,
     tolerance: float | None = None,
     seed: int = 0,
+    columns: Columns = None,
+    skip: int | None = None,
 ) -> Verdict:
     """Compare your own solver with the reference. If it fails, the `notes` name its first wrong layer.
 
@@ -41,6 +44,11 @@ def check(
     tolerance
         The absolute difference allowed, besides four stated errors. By default a number is held to
         the digits that it gives, and a function to 1e-8.
+    columns
+        For a text file: a name for each column, in place of its header, with `-` for a column to ignore, such as
+        `"p,-,q,q_error"`.
+    skip
+        For a text file: the number of lines to skip at the top, comments and empty lines included.
 
     Examples
     --------
@@ -52,7 +60,7 @@ def check(
     model, seed = Model(z, f), require_int("seed", seed, 0)
     if tolerance is not None and not 0 <= tolerance < math.inf:
         raise InputError(f"the tolerance must be finite and not negative, not {tolerance}")
-    examination, sources = Examination(model, p, tolerance, seed), contents_of(source)
+    examination, sources = Examination(model, p, tolerance, seed), contents_of(source, Stated.of(columns, skip))
     for contents in sources:
         examination.take(contents)
     judgement = examination.judge()

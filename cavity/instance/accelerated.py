@@ -21,6 +21,8 @@ from cavity.instance.request import checked, require_table
 from cavity.times import require_time, time_grid
 from famsym import units
 from famsym.errors import InputError, ResultWarning, require_int
+from famsym.io import PathLike
+from famsym.io.layout import Columns
 from famsym.running.jit import kernel
 from famsym.running.progress import progress
 from famsym.running.rng import below, bits, generator, new_key
@@ -101,7 +103,7 @@ def _moves(system: _System, x: float, radius: int, key: np.uint64, first: int, s
 
 
 def accelerated_dynamics(
-    graph: GraphLike,
+    graph: "GraphLike | PathLike",
     f: int | PerNode,
     p: units.Values = None,
     *,
@@ -111,6 +113,12 @@ def accelerated_dynamics(
     x: units.Values = None,
     spins: PerNode | None = None,
     seed: int = 0,
+    columns: Columns = None,
+    skip: int | None = None,
+    spins_columns: Columns = None,
+    spins_skip: int | None = None,
+    f_columns: Columns = None,
+    f_skip: int | None = None,
 ) -> History:
     """Run `time` sweeps of N ball moves each. Radius 0 is the heat-bath dynamics of single spins.
 
@@ -123,7 +131,21 @@ def accelerated_dynamics(
     >>> float(history.persistence[-1])
     0.0
     """
-    request = checked(graph, f, p, temperature, x, spins, seed)
+    request = checked(
+        graph,
+        f,
+        p,
+        temperature,
+        x,
+        spins,
+        seed,
+        columns=columns,
+        skip=skip,
+        spins_columns=spins_columns,
+        spins_skip=spins_skip,
+        f_columns=f_columns,
+        f_skip=f_skip,
+    )
     graph, initial, sites = request.graph, request.up, len(request.graph)
     radius = min(require_int("the radius", radius, 0), sites)
     require_time(time, sites)

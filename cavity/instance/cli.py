@@ -22,14 +22,32 @@ from famsym.cli import options
     "--spins", metavar="FILE", help="The initial condition: a label and +1 or -1 a line.  [default: drawn at p]"
 )
 @click.option("--drop-loops", is_flag=True, help="Leave out self-loops, which are otherwise refused.")
+@click.option(
+    "--columns",
+    metavar="A,B",
+    help="The columns of EDGES with the two ends: numbers from 1, or headings.  [default: guessed]",
+)
+@click.option("--skip", type=options.COUNT, metavar="N", help="Lines to skip at the top of EDGES.  [default: guessed]")
+@click.option("--spins-columns", metavar="A,B", help="The columns of the label and the spin in the file of --spins.")
+@click.option("--spins-skip", type=options.COUNT, metavar="N", help="Lines to skip in the file of --spins.")
+@click.option("--f-columns", metavar="A,B", help="The columns of the label and f in the file of --f.")
+@click.option("--f-skip", type=options.COUNT, metavar="N", help="Lines to skip in the file of --f.")
 @click.option("--samples", type=options.COUNT, default=0, help="Configurations to draw from the state.")
 @options.seed
 @options.output()
 @options.jobs
 def instance(
-    edges: str, f: str, spins: str | None, drop_loops: bool, as_json: bool, output: Path | None, **arguments: Any
+    edges: str,
+    f: str,
+    spins: str | None,
+    drop_loops: bool,
+    columns: str | None,
+    skip: int | None,
+    as_json: bool,
+    output: Path | None,
+    **arguments: Any,
 ) -> None:
-    """Solve one graph. EDGES is an edge list, or a Matrix Market, GML, GraphML or Pajek file."""
+    """Solve one graph. EDGES is an edge list, or a Matrix Market, GML, GraphML, GEXF, Pajek or DIMACS file."""
     options.protect([edges, f, spins], [output])
-    graph = cavity.read_edges(edges, drop_loops=drop_loops)
+    graph = cavity.read_edges(edges, drop_loops=drop_loops, columns=columns, skip=skip)
     options.show(cavity.solve_instance(graph, f, spins=spins, **arguments), as_json, output)

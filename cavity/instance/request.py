@@ -1,12 +1,17 @@
 """What every algorithm on one graph starts from: the graph, f, x and the initial spins."""
 
+import os
 from dataclasses import dataclass
 
 import numpy as np
 
+from cavity.graphs.formats import read_edges
 from cavity.graphs.graph import Graph, GraphLike, as_graph
 from cavity.graphs.node_values import PerNode, facilitations, initial_spins
 from famsym import units
+from famsym.errors import InputError
+from famsym.io import PathLike
+from famsym.io.layout import Columns, Stated
 from famsym.model import Model
 from famsym.running.limits import require_memory
 from famsym.running.rng import generator
@@ -49,18 +54,33 @@ class Request:
 
 
 def checked(
-    graph: GraphLike,
+    graph: "GraphLike | PathLike",
     f: int | PerNode,
     p: units.Values,
     temperature: units.Values,
     x: units.Values,
     spins: PerNode | None,
     seed: int,
+    *,
+    columns: Columns = None,
+    skip: int | None = None,
+    spins_columns: Columns = None,
+    spins_skip: int | None = None,
+    f_columns: Columns = None,
+    f_skip: int | None = None,
 ) -> Request:
+    """Read and check the arguments that the algorithms on one graph share."""
+    spins_layout, f_layout = Stated.of(spins_columns, spins_skip, "--spins-"), Stated.of(f_columns, f_skip, "--f-")
+    for given, layout in ((graph, Stated.of(columns, skip)), (spins, spins_layout), (f, f_layout)):
+        if layout and not (isinstance(given, str | os.PathLike) and os.path.exists(given)):
+            options = f"{layout.prefix}columns and {layout.prefix}skip"
+            raise InputError(f"{options} describe the layout of a file, but {given!r:.40} names no file")
+    if isinstance(graph, str | os.PathLike):
+        graph = read_edges(graph, columns=columns, skip=skip)
     simple, up = as_graph(graph), None
     if spins is not None:  # They come before f, since they may add isolated nodes.
-        simple, up = initial_spins(simple, spins)
-    simple, given_f = facilitations(simple, f)
+        simple, up = initial_spins(simple, spins, spins_layout)
+    simple, given_f = facilitations(simple, f, f_layout)
     f_of = np.full(len(simple), given_f, np.int32)
 
     lattice = Lattice(z=_common(simple.degrees), f=_common(f_of))

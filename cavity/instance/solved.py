@@ -17,6 +17,8 @@ from cavity.instance.result import STATES, Instance
 from cavity.instance.sampling import Samples, draw_samples
 from famsym import units
 from famsym.errors import InputError, require_int
+from famsym.io import PathLike
+from famsym.io.layout import Columns
 from famsym.results.decoding import Json
 from famsym.results.result import Provenance
 from famsym.running.limits import require_memory
@@ -28,7 +30,7 @@ _MOST_RAISED = 0.01  # of the decimated spins; on large random graphs it is a fe
 
 
 def solve_instance(
-    graph: GraphLike,
+    graph: "GraphLike | PathLike",
     f: int | PerNode,
     p: units.Values = None,
     *,
@@ -38,6 +40,12 @@ def solve_instance(
     samples: int = 0,
     seed: int = 0,
     jobs: int | None = None,
+    columns: Columns = None,
+    skip: int | None = None,
+    spins_columns: Columns = None,
+    spins_skip: int | None = None,
+    f_columns: Columns = None,
+    f_skip: int | None = None,
 ) -> Instance:
     """Find the blocked spins, the state of the free ones, and `samples` of that state.
 
@@ -47,13 +55,18 @@ def solve_instance(
     Parameters
     ----------
     graph
-        A `Graph` or a networkx graph. Directions and parallel edges are ignored, with a warning.
+        A `Graph`, a networkx graph, or the name of a file for `read_edges`. Directions and parallel edges are
+        ignored, with a warning.
     f
         One number; `"z-2"` for each degree less 2; or one for each node, given like `spins`.
         A spin with f = 0 may always flip, and one with f above its degree never.
     spins
         The initial ±1: in the order of the nodes, as a dict by node, or as the name of a file. A node that only
         the file names is added as an isolated one. By default they are drawn at p.
+    columns, skip
+        The layout of the graph's file, as in `read_edges`.
+    spins_columns, spins_skip, f_columns, f_skip
+        The layout of a file of spins or of f, as in `read_spins`.
 
     Examples
     --------
@@ -62,7 +75,21 @@ def solve_instance(
     >>> state.states.tolist(), state.magnetizations.round(3).tolist()
     (['blocked_up', 'free', 'free', 'blocked_up'], [1.0, 0.333, 0.333, 1.0])
     """
-    request = checked(graph, f, p, temperature, x, spins, seed)
+    request = checked(
+        graph,
+        f,
+        p,
+        temperature,
+        x,
+        spins,
+        seed,
+        columns=columns,
+        skip=skip,
+        spins_columns=spins_columns,
+        spins_skip=spins_skip,
+        f_columns=f_columns,
+        f_skip=f_skip,
+    )
     count = _checked_samples(samples, len(request.graph))
     part = free_part(request.graph, request.f, request.up)
     require_table(np.diff(part.offsets), part.need)

@@ -27,6 +27,12 @@ def validate(as_json: bool, output: Path | None, plot: Path | None, **arguments:
 @click.argument("files", metavar="FILE...", nargs=-1, required=True)
 @click.option("--p", help="The point, for a file that has no column for it: 0.92, 23/25 or pc.")
 @click.option("--tolerance", type=float, help="Absolute difference allowed.  [default: by the digits given]")
+@click.option(
+    "--columns",
+    metavar="NAMES",
+    help="A name for each column, in place of the header, with - for one to ignore: p,-,q,q_error.",
+)
+@click.option("--skip", type=options.COUNT, metavar="N", help="Lines to skip at the top of each FILE.")
 @options.seed
 @options.output()
 @options.plot

@@ -1,4 +1,8 @@
-"""Files: decoding text as people save it, cutting it into fields, and writing atomically."""
+"""Reading and writing files.
+
+Reading is a pipeline: `text` decodes a file, `cells` cuts the text into lines and cells, `layout` decides which lines
+are the header and which are the rows, and `numbers` reads one cell. `atomic` writes files.
+"""
 
 import os
 

@@ -1,4 +1,8 @@
-"""Writing files atomically: a file has its old content or its new one, never a part."""
+"""Atomic writes: a file has its old content or its new one, and never a part of either.
+
+The content goes to a scratch file in the same folder, which is then renamed. Pipes and devices cannot be renamed, so
+they get the content in one piece, once it is complete.
+"""
 
 import os
 import stat
@@ -10,6 +14,9 @@ from pathlib import Path
 
 from famsym.errors import InputError
 from famsym.io import PathLike
+
+_LONGEST_PATH_SHOWN = 200  # characters; a longer path is probably content that was given in place of a name
+_START_SHOWN = 60  # characters of such a path
 
 
 def require_writable(path: PathLike) -> Path:
@@ -27,13 +34,14 @@ def require_writable(path: PathLike) -> Path:
 
 
 def require_resumable(path: PathLike) -> Path:
-    """The same for a checkpoint. One that exists can be resumed, even where it cannot be written."""
+    """Refuse a checkpoint that can be neither resumed nor created. One that exists need not be writable."""
     if not os.path.isfile(path) and require_writable(path).exists():
         raise InputError(f"the checkpoint {path} must be an ordinary file")
     return Path(path)
 
 
 def _obstacle(path: Path) -> str | None:
+    """Why the path cannot be written, or None if it can."""
     mode = _mode(path)
     if mode is not None:
         if stat.S_ISDIR(mode):
@@ -73,7 +81,7 @@ def _is_stream(path: Path) -> bool:
 
 
 def _abridged(path: Path) -> str:
-    return str(path) if len(str(path)) <= 200 else f"{str(path)[:60]}..."
+    return str(path) if len(str(path)) <= _LONGEST_PATH_SHOWN else f"{str(path)[:_START_SHOWN]}..."
 
 
 @contextmanager
@@ -110,6 +118,7 @@ def _in_place_of(target: Path) -> Iterator[Path]:
 
 @contextmanager
 def _into_stream(path: Path) -> Iterator[Path]:
+    """The content is copied into a pipe or a device at the end. A reader that has left is no error."""
     with tempfile.TemporaryDirectory() as folder:
         scratch = Path(folder) / "scratch"
         yield scratch
@@ -119,5 +128,6 @@ def _into_stream(path: Path) -> Iterator[Path]:
 
 
 def write_text(path: PathLike, text: str) -> None:
+    """Write a text atomically, in UTF-8 and with its line ends as they are."""
     with replacing(path) as scratch:
         scratch.write_text(text, encoding="utf-8", errors="backslashreplace", newline="")

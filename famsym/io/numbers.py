@@ -1,4 +1,4 @@
-"""One number, as a person or a program wrote it: its value, its error bar, and how far it was rounded.
+"""Parsing one number as a person or a program wrote it: its value, its error bar, and how far it was rounded.
 
 Each language's spelling is first rewritten into Python's. That leaves a decimal or a fraction, and perhaps an error.
 """
@@ -15,16 +15,16 @@ MISSING = re.compile(
     rf"[-+]?(nan(q|\(\w*\))?|inf(inity)?|1\.#\w+)|<?n/?a>?|null|none|missing|indeterminate|\*+|{CELL_ERROR}",
     re.IGNORECASE,
 )
-"""A number that is not there."""
+"""What programs write for a missing number."""
 
 _CHARACTERS = str.maketrans("−–⁻⁺⁰¹²³⁴⁵⁶⁷⁸⁹", "---+0123456789", "'$")
 # Applied in this order, to lower-case text without spaces.
 _SPELLINGS = [
     (re.compile(pattern), plain)
     for pattern, plain in {
-        r"^(?:fraction|rational|mpq|fmpq)[(\[](.+),(.+)[)\]]$": r"\1/\2",  # Fraction(9, 10)
-        r"^around\[(.+),(.+)\]$": r"\1±\2",  # Mathematica
-        r"^(?:np\.|numpy\.)?(?:float\d*|u?int\d*|longdouble|array|tensor|mpf|decimal)\((.+?)(,dtype=.*)?\)$": r"\1",
+        r"^(?:fraction|rational|mpq|fmpq)[(\[]([^,]++),([^,]+)[)\]]$": r"\1/\2",  # Fraction(9, 10)
+        r"^around\[([^,]++),([^,]+)\]$": r"\1±\2",  # Mathematica
+        r"^(?:np\.|numpy\.)?(?:float\d*|u?int\d*|longdouble|array|tensor|mpf|decimal)\(([^=]+?)(,dtype=.*)?\)$": r"\1",
         r"^(?:np|numpy|math)\.(?=nan|inf)": "",
         r"^\[([-+]?\d+\.[^,]*)\]$": r"\1",  # an array of one float
         r",": ".",
@@ -34,7 +34,7 @@ _SPELLINGS = [
         r"(?<=[\d.)])[dq](?=[-+]?\d)": "e",  # Fortran
         r"(\.\d+)([-+]\d{3})$": r"\1e\2",  # Fortran leaves out the E before three digits
         r"(?<=[\d.])(?:\+/?-|\\pm)": "±",
-        r"^\((.+)±(.+)\)(e.+)?$": r"\1\3±\2\3",  # (9.2 ± 0.1)e-1
+        r"^\(([^±]++)±([^±)]++)\)(e.+)?$": r"\1\3±\2\3",  # (9.2 ± 0.1)e-1
         r"(e[-+]?\d+)(\([\d.]+\))$": r"\2\1",  # 9.2e-1(1)
         r"(?<=[\d.)])%": "e-2",
     }.items()
@@ -42,6 +42,8 @@ _SPELLINGS = [
 _DIGITS = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)"
 _DECIMAL = re.compile(rf"(?P<digits>[-+]?{_DIGITS})(?:\((?P<bracket>{_DIGITS})\))?(?:e(?P<power>[-+]?[0-9]{{1,4}}))?")
 _FRACTION = re.compile(r"[-+]?[0-9]+/0*[1-9][0-9]*")
+_WHOLE_IN_DISGUISE = re.compile(r"-?\d{1,15}(\.\d+|(\.\d+)?e\+\d\d)|np\.\w+\(.*\)|[０-９]{1,18}", re.IGNORECASE)
+_INT64_DIGITS = 18
 
 
 @dataclass(frozen=True)
@@ -62,8 +64,8 @@ class Number:
 
     @property
     def significant(self) -> int:
-        """The digits of a decimal, without the zeros at either end."""
-        return len(Decimal(self.text).normalize().as_tuple().digits)
+        """The number of significant digits of a decimal, not counting the zeros at either end."""
+        return len(re.sub(r"\D", "", self.text.partition("e")[0]).strip("0")) or 1
 
 
 def parse_number(text: str) -> Number | None:
@@ -94,7 +96,23 @@ def is_number(text: str) -> bool:
     return parse_number(text) is not None
 
 
+def is_count(text: str) -> bool:
+    """Whether `text` is nothing but digits, and few enough for a 64-bit integer."""
+    return text.isascii() and text.isdigit() and len(text) <= _INT64_DIGITS
+
+
+def as_whole(text: str) -> str:
+    """`7` for `7.0`, `7.000e+00` and `np.int64(7)`, as NumPy writes it. Any other text stays as it is."""
+    if not _WHOLE_IN_DISGUISE.fullmatch(text):
+        return text
+    if text.isdigit():
+        return str(int(text))
+    number = parse_number(text)
+    return str(int(number.value)) if number and number.value.is_integer() else text
+
+
 def _single(text: str) -> Number | None:
+    """A decimal, a fraction or a missing value, in Python's spelling and without ±."""
     if MISSING.fullmatch(text):
         return Number(math.nan)
     if _FRACTION.fullmatch(text):
@@ -106,6 +124,7 @@ def _single(text: str) -> Number | None:
 
 
 def _decimal(text: str) -> Number | None:
+    """A decimal, perhaps with an error in brackets, as in 7.497(2)e-1."""
     match = _DECIMAL.fullmatch(text)
     if match is None:
         return None

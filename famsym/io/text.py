@@ -1,22 +1,19 @@
-"""From a file to its text: unpack it, decode it as people save it, or name the format that it is in instead."""
+"""Decoding a text file: decompress it and find its encoding, or else name the format that it is in.
 
-import bz2
+A format is recognised by its signature, the bytes with which it begins, and never by the name of the file.
+"""
+
 import codecs
-import gzip
-import lzma
+import importlib
 import re
-import zlib
-from collections.abc import Callable
 from pathlib import Path
 
 from famsym.errors import InputError
 from famsym.io import PathLike
 
-_UNPACKERS: dict[bytes, Callable[[bytes], bytes]] = {
-    rb"\x1f\x8b": gzip.decompress,
-    rb"BZh\d1AY&SY": bz2.decompress,
-    rb"\xfd7zXZ": lzma.decompress,
-}
+# The module for each kind of compression. It is imported only when needed, since Python can be built without it.
+_DECOMPRESSORS = {rb"\x1f\x8b": "gzip", rb"BZh\d1AY&SY": "bz2", rb"\xfd7zXZ": "lzma"}
+_LFS_POINTER = re.compile(r"version https://\S*(git-lfs|hawser)\S*\n")
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -51,7 +48,7 @@ _MARKUP_FORMATS = {
     r"\{\\rtf": "rich text (RTF)",
 }
 # How NumPy, pandas, Julia and R show that they have left out part of what they print.
-_OMISSION = re.compile(r"\n *(?:(?:(?:\.{2,3}|[…⋮])(?!\.)[ \t,]*)+$|\[ reached (?:getOption|'max'))", re.MULTILINE)
+_OMISSION = re.compile(r"\n *+(?:(?:(?:\.{2,3}|[…⋮])(?!\.)[ \t,]*+)++$|\[ reached (?:getOption|'max'))", re.MULTILINE)
 
 
 def read_text(path: PathLike) -> str:
@@ -59,7 +56,7 @@ def read_text(path: PathLike) -> str:
 
     It may be in UTF-8, UTF-16, UTF-32 or Windows-1252, and compressed with gzip, bzip2 or xz.
     """
-    data = _unpacked(path)
+    data = _decompressed(path)
     for beginning, name in _BINARY_FORMATS.items():
         if re.match(beginning, data, re.DOTALL):
             raise InputError(f"{path} is not a text file: it is {name}, which is not read; save it as plain text")
@@ -68,15 +65,19 @@ def read_text(path: PathLike) -> str:
             text = data.decode(encoding)
         except UnicodeDecodeError:
             continue
-        if "\0" not in text:
-            return re.sub("\r+\n?", "\n", text).replace("\ufeff", "").rstrip("\x1a")
+        if "\0" in text:
+            continue
+        text = re.sub("\r+\n?", "\n", text).replace("\ufeff", "").rstrip("\x1a")
+        if _LFS_POINTER.match(text):
+            raise InputError(f"{path} is a Git LFS pointer, and not the data; fetch the file with git lfs pull")
+        return text
     raise InputError(f"{path} is not a text file; save it as plain text, in UTF-8")
 
 
 def require_rows(path: PathLike, text: str) -> None:
-    """Name a text format that has no rows and columns, or a printout that lacks some, before it is misread."""
+    """Refuse a text format that has no rows and columns, such as JSON, and a printout that leaves rows out."""
     for beginning, name in _MARKUP_FORMATS.items():
-        if re.match(rf"\s*(?:{beginning})", text, re.IGNORECASE):
+        if re.match(rf"\s*+(?:{beginning})", text, re.IGNORECASE):
             raise InputError(f"{path} is {name}, which is not read; save it as plain text in columns, such as CSV")
     if omission := _OMISSION.search(text):
         line = text.count("\n", 0, omission.end()) + 1
@@ -85,16 +86,20 @@ def require_rows(path: PathLike, text: str) -> None:
         )
 
 
-def _unpacked(path: PathLike) -> bytes:
+def _decompressed(path: PathLike) -> bytes:
     try:
         data = Path(path).read_bytes()
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
-    for beginning, unpack in _UNPACKERS.items():
+    for beginning, module in _DECOMPRESSORS.items():
         if re.match(beginning, data):
             try:
-                return unpack(data)
-            except (OSError, EOFError, ValueError, zlib.error, lzma.LZMAError) as error:
+                return importlib.import_module(module).decompress(data)
+            except ImportError:
+                raise InputError(f"{path} is compressed, and this Python has no module {module}; unpack it") from None
+            except MemoryError:
+                raise InputError(f"{path} is compressed, and its content does not fit into memory") from None
+            except Exception as error:  # Each module has errors of its own.
                 raise InputError(f"{path} is compressed, but is damaged or cut short: {error}") from None
     return data
 

@@ -3,26 +3,31 @@ import gzip
 import lzma
 import pickle
 import re
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
+from cavity.checking.table_files import read_table
 from famsym import InputError
-from famsym.io.tables import read_blocks
+from famsym.io.layout import Stated
 
 
 @pytest.fixture
 def read(tmp_path):
-    def run(content):
+    def run(content, **layout):
         path = tmp_path / "table"
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return read_blocks(path, {"p", "q", "s", "T", "R", "q error"}.__contains__)
+        sheets, summary, notes = read_table(path, Stated.of(**layout))
+        return SimpleNamespace(sheets=sheets, summary=summary, notes=notes)
 
     return run
 
 
 def contents(table):
-    return [[block.header.cells, *(row.cells for row in block.rows)] for block in table.blocks]
+    """Each block as its headings and its rows."""
+    by_column = [[[column.heading, *column.cells] for column in sheet.columns.values()] for sheet in table.sheets]
+    return [list(map(list, zip(*columns, strict=True))) for columns in by_column]
 
 
 @pytest.mark.parametrize(
@@ -74,7 +79,7 @@ def test_cells_arrive_as_written(read, content, expected):
 
 
 @pytest.mark.parametrize("between", ["\n\n# p {}\n", "p {}\n", "\nSecond run, N = 100\np {}\n-- --\n"])
-@pytest.mark.parametrize("name", ["s", "unknown"])
+@pytest.mark.parametrize("name", ["s", "u"])
 def test_each_block_has_its_own_header(read, between, name):
     table = read("# p q\n0.9 0.5\n" + between.format(name) + "0.8 0.1\n")
     assert contents(table) == [[["p", "q"], ["0.9", "0.5"]], [["p", name], ["0.8", "0.1"]]]

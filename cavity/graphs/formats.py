@@ -1,0 +1,297 @@
+"""Reading a graph from a file: detecting its format, and the standard formats.
+
+A standard format is known by how its text begins, and is read by SciPy or networkx, after the least repair that real
+files need. Any other text is an edge list. The graph says what was read and what was ignored.
+"""
+
+import io
+import re
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from cavity.graphs.edge_list import Listing, indexed, parse_edge_list
+from cavity.graphs.graph import Graph, from_edges, simplifications
+from famsym.errors import InputError, counted
+from famsym.io import PathLike
+from famsym.io.cells import refusal, summary, without_first_lines
+from famsym.io.layout import Columns, Stated
+from famsym.io.text import read_text, require_rows
+from famsym.running.limits import require_memory
+
+if TYPE_CHECKING:
+    import networkx
+
+_BYTES_PER_NODE = 200  # for its label, and its entries in the dicts of a reader
+_BYTES_PER_NETWORKX_NODE = 1500
+_BEGINNING = 20_000  # characters in which a format must show itself
+
+
+def read_edges(path: PathLike, *, drop_loops: bool = False, columns: Columns = None, skip: int | None = None) -> Graph:
+    """Read a graph: an edge list, or a file in Matrix Market, GML, GraphML, GEXF, Pajek or DIMACS format.
+
+    Parameters
+    ----------
+    path : str or Path
+        The file, which may be compressed. Its content decides the format.
+    drop_loops : bool
+        Leave out self-loops, which are otherwise refused. Their nodes stay.
+    columns : str or sequence, optional
+        The two columns of an edge list that hold the end nodes, by their numbers from 1 or by their headings:
+        `"2,3"`, `(2, 3)` or `"from_bus,to_bus"`. By default they are guessed.
+    skip : int, optional
+        The number of lines to skip at the top, comments and empty lines included. A line that could be either a
+        header or an edge is then an edge.
+
+    Returns
+    -------
+    Graph
+        Its labels are text. The sites of an edge list are sorted by label, as numbers if all labels are whole
+        numbers; other formats keep their order. Its `reading` says what was read and what was ignored, and its
+        `warnings` what may have been misread.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "contacts.txt")
+    ...     _ = path.write_text("20 ann bob\\n40 bob cat\\n")
+    ...     read_edges(path, columns="2,3").labels
+    ['ann', 'bob', 'cat']
+    """
+    stated = Stated.of(columns, skip)
+    text = without_first_lines(read_text(path), stated.skip or 0)
+    listing = _parse_standard_format(path, text, stated) or parse_edge_list(path, text, stated)
+    if not listing.labels:
+        raise InputError(f"{path} has no nodes")
+
+    is_loop = listing.edges[:, 0] == listing.edges[:, 1]
+    loops = int(is_loop.sum())
+    if loops and not drop_loops:
+        raise _self_loops(path, listing, first=int(is_loop.argmax()), count=loops)
+    graph = from_edges(listing.edges[~is_loop], listing.labels)
+
+    edges = len(graph.neighbours) // 2
+    dropped = {"self-loop": loops, "repeated edge": len(listing.edges) - loops - edges}
+    ignored = [*stated.ignored, *listing.ignored, *(counted(count, what) for what, count in dropped.items() if count)]
+    name = Path(path).name
+    read = f"read {name} as {listing.form}: {counted(len(graph), 'site')} and {counted(edges, 'edge')}"
+    warnings = tuple(f"{name}: {warning}" for warning in listing.warnings)
+    return replace(graph, reading=(summary(read, ignored),), warnings=warnings)
+
+
+def _self_loops(path: PathLike, listing: Listing, first: int, count: int) -> InputError:
+    """The refusal of self-loops. If the layout is in doubt, that is their likelier cause, and comes first."""
+    loop = f"{listing.labels[listing.edges[first, 0]]!r:.60} has a self-loop, and a spin cannot facilitate itself"
+    remedy = f"the file has {counted(count, 'self-loop')}, which --drop-loops (drop_loops=True) leaves out"
+    if doubt := next((warning for warning in listing.warnings if "--columns" in warning), None):
+        remedy = f"{doubt}; if the columns are right, {remedy}"
+    cause = f"{loop}; {remedy}"
+    return refusal(path, listing.lines[first], cause) if listing.lines else InputError(f"{path}: {cause}")
+
+
+def _parse_standard_format(path: PathLike, text: str, stated: Stated) -> Listing | None:
+    """None if the text is in no standard format, and so may be an edge list."""
+    beginning = re.sub(r"(?im)^[ \t]*+(#|%(?!%?MatrixMarket)|//).*", "", text.lstrip()[:_BEGINNING]).lstrip()
+    for name, (pattern, parse) in _READ.items():
+        if not re.match(pattern, beginning, re.IGNORECASE):
+            continue
+        if stated.columns is not None:
+            raise InputError(f"{path} is in the {name} format, which fixes its columns; leave --columns out")
+        try:
+            return replace(parse(text), form=name)
+        except InputError:
+            raise
+        except Exception as error:  # The libraries raise every kind of error for a damaged file.
+            cause = " ".join(str(error).split()) or "it ends too soon"
+            raise InputError(f"{path} is in the {name} format, but cannot be read: {cause:.150}") from None
+    for name, pattern in _NOT_READ.items():
+        if stated.columns is None and re.match(pattern, beginning, re.IGNORECASE):
+            raise InputError(f"{path} is in the {name} format, which is not read; save it as an edge list or GraphML")
+    require_rows(path, text)
+    return None
+
+
+def _numbered(size: int, bytes_per_node: int = _BYTES_PER_NODE) -> list[str]:
+    """The labels 1 to `size`. A damaged file may claim more nodes than the memory holds."""
+    require_memory(f"a graph of {size:,} nodes", bytes_per_node * size, "check the number of nodes in the file")
+    return [str(k + 1) for k in range(size)]
+
+
+def _matrix_market(text: str) -> Listing:
+    """SciPy reads a value up to the first unexpected character, so `0,5` or an integer `0.5` would be 0."""
+    from scipy import io as scipy_io
+    from scipy import sparse
+
+    banner, _, body = text.strip().replace("\xa0", " ").partition("\n")
+    data = f"{re.sub(r'(?i)(unsigned-)?integer', 'real', banner)}\n{body.replace(',', '.')}\n".encode()
+    rows, columns, entries, _, values, symmetry = scipy_io.mminfo(io.BytesIO(data))
+    if rows != columns:
+        raise ValueError(f"the matrix is {rows} by {columns}, and an adjacency matrix is square")
+    if entries > 2 * len(data):  # SciPy would allocate them all first. Half of a symmetric matrix is left out.
+        raise ValueError(f"it is too short for the {entries:,} entries that it promises")
+    labels = _numbered(rows)
+    matrix = sparse.coo_array(scipy_io.mmread(io.BytesIO(data)))
+    is_edge = matrix.data != 0
+    edges = np.column_stack([matrix.row, matrix.col])[is_edge]
+    if symmetry != "general":  # SciPy fills in the other triangle.
+        edges = edges[edges[:, 0] >= edges[:, 1]]
+    ignored = "the values of the entries" + ("" if is_edge.all() else ", and entries of 0")
+    return Listing(labels, edges, ignored=[] if values == "pattern" else [ignored])
+
+
+def _from_networkx(graph: "networkx.Graph", names: dict | None = None) -> Listing:
+    """Nodes go by their `names` if all have one of their own, and otherwise by their ids."""
+    attributes = sorted({str(key) for _, _, data in graph.edges(data=True) for key in data} - {"id"})
+    ignored = [f"the edges' {', '.join(attributes):.60}"] if attributes else []
+    if not names or len(set(map(str, names.values()))) < len(graph):
+        ignored += ["the labels, since not every node has its own"] if names else []
+        names = {node: node for node in graph}
+    labels, edges = indexed((str(names[end]) for edge in graph.edges() for end in edge), (str(names[n]) for n in graph))
+    return Listing(labels, edges, ignored=ignored, warnings=list(simplifications(graph)))
+
+
+def _gml(text: str) -> Listing:
+    """networkx refuses a repeated edge, unless the file declares a multigraph."""
+    import networkx
+
+    multigraph = re.sub(r"(?m)^[^#\n]*?\bgraph\s*+\[", r"\g<0> multigraph 1 ", text, count=1)
+    graph = networkx.parse_gml(multigraph, label="id")
+    return _from_networkx(graph, networkx.get_node_attributes(graph, "label"))
+
+
+def _in_namespace(text: str, root: str, namespace: str) -> str:
+    """The XML with the default namespace that networkx expects. Programs write others, for the same elements."""
+    opening = re.search(rf"<{root}\b[^>]*+", text)
+    if opening is None:
+        raise ValueError(f"it has no element <{root}>")
+    tag = re.sub(r"""\sxmlns\s*+=\s*+("[^"]*+"|'[^']*+')""", "", opening[0])
+    tag = tag.replace(f"<{root}", f'<{root} xmlns="{namespace}"', 1)
+    return (text[: opening.start()] + tag + text[opening.end() :]).strip()
+
+
+def _graphml(text: str) -> Listing:
+    """Attributes are not used, so they are read as text: NetLogo's do not always have the type that it declares."""
+    import networkx
+
+    if (graphs := len(re.findall(r"<graph[\s>]", text))) > 1:
+        raise ValueError(f"it holds {graphs} graphs; save one of them")
+    text = re.sub(r'attr\.type="\w*+"', 'attr.type="string"', text)
+    return _from_networkx(
+        networkx.parse_graphml(_in_namespace(text, "graphml", "http://graphml.graphdrawing.org/xmlns"))
+    )
+
+
+def _gexf(text: str) -> Listing:
+    """Nodes and edges are the same in every version of GEXF, so each is read as 1.2, with its attributes as text."""
+    import networkx
+
+    text = re.sub(r'(<attribute\s[^<>]*?\btype=)"\w*+"', r'\1"string"', text)
+    return _from_networkx(networkx.read_gexf(io.StringIO(_in_namespace(text, "gexf", "http://www.gexf.net/1.2draft"))))
+
+
+def _pajek(text: str) -> Listing:
+    """networkx takes any line for an edge, and merges vertices of one label. So it gets only numbers and links."""
+    import networkx
+
+    (count, *vertices), link_sections, ignored = _pajek_sections(text)
+    size, first_mode = int(count[1].split()[1]), count[1].split()[2:3]
+    names = {node: node for node in _numbered(size, _BYTES_PER_NETWORKX_NODE)}
+
+    def require_vertices(number: int, words: list[str], count: int) -> None:
+        if len(words) < count or not all(word in names for word in words[:count]):
+            raise ValueError(f"line {number} does not name vertices from 1 to {size}")
+
+    for number, line in vertices:
+        words = ["".join(parts) for parts in re.findall(_PAJEK_WORD, line)]
+        require_vertices(number, words, 1)
+        names[words[0]] = words[:2][-1]
+
+    links, is_directed = [], False
+    for (_, heading), *lines in link_sections:
+        is_matrix = heading.lower().startswith("*matrix")
+        # The matrix of a two-mode network has a row for each vertex of the first mode, and a column for the others.
+        rows = int(first_mode[0]) if first_mode else size
+        offset = rows if first_mode else 0
+        is_directed |= bool(lines) and (heading.lower().startswith("*arcs") or (is_matrix and not first_mode))
+        if is_matrix:
+            entries = [float(entry.replace(",", ".")) for _, line in lines for entry in line.split()]
+            if len(entries) != rows * (size - offset):
+                raise ValueError(f"its matrix has {len(entries)} entries, and not {rows} by {size - offset}")
+            links += [f"{i + 1} {offset + j + 1}" for i, j in np.argwhere(np.reshape(entries, (rows, -1)))]
+        for number, line in [] if is_matrix else lines:
+            require_vertices(number, line.split(), 2)
+            links.append(" ".join(line.split()[:2]))
+            ignored += ["the edges' weight"] if len(line.split()) > 2 else []
+
+    numbered = [f"*vertices {size}", *(f"{node} {node}" for node in names), "*arcs" if is_directed else "*edges"]
+    listing = _from_networkx(networkx.parse_pajek(numbered + links), names)
+    return replace(listing, ignored=[*listing.ignored, *dict.fromkeys(ignored)])
+
+
+def _pajek_sections(text: str) -> tuple[list[tuple[int, str]], list[list[tuple[int, str]]], list[str]]:
+    """The numbered lines of the section *Vertices and of each section of links, and the other sections in words."""
+    sections: list[list[tuple[int, str]]] = []
+    for number, line in enumerate(map(str.strip, text.split("\n")), 1):
+        if line.startswith("*"):
+            sections.append([])
+        if sections and line and line[0] not in "%#":
+            sections[-1].append((number, line))
+
+    vertices, links, ignored, is_in_network = [], [], [], True
+    for section in sections:
+        number, name = section[0][0], section[0][1].split()[0]
+        if name.lower() in _PAJEK_VERTEX_DATA or name.lower() == "*description":
+            ignored.append(f"the section {name}")
+            is_in_network &= name.lower() == "*description"  # The others have a *Vertices of their own.
+        elif name.lower() == "*network":
+            is_in_network = True
+        elif name.lower() == "*vertices":
+            vertices += [section] if is_in_network else []
+        elif name.lower() in ("*edges", "*arcs", "*matrix"):
+            links.append(section)
+        else:
+            raise ValueError(f"line {number}: the section {name} is not read; use *Edges")
+    if len(vertices) != 1:
+        raise ValueError(f"it holds {len(vertices)} networks; save one")
+    return vertices[0], links, ignored
+
+
+def _dimacs(text: str) -> Listing:
+    """`p edge N M`, and then M lines such as `e 1 2`. No library of ours reads it."""
+    rows = [words for words in map(str.split, text.split("\n")) if words and words[0][0] not in "c#%"]
+    (_, _, nodes, promised), edges = rows[0], rows[1:]
+    if others := {row[0] for row in edges} - {"e", "a"}:
+        raise ValueError(f"lines that start with {min(others)!r} are not read")
+    labels, ends = indexed((end for row in edges for end in (row[1], row[2])), _numbered(int(nodes)))
+    if len(labels) > int(nodes):
+        raise ValueError(f"{labels[-1]!r} is not a node from 1 to {nodes}")
+    listing = Listing(labels, ends, ignored=["weights"] if any(len(row) > 3 for row in edges) else [])
+    if int(promised) not in (len(edges), 2 * len(edges), len(edges) / 2):
+        listing.warnings.append(f"it promises {promised} edges, but lists {len(edges)}")
+    return listing
+
+
+_PAJEK_WORD = r""""([^"]*+)"|'([^']*+)'(?!\S)|(\S+)"""  # The apostrophe of d'Arc opens no quote.
+_PAJEK_VERTEX_DATA = ("*partition", "*vector", "*permutation", "*cluster", "*hierarchy")
+_XML = r"(?><\?xml[^>]*+>|<!--[\s\S]*?-->|<!doctype[^>]*+>|\s)*+"
+# How each format begins, after its comments. Possessive quantifiers keep the time of a failed match linear.
+_READ: dict[str, tuple[str, Callable[[str], Listing]]] = {
+    "Matrix Market": (r"%%?MatrixMarket", _matrix_market),
+    "GML": (r'(\w++\s++("[^"]*+"|[\d.]++)\s++){0,5}graph\s*+\[', _gml),
+    "GraphML": (rf"{_XML}<graphml", _graphml),
+    "GEXF": (rf"{_XML}<gexf", _gexf),
+    "Pajek": (r"\*(network|vertices|description|partition|vector)\b", _pajek),
+    "DIMACS": (r"(?:c\b.*+\s++)*+p ++[a-z]++ ++\d++ ++\d++ *+\n", _dimacs),
+}
+_NOT_READ = {
+    "Graphviz (DOT)": r'(?>/\*[\s\S]*?\*/\s*)?(strict\s++)?(di)?graph\s*+(\w++|"[^"]*+")?\s*+\{',
+    "graph6 or sparse6": r">>(graph|sparse)6<<",
+    "LEDA": r"LEDA\.GRAPH",
+    "UCINET (DL)": r"dl[\s,]+n\s*=",
+    "GDF": r"nodedef>",
+    "Tulip": r"\(tlp\b",
+}
