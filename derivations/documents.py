@@ -9,6 +9,7 @@ from derivations import (
     critical_dynamics,
     edge_and_entropy,
     low_temperature,
+    reachability,
     susceptibility,
 )
 from famsym.symbolic import typeset
@@ -18,6 +19,7 @@ CHAPTERS = (
     cavity_recursion,
     edge_and_entropy,
     susceptibility,
+    reachability,
     critical_dynamics,
     low_temperature,
 )

@@ -14,25 +14,22 @@ from dataclasses import replace
 
 import gmpy2
 import numpy as np
-from scipy.special import bdtrc
 
 from cavity.ensemble.arithmetic import Arithmetic, Number
 from cavity.ensemble.formulas import formulas
 from cavity.ensemble.found import Found, doubts, estimate
 from cavity.ensemble.setting import EDGE, SITE, Setting, entropy
-from famsym import fixedpoint
 from famsym.roots import places
 
-_GRID = 4000
 _SPARE_DIGITS = 60  # 1 − n·gain vanishes at x_c, and x may be 1e30.
 
 
 def has_closed_form(setting: Setting) -> bool:
     """In a mixture whose spins are not independent, S depends on the types all around."""
-    return setting.frozen or (setting.liquid and (setting.model.regular or _are_independent(setting)))
+    return setting.frozen or (setting.liquid and (setting.model.regular or are_independent(setting)))
 
 
-def _are_independent(setting: Setting) -> bool:
+def are_independent(setting: Setting) -> bool:
     """Whether S = 1 is a stable root. Near it, R_iter = ΣR/(1 + x) for a spin with f = z − 1."""
     if setting.frozen or setting.dynamics is None:
         return True
@@ -43,42 +40,9 @@ def _are_independent(setting: Setting) -> bool:
     return growth <= 1 + setting.dynamics
 
 
-def limits(setting: Setting) -> tuple[str, ...]:
-    """Why the dynamics does not reach the stationary state that the cavity equations describe, if it does not."""
-    if not setting.quench or setting.frozen:
-        return ()
-    jumps = [t.p_c for t in fixedpoint.transitions(setting.model) if t.kind == "discontinuous"]
-    crossed = any(p_c > setting.initial.p and float(setting.x) <= float(1 / p_c - 1) for p_c in jumps)
-    has_pinned = any(kind.f > kind.z for kind in setting.model.neighbour_types)
-    if has_pinned and (crossed or _crosses_a_jump_among_pinned_spins(setting)) and not setting.initial.critical:
-        return (f"{setting.where} the quench crosses a T_c: the system ages, and may never reach the values given",)
-    if crossed and not setting.initial.critical:
-        return (f"{setting.where} the quench crosses T_c: the system ages, and never reaches the values given",)
-    if setting.x == 0 and (setting.liquid or (setting.delta > 0 and fixedpoint.jumps_at_one(setting.model))):
-        return (f"{setting.where} the values are the limit T → 0; at T = 0 itself the dynamics jams before that",)
-    return ()
-
-
-def _crosses_a_jump_among_pinned_spins(setting: Setting) -> bool:
-    """Pinned spins keep the initial p, so the others have transitions of their own, even if the model has none.
-
-    If those are down with the chance p′, then P = p·ω(pinned) + p′·B(P), with B summed over them alone.
-    The largest root jumps at each minimum of p′(P) that is lower than all values further right.
-    """
-    kinds = setting.model.neighbour_types
-    from_pinned = setting.p * float(sum(kind.fraction for kind in kinds if kind.f > kind.z))
-    P = np.linspace(from_pinned, 1, _GRID)[1:]
-    B = sum(float(kind.fraction) * bdtrc(kind.z - kind.f - 1, kind.z - 1, P) for kind in kinds if 0 < kind.f <= kind.z)
-    with np.errstate(divide="ignore"):
-        needed = (P - from_pinned) / B
-    lowest_further_right = np.minimum.accumulate(needed[::-1])[::-1]
-    jumps = lowest_further_right[needed > lowest_further_right * (1 + 1e-9)]
-    return bool(np.any((setting.p < jumps) & (jumps <= 1 / (1 + setting.x))))
-
-
-def solve(setting: Setting, digits: int | None) -> Found:
-    """The method is `exact`, or `liquid` where the values are in doubt."""
-    independent = _are_independent(setting)
+def solve(setting: Setting, digits: int | None, limits: tuple[str, ...]) -> Found:
+    """The method is `exact`, or `liquid` if the values are in doubt. `limits` are the warnings on reaching them."""
+    independent = are_independent(setting)
     # Floats would not do: q = 1 − 4pδ cancels to the square of x − 1, and a closed form shows all its digits.
     arithmetic = Arithmetic((digits or 20) + _SPARE_DIGITS + 2 * places(abs(setting.x_minus_one)))
     with arithmetic.active():
@@ -89,7 +53,7 @@ def solve(setting: Setting, digits: int | None) -> Found:
     if radius >= 1:
         del values["chi_sg"]
     observables = {name: estimate(value, errors[name], digits) for name, value in values.items()}
-    warnings = limits(setting) + doubts(setting, observables)
+    warnings = limits + doubts(setting, observables)
     if not setting.quench and setting.liquid and precise.masses.held > 0 and setting.p > 1e-20:
         del observables["c_v"]
         warnings += (f"{setting.where} c_v is left out: it jumps at p_c, and this point is too close above it",)
@@ -153,7 +117,7 @@ def _root(setting: Setting) -> tuple[Number, Number]:
 def with_members(found: Found, setting: Setting, count: int, rng: np.random.Generator) -> Found:
     """Draw messages and spins, as population dynamics does."""
     R = 0.0
-    if not _are_independent(setting):
+    if not are_independent(setting):
         arithmetic = Arithmetic(_SPARE_DIGITS)
         with arithmetic.active():
             R = float(1 - _root(setting.converted(arithmetic))[1])

@@ -7,10 +7,11 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from itertools import product
 
-from cavity.ensemble import format_1, liquid
+from cavity.ensemble import format_1, liquid, reachability
 from cavity.ensemble.found import Found
 from cavity.ensemble.plots import draw_solution
 from cavity.ensemble.population.task import KINDS, PopulationTask
+from cavity.ensemble.reachability import Reachability, ReachabilityTask
 from cavity.ensemble.setting import Setting
 from cavity.ensemble.spectral.task import MAX_DIGITS, DigitsTask, SpectralTask, require_degrees
 from cavity.points import Point, PointsResult, scan
@@ -83,8 +84,8 @@ class _Options:
                 return SpectralTask(setting, fallback)
         return SpectralTask(setting)
 
-    def in_closed_form(self, setting: Setting, number: int) -> Found:
-        found = liquid.solve(setting, self.digits)
+    def in_closed_form(self, setting: Setting, number: int, limits: tuple[str, ...]) -> Found:
+        found = liquid.solve(setting, self.digits, limits)
         if self.members:
             return liquid.with_members(found, setting, self.members, generator(self.seed, number))
         return found
@@ -140,7 +141,8 @@ def solve(
     p, temperature, x
         The initial condition, in one of these units: a number, `"pc"`, a list or `"START:STOP:COUNT"`.
     x_dynamics, temperature_dynamics
-        The dynamics, if it runs at another temperature. Zero gives the limit T → 0.
+        The dynamics, if it runs at another temperature. Zero gives the limit T → 0. The `details` of such a point
+        say under `reachability` whether the dynamics can reach its state, and it has a warning unless it can.
     method
         `spectral` has no noise, and its errors are bounds. `population` (protected) and `unprotected`
         have statistical errors. The default is `spectral`, unless `size`, `sweeps` or `members` is given,
@@ -181,17 +183,29 @@ def solve(
             if number in tasks and arrays["method"] != "exact":
                 run.adopt("points", tasks[number], format_1.found(settings[number], arrays))
         computed = dict(zip(tasks, run.map("points", list(tasks.values())), strict=True))
+        quenches = _test_quenches(run, settings)
 
     points = []
     for number, ((at, dynamic_x), setting) in enumerate(zip(requests, settings, strict=True)):
+        limits = quenches[number].warnings(setting) if number in quenches else ()
         if number in computed:
-            found = replace(computed[number], warnings=liquid.limits(setting) + computed[number].warnings)
+            found = replace(computed[number], warnings=limits + computed[number].warnings)
         else:
-            found = options.in_closed_form(setting, number)
+            found = options.in_closed_form(setting, number, limits)
+        if number in quenches:
+            found = replace(found, details=found.details | quenches[number].details())
         if setting.quench and setting.x == 0:
             found = replace(found, details=found.details | {"dynamics": "in the limit T → 0"})
         points.append(Point(setting.p, at.x, dynamic_x, **vars(found)))
     return Solution(model, Provenance(parameters, options.seed), tuple(points)).announced()
+
+
+def _test_quenches(run: Run, settings: Sequence[Setting]) -> dict[int, Reachability]:
+    """Whether the dynamics reaches each quenched point, by the number of the point."""
+    quenched = {number: setting for number, setting in enumerate(settings) if reachability.applies(setting)}
+    tasks = {number: ReachabilityTask(one) for number, one in quenched.items() if not liquid.has_closed_form(one)}
+    tested = dict(zip(tasks, run.map("reachability", list(tasks.values())), strict=True)) if tasks else {}
+    return {number: tested.get(number) or reachability.in_closed_form(one) for number, one in quenched.items()}
 
 
 def _exact_dynamics(model: Model, x: units.Values, temperature: units.Values, digits: int) -> list[Fraction | None]:

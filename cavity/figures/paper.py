@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from cavity.ensemble.reachability import MARGINAL, NOT_REACHABLE
 from cavity.figures.study import Study
 from cavity.montecarlo.plots import TIME, in_time, law_traces, level
 from cavity.points import Curve, Point
@@ -50,6 +51,16 @@ def _tangent(study: Study, label: str, x: float, value: float, by_log_x: float) 
     slope = by_log_x * (math.log(x) ** 2 / 2 if study.in_temperature else 1 / x)
     ends = [study.axis(end) for end in study.around(x, 2)]
     return exact(label, ends, [value + slope * (end - study.axis(x)) for end in ends], "k--")
+
+
+def _unreached(study: Study, points: Sequence[Point], name: str) -> list[Trace]:
+    """Marks on the quenched points whose state the dynamics does not reach, or reaches only marginally."""
+    traces = []
+    for verdict, style in ((NOT_REACHABLE, "C3x"), (MARGINAL, "k+")):
+        if marked := [point for point in points if point.details.get("reachability") == verdict]:
+            axis = [study.axis(point.x_dynamics or 0.0) for point in marked]
+            traces.append(Trace(verdict, axis, [point[name] for point in marked], style))
+    return traces
 
 
 def overlap(study: Study) -> list[Panel]:
@@ -131,10 +142,12 @@ def free_entropy(study: Study) -> list[Panel]:
     x = study.x_at(0.92)
     (start,), xs = study.solve(x=x), study.around(x, 9)
     u_free = start["u"].value - start["blocked_up"].value + start["blocked_down"].value
-    points = Trace("cavity", list(map(study.axis, xs)), [p["phi_free"] for p in study.solve(x=x, x_dynamics=xs)], "C0o")
+    points = study.solve(x=x, x_dynamics=xs)
+    cavity = Trace("cavity", list(map(study.axis, xs)), [point["phi_free"] for point in points], "C0o")
     tangent = _tangent(study, "tangent from $u_f$", x, start["phi_free"].value, u_free / 2)
     title = f"$T_0$ = {units.temperature_of(x):.6g}"
-    return [Panel(_temperature_label(study), r"$\phi_f(T; T_0)$", [points, tangent], {"title": title})]
+    traces = [cavity, tangent, *_unreached(study, points, "phi_free")]
+    return [Panel(_temperature_label(study), r"$\phi_f(T; T_0)$", traces, {"title": title})]
 
 
 def energy(study: Study) -> list[Panel]:
@@ -143,10 +156,12 @@ def energy(study: Study) -> list[Panel]:
     (start,) = study.solve(x=x)
     few, many = study.around(x, 5), study.around(x, 5 if study.sizes == "quick" else 15)
     runs = study.simulate("quenches", x=x, x_dynamics=few, replicas=1)
+    points = study.solve(x=x, x_dynamics=many)
     traces = [
-        Trace("cavity", list(map(study.axis, many)), [point["u"] for point in study.solve(x=x, x_dynamics=many)]),
+        Trace("cavity", list(map(study.axis, many)), [point["u"] for point in points]),
         _tangent(study, "tangent from $c_V$", x, start["u"].value, start["c_v"].value * 2 / math.log(x) ** 2),
         Trace(_simulated(runs[0]), list(map(study.axis, few)), [run["u"] for run in runs], "C1o"),
+        *_unreached(study, points, "u"),
     ]
     return [
         Panel(_temperature_label(study), "$u(T; T_0)$", traces, {"title": f"$T_0$ = {units.temperature_of(x):.6g}"})
@@ -154,15 +169,15 @@ def energy(study: Study) -> list[Panel]:
 
 
 def threshold_energy(study: Study) -> list[Panel]:
-    """The energy of a state of T_c, cooled to T. The coldest points come from population dynamics."""
+    """The energy of a state of T_c, cooled to T. Crosses mark cavity solutions that the dynamics cannot reach."""
     if study.model.transition != "discontinuous":
         return []
     xs = [study.scaled(study.x_c, share) for share in np.linspace(0, 1, 5 if study.sizes == "quick" else 17)]
-    size = 10_000 if study.sizes == "quick" else None
+    size = 10_000 if study.sizes == "quick" else None  # The coldest points come from population dynamics.
     points = study.solve(p="pc", x_dynamics=[x for x in xs if x < 1e-4], size=size, sweeps=50)
     points += study.solve(p="pc", x_dynamics=[x for x in xs if x >= 1e-4])
     axis, energies = list(map(study.axis, xs)), [point["u"] for point in points]
-    traces = [Trace("", axis, energies), Trace("cavity", axis, energies, "C0o")]
+    traces = [Trace("", axis, energies), Trace("cavity", axis, energies, "C0o"), *_unreached(study, points, "u")]
     return [Panel(_temperature_label(study), r"$E_\mathrm{th}$", traces)]
 
 

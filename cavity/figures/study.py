@@ -1,6 +1,5 @@
 """The computations behind the figures, for one model at one set of sizes."""
 
-import math
 import warnings
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -118,7 +117,7 @@ class Study:
         """The x that lies `factor` times as far along the axis."""
         if not self.in_temperature:
             return x * factor
-        return math.exp(math.log(x) / factor) if factor else 0.0
+        return x ** (1 / factor) if factor else 0.0  # A factor of 1 gives x to the last bit, which is no quench.
 
     def around(self, x: float, count: int) -> list[float]:
         """Values of x on either side of `x`, within a fifth of it on the axis."""

@@ -68,7 +68,8 @@ def test_a_quench_cannot_make_a_blocked_set():
 def test_a_quench_is_continuous_with_the_glass(z, f, p_c, x):
     liquid = point(z, f, Fraction(p_c) / 2, x_dynamics=x)
     glass = point(z, f, Fraction(p_c) + Fraction(1, 10**10), x_dynamics=x)
-    assert glass.method == "spectral" and not liquid.warnings
+    assert glass.method == "spectral" and glass.details["reachability"] == liquid.details["reachability"]
+    assert len(liquid.warnings) == (liquid.details["reachability"] != "reachable")
     for name in (*SMOOTH, "chi_sg", "c_v"):
         assert liquid[name].value == pytest.approx(glass[name].value, abs=1e-7)
 
@@ -79,7 +80,7 @@ def test_a_quench_is_continuous_with_the_glass(z, f, p_c, x):
         (4, 2, 0.8, 0.01, "ages"),
         (4, 2, 0.8, "pc", "ages"),
         (5, 3, 0, 0.3, "ages"),
-        (4, "2:0.9,pinned:0.1", 0.5, 0.1, "ages"),
+        (4, "2:0.9,pinned:0.1", 0.5, 0.03, "ages"),
         (6, "4:0.8,pinned:0.2", 0.02, 0.1, "ages"),
         (4, 1, 0.5, 0, "jams"),
         (4, 3, 0.2, 0, "jams"),

@@ -21,6 +21,10 @@ def test_reproduce_writes_every_figure_and_the_page(cli, tmp_path):
     assert differing == ["q_c", "x of the figure of C(m)", "q, in the appendix", "multiplicities, 4 aligned spins"]
     assert "| 0.340356 | 0.340356 | agrees |" in page and "has not reached its plateau" in page
     assert first_point(tmp_path / "out" / "overlap.csv") == pytest.approx(0.749699151)
+    # Every cooled threshold state is marked, and that at T_c, which is no quench, is not.
+    threshold = (tmp_path / "out" / "threshold_energy.csv").read_text(encoding="utf-8")
+    assert [threshold.count(f",{curve},") for curve in ("cavity", "not reachable", "marginal")] == [5, 4, 0]
+    assert "the state is not reachable" in page
 
 
 def test_a_continuous_transition_has_no_threshold_energy_and_decays_with_2a(cli, tmp_path, monkeypatch):
