@@ -60,7 +60,7 @@ def test_what_numpy_and_solve_write(cli, tmp_path):
     assert (strict.status, cli("check 4 2 mine.txt --tolerance 1e-8 --plot r.pdf").status) == (1, 0)
     assert "give a tolerance" in strict.out
     assert (tmp_path / "r.pdf").read_bytes().startswith(b"%PDF")
-    cli("solve 4 2 --temperature 0.7,Tc --x-dynamics 0.1,0.2 --jobs 1 -o ours.csv")
+    cli("solve 4 2 --temperature 0.7,Tc --x-dynamics 0.2,0.3 --jobs 1 -o ours.csv")
     assert {row["status"] for row in cli("check 4 2 ours.csv --json").json()["comparisons"]} == {"passed"}
 
 
