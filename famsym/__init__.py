@@ -2,5 +2,7 @@
 
 import lazy_loader
 
+from famsym import source  # noqa: F401 (its fingerprint is taken now, before any other module is read)
+
 # The public names are listed in __init__.pyi, and load on first use.
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -10,9 +10,9 @@ from distributed.cfexecutor import ClientExecutor
 
 from famsym.errors import InputError
 from famsym.running.limits import require_memory
-from famsym.running.source import CODE
 from famsym.running.tasks import Control, Task, execute
 from famsym.running.workers import Need, Workers
+from famsym.source import FINGERPRINT
 
 _INSPECT_EVERY = 2.0  # seconds
 
@@ -76,11 +76,12 @@ def _probe() -> Callable[..., dict[str, Any]]:
             for requirement in importlib.metadata.requires("famsym") or []:
                 if "extra ==" not in requirement:
                     importlib.metadata.distribution(re.split(r"[^\w.-]", requirement)[0])
-            from famsym.running import limits, source
+            from famsym import source
+            from famsym.running import limits
         except ImportError as error:
             name = error.name or str(error)
             return found | ({"code": "another release"} if name.startswith("famsym.") else {"lacks": name})
-        found |= {"code": source.CODE, "memory": limits.available_memory()}
+        found |= {"code": source.FINGERPRINT, "memory": limits.available_memory()}
         if hasattr(dask_worker, "memory_manager"):  # The scheduler has none.
             found["threads"] = dask_worker.state.nthreads
             found["memory"] = min(found["memory"], dask_worker.memory_manager.memory_limit or found["memory"])
@@ -93,9 +94,9 @@ def _require_our_code(machine: str, report: dict[str, Any]) -> None:
     machine = f"{machine} ({report['host']})"
     if "lacks" in report:
         raise InputError(f"{machine} lacks {report['lacks']}; install famsym there, the same as here")
-    if report["code"] != CODE:
+    if report["code"] != FINGERPRINT:
         raise InputError(
-            f"{machine} runs other famsym code ({report['code']}, against {CODE} here); "
+            f"{machine} runs other famsym code ({report['code']}, against {FINGERPRINT} here); "
             "install the same there, and start it again"
         )
 

@@ -1,14 +1,17 @@
-"""`@kernel`: numba compilation with a disk cache that cannot go stale and cannot break a run.
+"""Just-in-time compilation with numba: the decorator `@kernel`, and a disk cache that cannot go stale.
 
-numba's own cache misses a change to a callee in another file, raises when nowhere is writable, and
-loads damaged files. Here an entry is named by the hash of all the source that the kernel can reach,
-carries a checksum, and is written atomically. An entry that cannot be used is compiled again.
+numba's own cache misses a change in another file, raises when nowhere is writable, and loads damaged files. Ours has
+one key for all kernels: the fingerprint of famsym's whole source, the versions of Python, numba, llvmlite and NumPy,
+the processor, and numba's settings. Each key has a folder, and only the folders that were used last are kept.
+
+The cache needs private parts of numba. It only saves time, so if anything goes wrong in it, the kernel is compiled.
 """
 
 import hashlib
-import inspect
-import linecache
+import os
 import pickle
+import re
+import shutil
 import sys
 from collections.abc import Callable
 from contextlib import suppress
@@ -16,20 +19,25 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+import llvmlite
 import numba
+import numpy as np
 import platformdirs
 from llvmlite import ir
-from numba.core import caching, cgutils, compiler, serialize
-from numba.core.runtime import rtsys
-from numba.extending import intrinsic, is_jitted
+from numba.extending import intrinsic
 
-from famsym.errors import InputError
+from famsym import source
 from famsym.io.atomic import replacing
 
-_generated: dict[str, str] = {}
+KEYS_KEPT = 6
+"""Enough for a few installations and kinds of processor that share one home folder."""
+_GENERATED = "famsym_generated_"
+_NAME_IN_CACHE = re.compile(r"(\w+-)?[0-9a-f]{32}")
+_CHECKSUM_BYTES = 32
 
 
 def cache_folder() -> Path:
+    """The folder of all compiled kernels, which is safe to delete."""
     return platformdirs.user_cache_path("famsym")
 
 
@@ -38,14 +46,29 @@ def kernel(function: Callable | None = None, **options: Any) -> Any:
     if function is None:
         return lambda function: kernel(function, **options)
     compiled: Any = numba.njit(nogil=True, error_model="numpy", **options)(function)
-    compiled._cache = _DiskCache(function)
+    if _is_fixed_by_the_key(function):
+        with suppress(Exception):
+            compiled._cache = _DiskCache(function, compiled._cache)
     return compiled
+
+
+def kernel_from(name: str, arguments: list[str], body: list[str]) -> Any:
+    """A kernel from generated lines, which may use `math` and `np`. Its module is named by the hash of the source."""
+    imports = "import math\nimport numpy as np\nfrom famsym.running.jit import kernel\n"
+    head = f"{imports}@kernel\ndef {name}({', '.join(arguments)}):\n"
+    text = head + "".join(f"    {line}\n" for line in body)
+    module = ModuleType(_GENERATED + _hash(text))
+    module.__file__ = f"{module.__name__}.py"
+    exec(compile(text, module.__file__, "exec"), module.__dict__)
+    return getattr(sys.modules.setdefault(module.__name__, module), name)
 
 
 def _prefetch(typing_context: Any, array: Any, index: Any) -> Any:
     """In a kernel: start fetching `array[index]` of a contiguous vector, without waiting for it."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        from numba.core import cgutils
+
         data = context.make_array(array)(context, builder, arguments[0]).data
         address, word = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t), ir.IntType(32)
         kind = ir.FunctionType(ir.VoidType(), [address.type, word, word, word])
@@ -61,54 +84,86 @@ def _prefetch(typing_context: Any, array: Any, index: Any) -> Any:
 prefetch: Any = intrinsic(_prefetch)
 
 
-def kernel_from(name: str, arguments: list[str], body: list[str]) -> Any:
-    """A kernel from generated lines, which may use `math` and `np`. Its module is named by the hash of the source."""
-    imports = "import math\nimport numpy as np\nfrom famsym.running.jit import kernel\n"
-    head = f"{imports}@kernel\ndef {name}({', '.join(arguments)}):\n"
-    source = head + "".join(f"    {line}\n" for line in body)
-    module = ModuleType(f"famsym_generated_{hashlib.sha256(source.encode()).hexdigest()[:24]}")
-    module.__file__ = f"{module.__name__}.py"
-    exec(compile(source, module.__file__, "exec"), module.__dict__)
-    _generated[module.__name__] = source
-    return getattr(sys.modules.setdefault(module.__name__, module), name)
+def _is_fixed_by_the_key(function: Callable) -> bool:
+    """Whether the key and the function's name determine its code. They do not for a user's file or for a closure."""
+    module = function.__module__
+    return (module.split(".")[0] in source.PACKAGES or module.startswith(_GENERATED)) and not function.__closure__
 
 
-def _sources(module_name: str, found: dict[str, str]) -> dict[str, str]:
-    """The source of a module, and of each module from which it takes a kernel, transitively."""
-    if module_name not in found:
-        module = sys.modules[module_name]
-        found[module_name] = _generated.get(module_name) or "".join(linecache.getlines(inspect.getfile(module)))
-        for value in list(vars(module).values()):
-            if is_jitted(value):
-                _sources(value.py_func.__module__, found)
-    return found
+def _hash(value: object) -> str:
+    return hashlib.sha256(repr(value).encode()).hexdigest()[:32]
 
 
-class _DiskCache(caching.NullCache):
-    def __init__(self, function: Callable) -> None:
-        self._function = function
+def _folder_of_key(codegen: Any) -> Path:
+    # Kernels are serial, so the number of threads, which varies between batch jobs, cannot change their code.
+    settings = {name: value for name, value in vars(numba.config).items() if name.isupper() and "THREADS" not in name}
+    versions = (sys.version, numba.__version__, llvmlite.__version__, np.__version__)
+    processor = codegen.magic_tuple()
+    return cache_folder() / _hash((source.FINGERPRINT, versions, processor, sorted(settings.items())))
+
+
+def _prune() -> None:
+    """Keep the folders of the keys that were used last. Single files are entries of famsym 0.1."""
+    ours = [path for path in cache_folder().iterdir() if _NAME_IN_CACHE.fullmatch(path.name)]
+    folders = sorted(filter(Path.is_dir, ours), key=os.path.getmtime, reverse=True)
+    for folder in folders[KEYS_KEPT:]:
+        shutil.rmtree(folder, ignore_errors=True)
+    for path in filter(Path.is_file, ours):
+        path.unlink(missing_ok=True)
+
+
+class _DiskCache:
+    """The cache of one kernel. An entry carries a checksum, and is written atomically.
+
+    numba calls `load_overload` before it compiles and `save_overload` afterwards. Anything else that it asks for is
+    answered by the `idle` cache that it had given the kernel.
+    """
+
+    def __init__(self, function: Callable, idle: object) -> None:
+        self._function, self._idle = function, idle
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._idle, name)
+
+    def load_overload(self, *arguments: Any, **keywords: Any) -> Any:
+        with suppress(Exception):
+            return None if source.changed_since_import() else self._load(*arguments, **keywords)
+        return None
+
+    def save_overload(self, *arguments: Any, **keywords: Any) -> None:
+        with suppress(Exception):
+            if not source.changed_since_import():
+                self._save(*arguments, **keywords)
 
     def _path(self, signature: Any, codegen: Any) -> Path:
-        sources = _sources(self._function.__module__, _sources(__name__, {}))
-        key = (sorted(sources.items()), str(signature), codegen.magic_tuple(), numba.__version__, sys.version)
-        return cache_folder() / f"{self._function.__name__}-{hashlib.sha256(repr(key).encode()).hexdigest()[:32]}"
+        function = self._function
+        entry = _hash((function.__module__, function.__qualname__, str(signature)))
+        return _folder_of_key(codegen) / f"{function.__name__}-{entry}"
 
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        try:
-            stored = self._path(sig, target_context.codegen()).read_bytes()
-        except (OSError, RuntimeError):
+    def _load(self, signature: Any, target_context: Any) -> Any:
+        from numba.core.compiler import CompileResult
+        from numba.core.runtime import rtsys
+
+        path = self._path(signature, target_context.codegen())
+        stored = path.read_bytes()
+        checksum, payload = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
+        if hashlib.sha256(payload).digest() != checksum:
             return None
-        if hashlib.sha256(stored[32:]).digest() != stored[:32]:
-            return None
+        with suppress(OSError):
+            os.utime(path.parent)  # This marks the key as used.
         rtsys.initialize(target_context)
-        return compiler.CompileResult._rebuild(target_context, *pickle.loads(stored[32:]))
+        return CompileResult._rebuild(target_context, *pickle.loads(payload))
 
-    def save_overload(self, sig: Any, data: Any) -> None:
-        if data.library.has_dynamic_globals:
+    def _save(self, signature: Any, compiled: Any) -> None:
+        from numba.core.serialize import dumps
+
+        if compiled.library.has_dynamic_globals:  # Such code holds addresses that are valid in this process only.
             return
-        payload = serialize.dumps(data._reduce())
-        with suppress(OSError, RuntimeError, InputError):
-            path = self._path(sig, data.codegen)
+        payload = dumps(compiled._reduce())
+        path = self._path(signature, compiled.codegen)
+        if not path.parent.exists():
             path.parent.mkdir(parents=True, exist_ok=True)
-            with replacing(path) as scratch:
-                scratch.write_bytes(hashlib.sha256(payload).digest() + payload)
+            with suppress(OSError):
+                _prune()
+        with replacing(path) as scratch:
+            scratch.write_bytes(hashlib.sha256(payload).digest() + payload)

@@ -14,9 +14,9 @@ from famsym.errors import WorkerLost
 from famsym.running.checkpoint import Checkpoint
 from famsym.running.codec import to_arrays
 from famsym.running.progress import progress
-from famsym.running.source import CODE
 from famsym.running.tasks import Control, Paused, Task
 from famsym.running.workers import Workers
+from famsym.source import FINGERPRINT
 
 SHORTEST_LEG = 5.0
 """Seconds that a long task runs, at least, between two saves of its state."""
@@ -32,7 +32,7 @@ class Job:
     task: Task
     key: str = ""
     """Its name in the checkpoint."""
-    control: Control = field(default_factory=lambda: Control(CODE))
+    control: Control = field(default_factory=lambda: Control(FINGERPRINT))
     finished: bool = False
     result: Any = None
 
@@ -42,7 +42,7 @@ class Job:
     @property
     def state_key(self) -> str:
         """Other code might read the state in another way, so it starts the task afresh."""
-        return f"{self.key}@{CODE}"
+        return f"{self.key}@{FINGERPRINT}"
 
 
 class Stage:

@@ -25,7 +25,7 @@ from typing import Protocol, TypeVar
 
 from famsym.errors import InputError
 from famsym.running.codec import Arrays, Record, from_arrays, to_arrays
-from famsym.running.source import CODE
+from famsym.source import FINGERPRINT
 
 Outcome = TypeVar("Outcome", covariant=True)
 Item = TypeVar("Item")
@@ -71,12 +71,12 @@ _current = threading.local()
 
 def _control() -> Control:
     """Outside a run, a task is never stopped."""
-    return getattr(_current, "control", None) or Control(CODE)
+    return getattr(_current, "control", None) or Control(FINGERPRINT)
 
 
 def execute(task: Task[Record], control: Control) -> Record | Paused:
     """Run a task, on the worker."""
-    if control.code != CODE:
+    if control.code != FINGERPRINT:
         raise InputError(f"a worker on {socket.gethostname()} runs other famsym code; install the same one there")
     _current.control, _current.started = control, time.monotonic()
     try:

@@ -13,7 +13,7 @@ from cavity.montecarlo.system import RandomGraphs
 from famsym import Model
 from famsym.running import tasks
 from famsym.running.codec import to_arrays
-from famsym.running.source import CODE
+from famsym.source import FINGERPRINT
 
 pytestmark = pytest.mark.filterwarnings("ignore::famsym.errors.ResultWarning")
 DATA = Path(__file__).parents[2] / "data"
@@ -37,9 +37,9 @@ def test_a_task_that_pauses_at_every_chance_gives_the_same_bits(task, monkeypatc
     monkeypatch.setattr(trajectory, "_WORTH_LISTING", 500)
     monkeypatch.setattr(bundle, "_PICKS_AT_A_TIME", 1000)
     monkeypatch.setattr(start, "_MOBILE_IN_BLOCK", 200)
-    pauses, found = 0, tasks.execute(task, tasks.Control(CODE, patience=0))
+    pauses, found = 0, tasks.execute(task, tasks.Control(FINGERPRINT, patience=0))
     while isinstance(found, tasks.Paused):
-        pauses, found = pauses + 1, tasks.execute(task, tasks.Control(CODE, patience=0, state=found.state))
+        pauses, found = pauses + 1, tasks.execute(task, tasks.Control(FINGERPRINT, patience=0, state=found.state))
     assert pauses > 10
     np.testing.assert_equal(to_arrays(found), to_arrays(task.run()))
 

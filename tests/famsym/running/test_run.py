@@ -184,8 +184,8 @@ def test_an_interruption_saves_a_long_task_at_once_and_other_code_starts_it_agai
             walks(tmp_path / name, interrupt, count=1)
     same_code, other_code = [], []
     assert walks(tmp_path / "a", same_code.append, count=1) == walks(None, count=1)
-    monkeypatch.setattr(stage, "CODE", "other")
-    monkeypatch.setattr(tasks, "CODE", "other")
+    monkeypatch.setattr(stage, "FINGERPRINT", "other")
+    monkeypatch.setattr(tasks, "FINGERPRINT", "other")
     assert walks(tmp_path / "b", other_code.append, count=1) == walks(None, count=1)
     assert (same_code[0], other_code[0]) == (8, 0)
 

@@ -130,7 +130,7 @@ def test_dask(dask, cli, start, wait_for):
         assert expansion.result().to_json() == WORK["series"]().to_json()
     dask.wait_for_workers(1)
 
-    dask.run(exec, "import famsym.running.source as source; source.CODE = 'other'")
+    dask.run(exec, "import famsym.source as source; source.FINGERPRINT = 'other'")
     with pytest.raises(InputError, match=r"the worker at tcp://127.0.0.1:\d+ \(.+\) runs other famsym code"):
         WORK["scan"](executor=executor)
 
