@@ -3,17 +3,17 @@
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
-from famsym import units
+from famsym import fixedpoint, units
 from famsym.errors import InputError, UnknownName, counted
 from famsym.model import Model
-from famsym.results.decoding import Json, decode_estimate, expect
 from famsym.results.estimate import Estimate, Estimates
-from famsym.results.result import Provenance, Result
-from famsym.results.table import Cell, Table
+from famsym.results.result import Result
+from famsym.results.serialization import FloatOrInfinity, Json, converter, saved
+from famsym.results.table import Cell, LongDecimal, Table
 
 MAGNETIZATION_BINS = 200
 _UNDEFINED = Estimate(math.nan, math.nan)
@@ -58,13 +58,14 @@ class ByName(dict):
 class Point:
     """The observables at one p. `point["q"]` is `point.observables["q"]`.
 
+    `phase` is `"liquid"` or `"glass"`, for the initial condition. `p_decimal` is p, where no float holds it.
     `x_dynamics` is None if the dynamics runs at the temperature of the initial condition.
     `details` says how the method ran. A point that has `warnings` is in doubt.
     `members` holds draws of the messages and magnetizations, if those were asked for.
     """
 
     p: float
-    x: float
+    x: FloatOrInfinity
     x_dynamics: float | None
     method: str
     observables: dict[str, Estimate]
@@ -72,10 +73,19 @@ class Point:
     details: Json = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
     members: dict[str, np.ndarray] = field(default_factory=dict, compare=False)
+    phase: fixedpoint.Phase = field(kw_only=True)
+    p_decimal: str | None = field(default=None, kw_only=True, metadata=saved(omit_if_default=True))
+
+    _derived_keys = ("temperature",)
 
     def __post_init__(self) -> None:
+        if not 0 <= self.p <= 1:
+            raise ValueError(f"p is {self.p}")
         for name in ("observables", "curves", "members"):
             object.__setattr__(self, name, ByName(getattr(self, name)))
+
+    def _to_layout(self, tree: Json) -> Json:
+        return {key: value for key, value in tree.items() if key != "members" or value}
 
     @property
     def temperature(self) -> float:
@@ -90,7 +100,7 @@ class Point:
     def __repr__(self) -> str:
         quench = "" if self.x_dynamics is None else f", x_dynamics = {self.x_dynamics:.6g}"
         warned = f", {counted(len(self.warnings), 'warning')}" if self.warnings else ""
-        return f"<Point at p = {self.p:.12g}{quench}, {self.method}{warned}>"
+        return f"<Point at p = {self.p:.12g}{quench}, {self.phase}, {self.method}{warned}>"
 
 
 @dataclass(frozen=True, repr=False)
@@ -154,7 +164,7 @@ class PointsResult(Result):
     def _controls(self, point: Point) -> dict[str, Cell]:
         """Where a point is: p, the unit that the user gave, and the dynamics."""
         unit = self.provenance.parameters["unit"]
-        controls: dict[str, Cell] = {"p": point.p}
+        controls: dict[str, Cell] = {"p": LongDecimal(point.p_decimal) if point.p_decimal else point.p}
         if unit == "x":
             controls["x"] = point.x
         if unit == "temperature":
@@ -166,8 +176,8 @@ class PointsResult(Result):
     def _table(self, only: Sequence[str] | None = None) -> Table:
         present = self._names()
         names = [name for name in only or present if name in present]
-        rows = [[*self._controls(p).values(), p.method, *map(p.observables.get, names)] for p in self.points]
-        return Table([*self._controls(self.points[0]), "method", *names], rows)
+        rows = [[*self._controls(p).values(), p.method, *map(p.observables.get, names), p.phase] for p in self.points]
+        return Table([*self._controls(self.points[0]), "method", *names, "phase"], rows)
 
     def _warnings_by_row(self, rows: int) -> list[tuple[str, ...]]:
         of_points = {warning for point in self.points for warning in point.warnings}
@@ -183,7 +193,7 @@ class PointsResult(Result):
             if not isinstance(value, dict):
                 shown = f"{value:.6g}" if isinstance(value, float) else value
                 how.append(f"{name.replace('_', ' ')} {shown}")
-        return [f"{self.model} at {where}", f"method: {', '.join(how)}"]
+        return [f"{self.model} at {where}", f"phase: {point.phase}", f"method: {', '.join(how)}"]
 
     def _describe(self, point: Point) -> str:
         return "\n".join([*self._heading(point), "", str(_values(point))])
@@ -193,63 +203,16 @@ class PointsResult(Result):
             return self._table().markdown()
         return "\n\n".join([*self._heading(self.points[0]), _values(self.points[0]).markdown()])
 
-    def _encode(self) -> Json:
-        return {"points": list(map(_encode_point, self.points))}
-
-    @classmethod
-    def _decode(cls, data: Json, provenance: Provenance) -> Self:
-        expect(provenance.parameters["p"], list[str])
-        expect(provenance.parameters["x_dynamics"], list[float] | None)
-        asked = len(provenance.parameters["p"]) * len(provenance.parameters["x_dynamics"] or [None])
-        if len(data["points"]) != asked:
-            raise ValueError(f"it has {len(data['points'])} of its {asked} points")
-        return cls(Model.from_dict(data["model"]), provenance, tuple(map(_decode_point, data["points"])))
+    def _require_consistent(self, data: Json) -> None:
+        parameters = self.provenance.parameters
+        dynamics = converter.structure(parameters["x_dynamics"] or [0], list[float])
+        asked = len(converter.structure(parameters["p"], list[str])) * len(dynamics)
+        if len(self) != asked:
+            raise ValueError(f"it has {len(self)} of its {asked} points")
 
 
 def _values(point: Point) -> Table:
     return Table(("observable", "value"), list(point.observables.items()))
-
-
-def _encode_point(point: Point) -> Json:
-    encoded = vars(point) | {"temperature": point.temperature}
-    encoded["curves"] = {name: vars(curve) for name, curve in point.curves.items()}
-    if encoded.pop("members"):
-        encoded["members"] = {name: array.tolist() for name, array in point.members.items()}
-    return encoded
-
-
-def _decode_point(data: Json) -> Point:
-    if not 0 <= data["p"] <= 1:
-        raise ValueError(f"p is {data['p']}")
-    curves = {
-        name: Curve(tuple(curve["grid"]), tuple(map(decode_estimate, curve["estimates"])))
-        for name, curve in data["curves"].items()
-    }
-    return Point(
-        p=data["p"],
-        x=math.inf if data["x"] is None else data["x"],
-        x_dynamics=data["x_dynamics"],
-        method=data["method"],
-        observables={name: decode_estimate(value) for name, value in data["observables"].items()},
-        curves=curves,
-        details=data["details"],
-        warnings=tuple(expect(data["warnings"], list[str]) if "warnings" in data else _unrecorded_warnings(data)),
-        members={name: np.array(expect(draws, list[float])) for name, draws in data.get("members", {}).items()},
-    )
-
-
-def _unrecorded_warnings(data: Json) -> Iterator[str]:
-    """The limits of a point from a file without `warnings`, as far as its details show them."""
-    details, where = data["details"], f"at p = {data['p']:.6g}"
-    in_liquid = data["method"] == "exact" and data["observables"]["blocked_down"]["value"] == 0
-    if in_liquid and data["x_dynamics"] not in (None, data["x"]):
-        yield f"{where} these are the paramagnet's values, which a deep quench does not reach; solve again"
-    if details.get("plateau") is False:
-        yield f"{where} the run has not reached its plateau"
-    if details.get("spectral_radius", 0) >= 1:
-        yield f"{where} chi_sg diverges, so the cavity solution is unstable"
-    if "burn_in" in details and "chi_sg" not in data["observables"]:
-        yield f"{where} the population did not equilibrate; do not trust it"
 
 
 def scan(

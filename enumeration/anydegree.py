@@ -12,7 +12,7 @@ from enumeration.request import MAX_DEGREE, Request, checked
 from famsym import laws
 from famsym.errors import InputError, require_int
 from famsym.model import Model
-from famsym.results.decoding import Json
+from famsym.results.serialization import Json
 
 LETTER = "z"
 

@@ -4,17 +4,18 @@ from collections.abc import Callable
 from concurrent.futures import Executor
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import accumulate
 
-from enumeration import anydegree
+from enumeration import anydegree, migrations
 from enumeration.algebra.powerseries import Series, log_p
 from enumeration.expansion import Expansion, ExpansionInZ
 from enumeration.request import Cost, Request, checked, require_time
 from famsym.errors import require_choice
 from famsym.io import PathLike
 from famsym.laws import Argument
-from famsym.results.decoding import Json
 from famsym.results.result import Provenance
+from famsym.results.serialization import Json
 from famsym.running.limits import require_memory
 from famsym.running.progress import progress
 from famsym.running.run import Run
@@ -95,7 +96,8 @@ def series(
     parameters: Json = {"order": order, "method": method} | ({"responses": True} if responses else {})
     identity = {"command": "series", "model": str(model)} | parameters
     found = {}
-    with Run(identity, jobs, executor, checkpoint, processes=seconds > _SECONDS_WORTH_PROCESSES) as run:
+    migration = partial(migrations.finished_series, requests, method)
+    with Run(identity, jobs, executor, checkpoint, seconds > _SECONDS_WORTH_PROCESSES, migration) as run:
         if how.memory_in_tasks:
             run.require_memory(what, memory, 1, "lower the order")
         else:

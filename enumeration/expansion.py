@@ -14,8 +14,8 @@ from famsym.errors import UnknownName
 from famsym.io import PathLike
 from famsym.io.atomic import write_text
 from famsym.model import Model
-from famsym.results.decoding import Json, expect
-from famsym.results.result import Provenance, Result
+from famsym.results.result import Result
+from famsym.results.serialization import Json, converter
 from famsym.results.table import Table
 
 RESPONSES = ("chi_sg", "c_v", "edge_correlation")
@@ -83,23 +83,27 @@ class Expansion(Result):
     def _markdown(self) -> str:
         return "\n\n".join(f"`{name}` = ${series.to_latex()}$" for name, series in self.series.items())
 
-    def _encode(self) -> Json:
-        data: Json = {"order": self.order, "names": list(self.series)}
-        for name, series in self.series.items():
-            terms = series._encode()
-            data[name] = terms if name in _WITH_LOGS else [term.get("1", "0") for term in terms]
-        return data
+    def _to_layout(self, tree: Json) -> Json:
+        """Each series stands at the top of the file. One that has no logarithms is a plain list of numbers."""
+        series = tree.pop("series")
+        for name in series.keys() - _WITH_LOGS:
+            series[name] = [term.get("1", "0") for term in series[name]]
+        return tree | {"names": list(series)} | series
+
+    @staticmethod
+    def _from_layout(tree: Json) -> Json:
+        def terms(name: str) -> Any:
+            return tree[name] if name in _WITH_LOGS else [{"1": c} for c in converter.structure(tree[name], list[str])]
+
+        return tree | {"series": {name: terms(name) for name in tree["names"]}}
 
     @classmethod
-    def _decode(cls, data: Json, provenance: Provenance) -> Any:
-        if data["model"]["z"] == LETTER:
-            found: Expansion = ExpansionInZ._decode(data, provenance)
-        else:
-            series = {name: Series._decode(expect(data[name], list[str | dict[str, str]])) for name in data["names"]}
-            found = cls(Model.from_dict(data["model"]), provenance, data["order"], series)
-        if any(series.order != found.order for series in found.series.values()):
+    def _class_for(cls, data: Json) -> type[Result]:
+        return ExpansionInZ if data["model"]["z"] == LETTER else cls
+
+    def _require_consistent(self, data: Json) -> None:
+        if any(series.order != self.order for series in self.series.values()):
             raise ValueError("a series does not have the stated order")
-        return found
 
 
 @dataclass(frozen=True, repr=False)
@@ -122,20 +126,21 @@ class ExpansionInZ(Expansion):
         rows = [(*row[:-1], f"({row[-1]})" if re.match(r"-.*z", str(row[-1])) else row[-1]) for row in table.rows]
         return Table(table.columns, rows)
 
-    def _encode(self) -> Json:
-        """A coefficient is a string for SymPy. `load` reads `polynomials`, and so runs no text from a file."""
-        data: Json = {"order": self.order, "names": list(self.series)}
-        for name, form in self.series.items():
-            data[name] = [form._coefficient(k) for k in range(form.order + 1)]
-        return data | {"polynomials": {name: form._encode() for name, form in self.series.items()}}
+    def _coefficients(self) -> dict[str, list[str]]:
+        return {name: list(map(form._coefficient, range(form.order + 1))) for name, form in self.series.items()}
 
-    @classmethod
-    def _decode(cls, data: Json, provenance: Provenance) -> "ExpansionInZ":
-        models = AnyDegree(data["model"]["f"])
-        polynomials = expect(data["polynomials"], dict[str, list[dict[str, list[str]]]])
-        forms = {name: ClosedForm._decode(polynomials[name], models.least_z) for name in data["names"]}
-        found = cls(models, provenance, data["order"], forms)
-        written = found._encode()
-        if any(written[name] != data[name] for name in forms):
+    def _to_layout(self, tree: Json) -> Json:
+        """A coefficient is a string for SymPy. `load` reads `polynomials`, and so runs no text from a file."""
+        polynomials = {name: form["terms"] for name, form in tree.pop("series").items()}
+        return tree | {"names": list(polynomials)} | self._coefficients() | {"polynomials": polynomials}
+
+    @staticmethod
+    def _from_layout(tree: Json) -> Json:
+        least_z = converter.structure(tree["model"], AnyDegree).least_z
+        forms = {name: {"terms": tree["polynomials"][name], "least_z": least_z} for name in tree["names"]}
+        return tree | {"series": forms}
+
+    def _require_consistent(self, data: Json) -> None:
+        super()._require_consistent(data)
+        if any(written != data[name] for name, written in self._coefficients().items()):
             raise ValueError("a coefficient is not the polynomial that is saved for it")
-        return found

@@ -4,6 +4,6 @@ from .model import Model as Model
 from .percolation import Bootstrap as Bootstrap
 from .percolation import bootstrap as bootstrap
 from .results.estimate import Estimate as Estimate
-from .results.loading import load as load
+from .results.result import load as load
 from .symbolic.equations import Equations as Equations
 from .symbolic.equations import derive as derive

@@ -29,6 +29,8 @@ MAX_DEGREE = 5000
 IDENTITY = fmpq_poly([0, 1])
 """The polynomial P."""
 Kind = Literal["discontinuous", "continuous"]
+Phase = Literal["liquid", "glass"]
+_PHASE_DIGITS = 40  # The comparison of p with p_c starts with so many digits, and takes more if it needs them.
 
 
 @dataclass(frozen=True)
@@ -168,6 +170,25 @@ def critical_point(model: Model, digits: int) -> tuple[Fraction, Fraction]:
 
 def has_critical_point(model: Model, digits: int = 40) -> bool:
     return model.regular or bool(transitions(model, digits))
+
+
+def phase(model: Model, p: Fraction, critical: bool) -> Phase:
+    """The phase at p: `liquid` below the first transition, and `glass` above it. `critical` says that p stands for p_c.
+
+    A discontinuous transition belongs to the glass. A model without a transition is a glass wherever P > 0.
+    """
+    if critical:
+        return "glass" if critical_point(model, _PHASE_DIGITS)[1] > 0 else "liquid"
+    if not transitions(model, _PHASE_DIGITS):
+        B = polynomials(model)["P"]
+        return "glass" if (p > 0 and B[0] > 0) or p * horner(B, Fraction(1)) == 1 else "liquid"
+    below, distance = _last_record_below(model, p, _PHASE_DIGITS)
+    return "glass" if below and (distance > 0 or below.P_c > 0) else "liquid"
+
+
+def has_blocked_liquid(model: Model) -> bool:
+    """Whether some spins are blocked down at every p > 0, as pinned ones are."""
+    return any(kind.f > kind.z for kind in model.types) or polynomials(model)["P"][0] > 0
 
 
 def jumps_at_one(model: Model) -> bool:

@@ -15,6 +15,7 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import Any, TypeVar
 
+from famsym import decimals
 from famsym.errors import InputError, require_int
 
 Argument = int | str | Mapping[Any, Any]
@@ -113,6 +114,7 @@ def normalised(name: str, pairs: list[tuple[_Key, Any]]) -> dict[_Key, Fraction]
     return {value: fraction / total for value, fraction in law.items() if fraction}
 
 
+@decimals.own_context()
 def number(name: str, value: Any) -> Fraction:
     """A decimal or a ratio, exactly. A float such as 1/3 or 1 − 0.7 means the simple fraction that it rounds."""
     try:

@@ -6,23 +6,31 @@ of 0 is p = 1, and one of −0 is p = 0.
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from fractions import Fraction
+from typing import SupportsFloat
 
-from famsym import fixedpoint
+import sympy as sp
+
+from famsym import decimals, fixedpoint
 from famsym.errors import InputError, require_int
 from famsym.model import Model
 from famsym.roots import context, places, to_fraction, to_real
 
-Values = str | float | Fraction | Iterable[str | float | Fraction] | None
-"""A number, `"23/25"`, `"pc"`, a list (also as `"a,b,c"`), or a range `"START:STOP:COUNT"`."""
+Values = str | SupportsFloat | Iterable[str | SupportsFloat] | None
+"""A number, a SymPy number, `"23/25"`, `"pc"`, a list (also as `"a,b,c"`), or a range `"START:STOP:COUNT"`."""
 Value = Fraction | float
 """A Fraction, or infinity."""
 
+_SYMBOLS = {"p": "p", "x": "x", "temperature": "T"}
 MAX_POINTS = 100_000
 COLDEST = Fraction(3, 1000)
 """Below this |T|, x or 1/x is out of the range of a float, and T is rounded to ±0."""
+FEWEST_PASTED_DIGITS = 5
+"""A value that agrees with a transition to so many digits was probably meant to be that transition."""
+_SYMPY_DIGITS_FACTOR = 10  # A SymPy number is taken for p_c only if it agrees to this multiple of the working digits.
+_SPARE_DIGITS_OF_P = 30  # Near p_c, ten digits of an observable depend on twenty of p.
 _MINUS_ZERO = Fraction(-1, 10**1000)  # A Fraction has no −0.
 
 
@@ -31,12 +39,13 @@ class Point:
     """A value of p.
 
     `critical` says that it is p_c, which a fraction can often only approach. `rounded` says that it
-    is 0 or 1 in place of a temperature too close to ±0.
+    is 0 or 1 in place of a temperature too close to ±0. `warnings` say how the value may not be what was meant.
     """
 
     p: Fraction
     critical: bool = False
     rounded: bool = False
+    warnings: tuple[str, ...] = field(default=(), compare=False)
 
     @property
     def x(self) -> float:
@@ -86,6 +95,22 @@ def dynamics(model: Model, x_dynamics: Values, temperature_dynamics: Values) -> 
     return [*found]
 
 
+def decimal_p(model: Model, point: Point, digits: int | None = None) -> str | None:
+    """The p of a point as a decimal, if a float does not hold it. `digits` are those that the results have.
+
+    A decimal that ends is given whole, and any other to more digits than the results can depend on.
+    Without `digits`, p_c is left to its float, which `points` reads as p_c again.
+    """
+    if Fraction(repr(float(point.p))) == point.p or (point.critical and digits is None):
+        return None
+    count = (digits or 0) + _SPARE_DIGITS_OF_P
+    p = fixedpoint.critical_point(model, count)[0] if point.critical else point.p
+    if 10 ** (longest := p.denominator.bit_length()) % p.denominator == 0:
+        count = longest
+    with decimals.own_context(count + places(1 - p)):
+        return str(Decimal(p.numerator) / p.denominator).lower()
+
+
 def from_p(unit: str, p: Fraction, digits: int = 40) -> Value:
     """`p` in the unit `p`, `x` or `temperature`."""
     if unit == "p":
@@ -106,7 +131,7 @@ def _read(model: Model | None, p: Values, temperature: Values, x: Values, digits
         raise InputError(f"give one of p, temperature and x{', not ' + ' and '.join(given) if given else ''}")
     ((unit, values),) = given.items()
     reader = _Reader(model, unit, digits)
-    return [reader.point(value) for value in reader.values(values)]
+    return [reader.with_warnings(reader.point(value), value) for value in reader.values(values)]
 
 
 class _Reader:
@@ -116,6 +141,8 @@ class _Reader:
         self.model, self.unit, self.digits = model, unit, digits
         self.critical: dict[Value, Point] = {}
         """The values that mean p_c."""
+        self.written: dict[Value, Decimal] = {}
+        """The values that were given as decimals, with the digits that they were given to."""
         if model and fixedpoint.has_critical_point(model, digits):
             p_c, value = fixedpoint.critical_point(model, digits)[0], self.critical_value()
             spellings = _floats_near(value) if 0 < float(p_c) < 1 else []
@@ -138,6 +165,29 @@ class _Reader:
         if value < 0:
             raise InputError(f"x must not be negative, but is {float(value)!r}")
         return Point(Fraction(0) if value == math.inf else 1 / (1 + Fraction(value)))
+
+    @decimals.own_context()
+    def with_warnings(self, point: Point, value: Value) -> Point:
+        """A rounded p_c lies on one side of a discontinuous transition or the other, by chance."""
+        written = self.written.get(value)
+        if self.model is None or point.critical or written is None:
+            return point
+        digits = len(written.as_tuple().digits)
+        if digits < FEWEST_PASTED_DIGITS:
+            return point
+        working = self.digits * (1 + (digits + 10) // self.digits)  # In coarse steps, so that a scan reuses the roots.
+        transitions = fixedpoint.transitions(self.model, working)
+        for transition in transitions:
+            at_transition = from_p(self.unit, transition.p_c, working)
+            if transition.kind == "discontinuous" and value != at_transition and _is_rounded(at_transition, written):
+                remedy = "give pc" if transition is transitions[-1] else "give more digits, and round p up"
+                warning = (
+                    f"{_SYMBOLS[self.unit]} = {written:.40} equals a discontinuous transition to the digits given, but "
+                    f"lies just {'above' if point.p > transition.p_c else 'below'} it in p, in the "
+                    f"{fixedpoint.phase(self.model, point.p, False)}; for the transition itself, {remedy}"
+                )
+                return replace(point, warnings=(warning,))
+        return point
 
     def values(self, given: Values) -> list[Value]:
         if isinstance(given, str):
@@ -163,9 +213,12 @@ class _Reader:
             raise InputError(f"the range {text!r} has an infinite end; give it in p")
         return [start + (stop - start) * Fraction(k, max(1, count - 1)) for k in range(count)]
 
+    @decimals.own_context()
     def number(self, item: object) -> Value:
         if isinstance(item, Fraction):
             return item
+        if isinstance(item, sp.Expr) and not item.is_Float:
+            return self.exact_number(item)
         text = str(item).strip().replace("−", "-")
         if text.lower().replace("_", "") in ("pc", "tc", "xc"):
             return self.critical_value()
@@ -181,7 +234,36 @@ class _Reader:
             raise InputError(f"{self.unit} must be a number such as 0.92, 23/25 or pc, not {text!r}") from None
         if value is None:
             raise InputError(f"{self.unit} = {text} is out of range; exponents go up to ±300")
+        if not slash:
+            self.written[value] = top
         return _MINUS_ZERO if self.unit == "temperature" and value == 0 and top.is_signed() else value
+
+    def exact_number(self, item: sp.Expr) -> Value:
+        """A SymPy number. An irrational one is rounded to more than the working digits, unless it is p_c."""
+        if item in (sp.oo, -sp.oo):
+            return float(item)
+        if item.is_Rational:
+            return Fraction(item.p, item.q)
+        if not item.is_number or not item.evalf().is_Float:
+            raise InputError(f"{self.unit} must be a real number, not {item!s:.60}")
+        digits = self.digits
+        for _ in range(2):
+            value = self.number(item.evalf(digits + 10))
+            if not (self.model and self.critical):
+                return value
+            critical = from_p(self.unit, fixedpoint.critical_point(self.model, digits)[0], digits)
+            if not abs(value - critical) * 10**digits <= abs(value):
+                return value
+            digits *= _SYMPY_DIGITS_FACTOR
+        return self.critical_value()
+
+
+def _is_rounded(value: Value, written: Decimal) -> bool:
+    """Whether `written` is `value`, rounded or cut off at its last digit."""
+    if not isinstance(value, Fraction):
+        return False
+    unit = Fraction(10) ** int(written.as_tuple().exponent)
+    return Fraction(written) / unit in (round(value / unit), math.trunc(value / unit))
 
 
 def _at_temperature(T: Value, digits: int) -> Point:

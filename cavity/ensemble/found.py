@@ -2,15 +2,16 @@
 
 import math
 from dataclasses import dataclass, field
-from decimal import Decimal, localcontext
+from decimal import Decimal
 
 import numpy as np
 
 from cavity.ensemble.arithmetic import Number
 from cavity.ensemble.setting import Setting
 from cavity.points import Curve
-from famsym.results.decoding import Json
+from famsym import decimals
 from famsym.results.estimate import Estimate
+from famsym.results.serialization import Json
 
 _SPARE_DIGITS = 20
 
@@ -31,7 +32,7 @@ def estimate(value: Number, error: Number, digits: int | None) -> Estimate:
     """With `digits`, it has so many as its `decimal`, or those that the error leaves. The error covers the rounding."""
     if digits is None:
         return Estimate(value, float(error) + math.ulp(value) if error else 0.0)
-    with localcontext(prec=digits + _SPARE_DIGITS):
+    with decimals.own_context(digits + _SPARE_DIGITS):
         whole, error = _decimal(value), _decimal(error)
         last_place = (whole or error).adjusted() - digits + 1
         rounded = whole.quantize(Decimal(1).scaleb(max(last_place, error.adjusted()) if error else last_place))

@@ -24,7 +24,7 @@ from cavity.ensemble.population.frozen_boundary import History, Population
 from cavity.ensemble.population.statistics import time_averages
 from cavity.ensemble.setting import COLDEST, Setting
 from famsym import fixedpoint
-from famsym.results.decoding import Json
+from famsym.results.serialization import Json
 from famsym.running.rng import generator
 
 REACHABLE, MARGINAL, NOT_REACHABLE = "reachable", "marginal", "not reachable"
@@ -114,6 +114,10 @@ class ReachabilityTask:
     """The test by population dynamics, with a larger population for as long as the answer is open."""
 
     setting: Setting
+
+    @property
+    def identifier(self) -> Json:
+        return self.setting.identifier
 
     def run(self) -> Reachability:
         """Return the first clear verdict, or else the marginal one of the largest population."""

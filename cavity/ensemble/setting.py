@@ -23,6 +23,7 @@ import numpy as np
 from cavity.ensemble.arithmetic import FLOATS, Arithmetic, Number, log, log1p
 from famsym import fixedpoint, units
 from famsym.model import Model
+from famsym.results.serialization import Json
 
 SITE = ("variance", "up", "node_entropy", "drift", "square")
 """Outputs of the site program. Their averages count a blocked spin as zero."""
@@ -94,6 +95,11 @@ class Setting:
         if arithmetic == self.arithmetic:
             return self
         return self.at(self.model, self.initial, self.dynamics, arithmetic)
+
+    @property
+    def identifier(self) -> Json:
+        """The exact point, for the identifiers of tasks."""
+        return {"p": "pc" if self.initial.critical else str(self.initial.p), "x of the dynamics": str(self.dynamics)}
 
     @property
     def quench(self) -> bool:

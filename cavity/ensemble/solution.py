@@ -1,13 +1,13 @@
 """`solve`: the observables of the glass, averaged over graphs and initial conditions."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from concurrent.futures import Executor
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from itertools import product
 
-from cavity.ensemble import format_1, liquid, reachability
+from cavity.ensemble import liquid, reachability
 from cavity.ensemble.found import Found
 from cavity.ensemble.plots import draw_solution
 from cavity.ensemble.population.task import KINDS, PopulationTask
@@ -15,7 +15,7 @@ from cavity.ensemble.reachability import Reachability, ReachabilityTask
 from cavity.ensemble.setting import Setting
 from cavity.ensemble.spectral.task import MAX_DIGITS, DigitsTask, SpectralTask, require_degrees
 from cavity.points import Point, PointsResult, scan
-from famsym import units
+from famsym import fixedpoint, units
 from famsym.codegen.program import require_compilable
 from famsym.errors import InputError, require_choice, require_int
 from famsym.io import PathLike
@@ -23,8 +23,9 @@ from famsym.laws import Argument
 from famsym.model import Model
 from famsym.results import plotting
 from famsym.results.result import Provenance
+from famsym.running.checkpoint import OldCheckpoint
 from famsym.running.rng import generator
-from famsym.running.run import Run
+from famsym.running.run import Finished, Run
 
 METHODS = ("spectral", *KINDS)
 SIZE, SWEEPS = 100_000, 200
@@ -176,17 +177,20 @@ def solve(
     # Closed forms stay out of the checkpoint: they cost nothing, and an older one may hold other values.
     tasks = {k: options.task(setting, k) for k, setting in enumerate(settings) if not liquid.has_closed_form(setting)}
     identity = {"command": "solve", "model": str(model), "seed": options.seed} | parameters
-    with Run(identity, jobs, executor, checkpoint) as run:
+
+    def migration(old: OldCheckpoint, run: Run) -> Iterable[Finished]:
+        from cavity import migrations
+
+        return migrations.finished_points(tasks, old, run)
+
+    with Run(identity, jobs, executor, checkpoint, migration=migration) as run:
         if options.method in KINDS and tasks:
             _require_room(run, [task for task in tasks.values() if isinstance(task, PopulationTask)])
-        for number, arrays in run.format_1_tasks("points").items():
-            if number in tasks and arrays["method"] != "exact":
-                run.adopt("points", tasks[number], format_1.found(settings[number], arrays))
         computed = dict(zip(tasks, run.map("points", list(tasks.values())), strict=True))
         quenches = _test_quenches(run, settings)
 
     points = []
-    for number, ((at, dynamic_x), setting) in enumerate(zip(requests, settings, strict=True)):
+    for number, ((_, dynamic_x), setting) in enumerate(zip(requests, settings, strict=True)):
         limits = quenches[number].warnings(setting) if number in quenches else ()
         if number in computed:
             found = replace(computed[number], warnings=limits + computed[number].warnings)
@@ -196,7 +200,11 @@ def solve(
             found = replace(found, details=found.details | quenches[number].details())
         if setting.quench and setting.x == 0:
             found = replace(found, details=found.details | {"dynamics": "in the limit T → 0"})
-        points.append(Point(setting.p, at.x, dynamic_x, **vars(found)))
+        at = setting.initial
+        found = replace(found, warnings=at.warnings + found.warnings)
+        phase = fixedpoint.phase(model, at.p, at.critical)
+        p_decimal = units.decimal_p(model, at, options.digits)
+        points.append(Point(setting.p, at.x, dynamic_x, **vars(found), phase=phase, p_decimal=p_decimal))
     return Solution(model, Provenance(parameters, options.seed), tuple(points)).announced()
 
 

@@ -1,8 +1,7 @@
 """`Instance`: the state of one initial condition on one graph, and its printed and saved forms."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
-from typing import Self
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -10,8 +9,8 @@ from cavity.instance.clusters import MAX_ENUMERATED
 from cavity.instance.request import Lattice
 from famsym.errors import counted
 from famsym.io.cells import without_collector
-from famsym.results.decoding import Json, expect
-from famsym.results.result import Provenance, Result
+from famsym.results.result import Result
+from famsym.results.serialization import Json, converter, saved
 from famsym.results.table import Table, in_markdown, shown
 
 STATES = ("blocked_down", "blocked_up", "free")
@@ -44,7 +43,9 @@ class Instance(Result):
 
     kind = "instance"
     model: Lattice  # type: ignore[assignment]
-    labels: Sequence[Hashable]
+    labels: Sequence[Hashable] = field(
+        metadata=saved(unstruct_hook=lambda _: None, struct_hook=lambda labels, _: labels)
+    )
     spins: np.ndarray
     states: np.ndarray
     magnetizations: np.ndarray
@@ -133,52 +134,36 @@ class Instance(Result):
                 site["f"] = f
         by_edge = zip(self.edges.tolist(), self.correlations.tolist(), self.R.tolist(), strict=True)
         edges = [{"ends": [labels[i], labels[j]], "correlation": c, "R": R} for (i, j), c, R in by_edge]
-        # These lists are long, and plain already, so they do not go through `_encode`.
+        # These lists are long, and plain already, so they bypass the converter.
         return super().to_dict() | {"sites": sites, "edges": edges, "samples": self.samples.tolist()}
 
-    def _encode(self) -> Json:
-        return {
-            "reading": self.reading,
-            "converged": self.converged,
-            "entropy": self.entropy,
-            "summary": self._summary(),
-            "details": self.details,
-        }
+    def _to_layout(self, tree: Json) -> Json:
+        """The arrays are left to `to_dict`, since the file has a record for each site and for each edge."""
+        kept = ("model", "provenance", "warnings", "reading", "converged", "entropy", "details")
+        return {key: tree[key] for key in kept} | {"summary": self._summary()}
 
-    @classmethod
-    def _decode(cls, data: Json, provenance: Provenance) -> Self:
-        sites, edges, lattice = data["sites"], data["edges"], Lattice(**data["model"])
-        labels = expect([site["label"] for site in sites], list[str])
-        index = {label: k for k, label in enumerate(labels)}
-        states = [site["state"] for site in sites]
-        if not sites or not set(states) <= set(STATES):
-            raise ValueError(f"it needs sites, each in one of the states {', '.join(STATES)}")
-        unexamined = "method" not in data["details"] and data["details"]["loops"] > 0
-        return cls(
-            lattice,
-            provenance,
-            labels=labels,
-            spins=_spins([site["spin"] for site in sites], len(sites)),
-            states=np.array(states),
-            magnetizations=_numbers([site["magnetization"] for site in sites], len(sites)),
-            edges=_numbers([[index[end] for end in edge["ends"]] for edge in edges], len(edges), 2).astype(int),
-            correlations=_numbers([edge["correlation"] for edge in edges], len(edges)),
-            R=_numbers([edge["R"] for edge in edges], len(edges), 2),
-            entropy=data["entropy"],
-            converged=data["converged"],
-            details=data["details"],
-            samples=_spins(data["samples"], len(data["samples"]), len(sites)),
-            f=None if lattice.f is not None else _numbers([site["f"] for site in sites], len(sites)).astype(np.int32),
-            reading=tuple(expect(data.get("reading", []), list[str])),
-            warnings=("these are Bethe's values, and the loops were not examined; solve again",) if unexamined else (),
-        )
+    @staticmethod
+    def _from_layout(tree: Json) -> Json:
+        sites, edges = tree["sites"], tree["edges"]
+        labels, states = [site["label"] for site in sites], [site["state"] for site in sites]
+        if not sites or not set(states) <= set(STATES) or set(map(type, labels)) != {str}:
+            raise ValueError(f"it needs sites, each with a label, and in one of the states {', '.join(STATES)}")
+        index, has_f = {label: k for k, label in enumerate(labels)}, tree["model"]["f"] is None
+        return tree | {
+            "labels": labels,
+            "spins": _spins([site["spin"] for site in sites], len(sites)),
+            "states": np.array(states),
+            "magnetizations": _numbers([site["magnetization"] for site in sites], len(sites)),
+            "edges": _numbers([[index[end] for end in edge["ends"]] for edge in edges], len(edges), 2).astype(int),
+            "correlations": _numbers([edge["correlation"] for edge in edges], len(edges)),
+            "R": _numbers([edge["R"] for edge in edges], len(edges), 2),
+            "samples": _spins(tree["samples"], len(tree["samples"]), len(sites)),
+            "f": _numbers([site["f"] for site in sites], len(sites)).astype(np.int32) if has_f else None,
+        }
 
 
 def _numbers(values: list, *shape: int) -> np.ndarray:
-    array = np.array(values)
-    if array.dtype.kind not in "if":
-        raise TypeError("something else stands where a number should")
-    return array.astype(float).reshape(shape)
+    return converter.structure(values, np.ndarray).astype(float).reshape(shape)
 
 
 def _spins(values: list, *shape: int) -> np.ndarray:

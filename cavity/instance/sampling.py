@@ -14,6 +14,7 @@ from cavity.instance.decimation import decimate
 from cavity.instance.helping import Workspace, new_workspace
 from cavity.instance.passing import Passed
 from cavity.instance.rejection import draw_exactly, raise_stuck
+from famsym.results.serialization import Json
 from famsym.running.jit import kernel
 from famsym.running.rng import bits, generator, new_key
 from famsym.running.run import Run
@@ -48,6 +49,10 @@ class _SamplingTask:
     x: float
     seed: int
     numbers: range
+
+    @property
+    def identifier(self) -> Json:
+        return {"first": self.numbers.start, "stop": self.numbers.stop}
 
     def run(self) -> Samples:
         part, reverse, clusters, x = self.part, self.passed.reverse, self.clusters, self.x

@@ -19,8 +19,8 @@ from famsym import units
 from famsym.errors import InputError, require_int
 from famsym.io import PathLike
 from famsym.io.layout import Columns
-from famsym.results.decoding import Json
 from famsym.results.result import Provenance
+from famsym.results.serialization import Json
 from famsym.running.limits import require_memory
 from famsym.running.rng import generator, new_key
 

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from cavity.montecarlo.plan import Conditions
 from cavity.montecarlo.trajectory import Trajectory
 from cavity.times import longest_time, time_grid
+from famsym.results.serialization import Json
 from famsym.running.tasks import pause_point, resumed
 
 STEPS_PER_SPIN = 50_000
@@ -33,6 +34,10 @@ class PilotTask:
     conditions: Conditions
     samples: int
     number: int
+
+    @property
+    def identifier(self) -> Json:
+        return {"point": self.conditions.number, "pilot": self.number}
 
     def run(self) -> Duration:
         conditions, pilot = self.conditions, resumed(Trajectory)

@@ -10,6 +10,7 @@ from cavity.montecarlo.measurements import Moment, Plateau
 from cavity.montecarlo.plan import Plan
 from cavity.montecarlo.replicas import Group, start_groups
 from cavity.montecarlo.start import Start
+from famsym.results.serialization import Json
 from famsym.running.tasks import inner_map, pause_point, resumed
 
 _GROUPS_AT_A_TIME = 16
@@ -43,6 +44,10 @@ class Underway:
 class SampleTask:
     plan: Plan
     number: int
+
+    @property
+    def identifier(self) -> Json:
+        return {"point": self.plan.conditions.number, "sample": self.number, "time": self.plan.time}
 
     def run(self) -> Sample:
         plan, state = self.plan, resumed(Underway)

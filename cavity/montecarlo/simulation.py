@@ -1,28 +1,30 @@
 """`simulate`: Monte Carlo measurements, with errors from independent samples."""
 
+from collections.abc import Iterable
 from concurrent.futures import Executor
 from dataclasses import dataclass
 
 from cavity.graphs.graph import GraphLike
 from cavity.graphs.node_values import PerNode
-from cavity.montecarlo import duration, format_1
+from cavity.montecarlo import duration
 from cavity.montecarlo.duration import Duration
 from cavity.montecarlo.plan import Conditions, Plan
 from cavity.montecarlo.relaxation import NO_PLATEAU, Decay, expected_decay, lacks_plateau
 from cavity.montecarlo.sample import SampleTask
 from cavity.montecarlo.summary import Summary
-from cavity.montecarlo.system import RandomGraphs, System, system_of
+from cavity.montecarlo.system import RandomGraphs, System, phase_on_given_graph, system_of
 from cavity.points import Point, PointsResult, scan
 from cavity.times import longest_time, require_time
 from famsym import fixedpoint, laws, units
 from famsym.errors import InputError, ResultWarning, require_int
 from famsym.io import PathLike
 from famsym.results import plotting
-from famsym.results.decoding import Json
 from famsym.results.result import Provenance
+from famsym.results.serialization import Json
 from famsym.results.table import Table
+from famsym.running.checkpoint import OldCheckpoint
 from famsym.running.limits import require_memory
-from famsym.running.run import Run
+from famsym.running.run import Finished, Run
 
 MAX_REPLICAS = 4096
 _BYTES_OF_RESULT = 30_000  # of one sample
@@ -140,19 +142,24 @@ def simulate(
     count = samples * len(requests)
     require_memory(f"keeping {count} samples", count * _BYTES_OF_RESULT, "take fewer samples")
     identity = {"command": "simulate", "model": str(model), "seed": seed} | parameters
-    with Run(identity, jobs, executor, checkpoint) as run:
+
+    def migration(old: OldCheckpoint, run: Run) -> Iterable[Finished]:
+        from cavity import migrations
+
+        return migrations.finished_samples(conditions, time, samples, replicas, old, run)
+
+    with Run(identity, jobs, executor, checkpoint, migration=migration) as run:
         size = _bytes_per_sample(system, requests, replicas)
         run.require_memory(f"a simulation of {sites} sites", size, count, "take fewer sites or replicas")
         durations = [Duration(time, True)] * len(requests) if time else _find_durations(run, conditions, samples)
         plans = [Plan(one, length.time, replicas) for one, length in zip(conditions, durations, strict=True)]
         tasks = [SampleTask(plan, number) for plan in plans for number in range(samples)]
-        format_1.adopt_samples(run, "samples", tasks)
         found = run.map("samples", tasks)
 
     points = []
     for k, request in enumerate(requests):
         summary = Summary(plans[k], found[k * samples : (k + 1) * samples], decays[k])
-        points.append(_point(request, summary, None if time else durations[k]))
+        points.append(_point(system, request, summary, None if time else durations[k]))
     if system.reading:
         parameters["reading"] = list(system.reading)
     result = Simulation(model, Provenance(parameters, seed), tuple(points), warnings=system.warnings)
@@ -184,10 +191,10 @@ def _find_durations(run: Run, conditions: list[Conditions], samples: int) -> lis
     return [duration.longest(found[first : first + each]) for first in range(0, len(found), each)]
 
 
-def _point(request: Request, summary: Summary, chosen: Duration | None) -> Point:
+def _point(system: System, request: Request, summary: Summary, chosen: Duration | None) -> Point:
     """`chosen` is the duration if famsym chose it."""
     (at, x_dynamics), plan = request, summary.plan
-    observables, warnings = dict(summary.observables), list(summary.warnings())
+    observables, warnings = dict(summary.observables), [*at.warnings, *summary.warnings()]
     details: Json = {"sites": plan.sites, "sweeps": plan.time, "samples": len(summary.samples)}
     details |= {"replicas": plan.replicas, "plateau": summary.settled, "events": summary.events}
     details["drift"] = {name: drift.value for name, drift in summary.drifts.items()}
@@ -210,4 +217,9 @@ def _point(request: Request, summary: Summary, chosen: Duration | None) -> Point
         details["ran_until"] = "the plateau"
     elif chosen:
         details["ran_until"] = "the persistence had decayed"
-    return Point(float(at.p), at.x, x_dynamics, "metropolis", observables, summary.curves(), details, tuple(warnings))
+    phase = fixedpoint.phase(system.model, at.p, at.critical)
+    if not isinstance(system.graphs, RandomGraphs):
+        phase = phase_on_given_graph(system.model, phase, observables["blocked_down"].value)
+    curves, p_decimal = summary.curves(), units.decimal_p(system.model, at)
+    found = ("metropolis", observables, curves, details, tuple(warnings))
+    return Point(float(at.p), at.x, x_dynamics, *found, phase=phase, p_decimal=p_decimal)

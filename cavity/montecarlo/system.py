@@ -10,10 +10,14 @@ import numpy as np
 from cavity.graphs.generators import configuration_graph, require_configurable
 from cavity.graphs.graph import Graph, GraphLike, as_graph, fingerprint
 from cavity.graphs.node_values import PerNode, facilitations
-from famsym import laws
+from famsym import fixedpoint, laws
 from famsym.errors import InputError
+from famsym.fixedpoint import Phase
 from famsym.model import Model, SpinType
-from famsym.results.decoding import Json
+from famsym.results.serialization import Json
+
+_BLOCKED_BY_SHORT_LOOPS = 0.01
+"""A finite graph can have about this fraction of its spins blocked, on short loops, and still be a liquid."""
 
 
 @dataclass(frozen=True)
@@ -79,6 +83,16 @@ def system_of(z: laws.Argument, f: laws.Argument | PerNode, sites: int | None, g
     if _is_per_node(f):
         return _with_f_per_node(z, f, graph)
     return _with_law_of_f(z, f, graph)  # type: ignore[arg-type]
+
+
+def phase_on_given_graph(model: Model, of_model: Phase, blocked_down: float) -> Phase:
+    """A given graph need not have the model's transition, so its own blocked spins tell its phase.
+
+    They cannot where the liquid has blocked spins too. There the phase is that of the model.
+    """
+    if fixedpoint.has_blocked_liquid(model):
+        return of_model
+    return "glass" if blocked_down > _BLOCKED_BY_SHORT_LOOPS else "liquid"
 
 
 def _is_per_node(f: object) -> bool:

@@ -4,14 +4,13 @@ import math
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from itertools import groupby
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING
 
 from famsym.io import PathLike
-from famsym.model import Model
 from famsym.results import plotting
-from famsym.results.decoding import Json, decode_estimate, expect
 from famsym.results.estimate import Estimate
-from famsym.results.result import Provenance, Result
+from famsym.results.result import Result
+from famsym.results.serialization import FloatOrInfinity, Json
 from famsym.results.table import Cell, Table, in_markdown, shown
 
 if TYPE_CHECKING:
@@ -37,9 +36,15 @@ class Comparison:
     p: float | None = None
     value: Estimate | None = None
     reference: Estimate | None = None
-    budget: dict[str, float] = field(default_factory=dict)
+    budget: dict[str, FloatOrInfinity] = field(default_factory=dict)
     note: str = ""
     layer: str = ""
+
+    _derived_keys = ("difference", "allowed")
+
+    def __post_init__(self) -> None:
+        if self.status not in (PASSED, FAILED, NOT_CHECKED):
+            raise ValueError(f"{self.status!r:.40} is no status")
 
     @property
     def allowed(self) -> float:
@@ -82,6 +87,7 @@ class Verdict(Result):
     """
 
     kind = "verdict"
+    _derived_keys = ("passed",)
     comparisons: tuple[Comparison, ...]
     notes: tuple[str, ...] = ()
     read: tuple[str, ...] = ()
@@ -148,18 +154,9 @@ class Verdict(Result):
                 panels[-1].set(ylabel="value $-$ reference")
         return plotting.drawn_on(panels)
 
-    def _encode(self) -> Json:
-        rows = [vars(c) | {"difference": c.difference, "allowed": c.allowed} for c in self.comparisons]
-        return {"passed": self.passed, "comparisons": rows, "notes": self.notes, "read": self.read}
-
-    @classmethod
-    def _decode(cls, data: Json, provenance: Provenance) -> Self:
-        comparisons = tuple(map(_decode_comparison, data["comparisons"]))
-        notes, read = tuple(expect(data["notes"], list[str])), tuple(expect(data.get("read", []), list[str]))
-        verdict = cls(Model.from_dict(data["model"]), provenance, comparisons, notes, read)
-        if verdict.passed != data["passed"]:
+    def _require_consistent(self, data: Json) -> None:
+        if self.passed != data["passed"]:
             raise ValueError("the verdict does not follow from its comparisons")
-        return verdict
 
 
 def _title(comparison: Comparison) -> str:
@@ -180,19 +177,3 @@ def _draw_residuals(axes: "Axes", positions: list[float], rows: list[Comparison]
             residuals = [Estimate(rows[k].difference or 0, rows[k].allowed) for k in some]
             plotting.draw(axes, [positions[k] for k in some], residuals, marker, color=colour, label=status)
     axes.legend()
-
-
-def _decode_comparison(row: Json) -> Comparison:
-    if row["status"] not in _MARKERS:
-        raise ValueError(f"{row['status']!r:.40} is no status")
-    return Comparison(
-        what=row["what"],
-        observable=row["observable"],
-        status=row["status"],
-        p=row["p"],
-        value=row["value"] and decode_estimate(row["value"]),
-        reference=row["reference"] and decode_estimate(row["reference"]),
-        budget={source: math.inf if size is None else size for source, size in row["budget"].items()},
-        note=row["note"],
-        layer=row.get("layer", ""),
-    )

@@ -1,6 +1,6 @@
 """A power series in δ whose coefficients are polynomials in z."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Self
 
 from flint import fmpq, fmpq_mat
@@ -10,6 +10,7 @@ from enumeration.algebra import printing
 from enumeration.algebra.polynomials import ZERO, rational
 from enumeration.algebra.powerseries import Series, rank, sympy_factor
 from famsym.errors import InputError, require_int
+from famsym.results.serialization import Json, converter
 
 if TYPE_CHECKING:
     import sympy
@@ -89,13 +90,18 @@ class ClosedForm(printing.Printed):
     def __eq__(self, other: object) -> bool:
         return isinstance(other, ClosedForm) and (self._terms, self.least_z) == (other._terms, other.least_z)
 
-    def __reduce__(self) -> tuple[Callable[..., "ClosedForm"], tuple]:
-        return ClosedForm._decode, (self._encode(), self.least_z)
 
-    def _encode(self) -> list[dict[str, list[str]]]:
-        """Each polynomial by its coefficients, from z⁰ up."""
-        return [{name: list(map(str, part.coeffs())) for name, part in term.items()} for term in self._terms]
+def _write_closed_form(form: ClosedForm) -> Json:
+    """Each polynomial is written as its coefficients, from z⁰ up."""
+    terms = [{name: list(map(str, part.coeffs())) for name, part in term.items()} for term in form._terms]
+    return {"terms": terms, "least_z": form.least_z}
 
-    @classmethod
-    def _decode(cls, orders: list[dict[str, list[str]]], least_z: int) -> Self:
-        return cls([{name: Poly(list(map(fmpq, part))) for name, part in term.items()} for term in orders], least_z)
+
+def _read_closed_form(tree: Json, _: type) -> ClosedForm:
+    orders = converter.structure(tree["terms"], list[dict[str, list[str]]])
+    terms = [{name: Poly(list(map(fmpq, part))) for name, part in term.items()} for term in orders]
+    return ClosedForm(terms, tree["least_z"])
+
+
+converter.register_unstructure_hook(ClosedForm, _write_closed_form)
+converter.register_structure_hook(ClosedForm, _read_closed_form)

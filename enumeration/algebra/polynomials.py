@@ -14,7 +14,7 @@ from itertools import repeat
 from flint import fmpq, fmpz
 from flint import fmpq_poly as Poly
 
-from famsym.running.codec import converter
+from famsym.results.serialization import converter
 
 X = Poly([0, 1])
 ONE = Poly([1])

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any
 
 from flint import fmpq
 from flint import fmpq_poly as Poly
@@ -21,6 +21,7 @@ from enumeration.algebra.polynomials import (
 )
 from famsym.errors import InputError, require_choice, require_int
 from famsym.results.estimate import Estimate
+from famsym.results.serialization import converter
 
 if TYPE_CHECKING:
     import sympy
@@ -72,9 +73,6 @@ class Series(printing.Printed):
         self.order = order
         cut = {name: _polynomial(parts[name]).truncate(order + 1) for name in sorted(parts, key=rank)}
         self._parts = {name: part for name, part in cut.items() if part}
-
-    def __reduce__(self) -> tuple:
-        return Series._decode, (self._encode(),)
 
     def __getitem__(self, k: int) -> dict[str, Fraction]:
         if not 0 <= k <= self.order:
@@ -158,14 +156,20 @@ class Series(printing.Printed):
     def _factors(self, k: int) -> dict[str, str]:
         return {name: str(part[k]) for name, part in self._parts.items() if part[k]}
 
-    def _encode(self) -> list[dict[str, str]]:
-        return [self._factors(k) for k in range(self.order + 1)]
 
-    @classmethod
-    def _decode(cls, orders: list[str | dict[str, str]]) -> Self:
-        terms = [order if isinstance(order, dict) else {"1": order} for order in orders]
-        names = {name for term in terms for name in term}
-        return cls({name: [term.get(name, 0) for term in terms] for name in names}, len(terms) - 1)
+def _write_series(series: Series) -> list[dict[str, str]]:
+    """For each order, the rational number that multiplies each of 1, log_delta, log_2, …"""
+    return [series._factors(k) for k in range(series.order + 1)]
+
+
+def _read_series(orders: Any, _: type) -> Series:
+    terms = converter.structure(orders, list[dict[str, str]])
+    names = {name for term in terms for name in term}
+    return Series({name: [term.get(name, 0) for term in terms] for name in names}, len(terms) - 1)
+
+
+converter.register_unstructure_hook(Series, _write_series)
+converter.register_structure_hook(Series, _read_series)
 
 
 def _polynomial(coefficients: Any) -> Poly:

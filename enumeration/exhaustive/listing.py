@@ -4,20 +4,17 @@ from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Self
 
 import numpy as np
 
 from enumeration.exhaustive.cluster import Cluster, candidate_trees, clusters_on
 from enumeration.exhaustive.cost import checked_plain
-from enumeration.exhaustive.trees import Tree
 from famsym.errors import InputError, counted
 from famsym.io import PathLike
 from famsym.io.atomic import write_text
-from famsym.model import Model
 from famsym.results import plotting
-from famsym.results.decoding import Json
 from famsym.results.result import Provenance, Result
+from famsym.results.serialization import Json, converter
 from famsym.results.table import Table
 from famsym.running.progress import progress
 
@@ -123,7 +120,8 @@ class Clusters(Result):
 
         return draw_clusters(self.clusters, path, ax)
 
-    def _encode(self) -> Json:
+    def _to_layout(self, tree: Json) -> Json:
+        """The file has the model once, and adds what follows from each cluster."""
         listed = [
             {
                 "edges": cluster.tree.edges,
@@ -136,16 +134,11 @@ class Clusters(Result):
             }
             for cluster in self.clusters
         ]
-        return {"order": self.order, "clusters": listed, "reachabilities": list(map(vars, self.reachabilities))}
+        return tree | {"clusters": listed, "reachabilities": converter.unstructure(self.reachabilities)}
 
-    @classmethod
-    def _decode(cls, data: Json, provenance: Provenance) -> Self:
-        model = Model.from_dict(data["model"])
-        listed = []
-        for saved in data["clusters"]:
-            tree = Tree(tuple(map(tuple, saved["edges"])))
-            listed.append(Cluster(model, tree, tuple(map(tuple, saved["labellings"])), saved["order"]))
-        return cls(model, provenance, data["order"], tuple(listed))
+    @staticmethod
+    def _from_layout(tree: Json) -> Json:
+        return tree | {"clusters": [one | {"model": tree["model"], "tree": one} for one in tree["clusters"]]}
 
 
 def _digits(vector: np.ndarray) -> str:

@@ -17,6 +17,7 @@ from enumeration.exhaustive.cluster import Cluster, clusters_on, per_labelling
 from enumeration.exhaustive.spins import Site, largest_f, surroundings
 from enumeration.exhaustive.trees import Tree
 from famsym.model import Model
+from famsym.results.serialization import Json
 from famsym.running.tasks import tick
 
 
@@ -89,6 +90,10 @@ class SumOnTree:
     model: Model
     tree: Tree
     order: int
+
+    @property
+    def identifier(self) -> Json:
+        return {"edges": self.tree.edges}
 
     def run(self) -> Totals:
         families: dict[_Family, _Numerators] = defaultdict(_Numerators)

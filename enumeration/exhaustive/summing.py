@@ -6,7 +6,6 @@ from flint import fmpq_poly as Poly
 
 from enumeration.algebra.polynomials import Parts, rational
 from enumeration.algebra.powerseries import Series, in_delta
-from enumeration.exhaustive import format_1
 from enumeration.exhaustive.cluster import candidate_trees
 from enumeration.exhaustive.observables import SumOnTree, Totals
 from enumeration.request import Request
@@ -16,7 +15,6 @@ from famsym.running.run import Run
 def expand(request: Request, run: Run) -> dict[str, Series]:
     """The series of q, s, chi_sg, c_v, edge_correlation, and n_K for each size K."""
     model, order, stage = request.model, request.order, request.stage("trees")
-    format_1.adopt_trees(run, stage, request)
     largest_first = [SumOnTree(model, tree, order) for tree in reversed(candidate_trees(model, order))]
 
     totals = Totals()

@@ -19,7 +19,7 @@ from flint import fmpq
 from flint import fmpq_poly as Poly
 
 from enumeration.algebra.polynomials import ZERO, Integers, from_text, times, to_integers, to_text, total
-from famsym.running.codec import converter
+from famsym.results.serialization import converter
 
 
 class Kind(IntEnum):

@@ -12,6 +12,7 @@ In a mixture each type of spin adds its tuples, with its fraction ω, and z is t
 import math
 from dataclasses import dataclass, field
 from functools import cache
+from typing import ClassVar
 
 from flint import fmpq
 from flint import fmpq_poly as Poly
@@ -30,11 +31,12 @@ from enumeration.algebra.polynomials import (
 )
 from enumeration.legs import blocking_series
 from enumeration.merged.atoms import Cell, Group, Mark, Moments, absorb
-from enumeration.merged.law import Source
+from enumeration.merged.law import Source, identify
 from enumeration.merged.message import Iteration, Messages
 from enumeration.merged.regimes import Regime
 from enumeration.merged.tuples import Choice, Input, Search
 from enumeration.request import Request
+from famsym.results.serialization import Json
 from famsym.running.tasks import tick
 
 INHERITED = [Mark.W, Mark.G1, Mark.G2]
@@ -47,8 +49,6 @@ class Growth:
 
     group: Group = field(default_factory=dict)
     entropy: Parts = field(default_factory=new_parts)
-    looked_ahead: bool = True
-    """Whether it has the tuples of higher levels that were due with it. A stage of format 1 has not."""
 
     def absorb(self, other: "Growth") -> None:
         for lead, cell in other.group.items():
@@ -67,8 +67,13 @@ class Grow:
     heads: dict[int, Source]
     others: dict[int, Source]
     """Both by rank."""
-    catch_up: bool
-    """Whether the stage before did not look ahead."""
+
+    search: ClassVar[type[Search]] = Search
+
+    @property
+    def identifier(self) -> Json:
+        powers_of_x = [self.regime.released_valuation, self.regime.held_valuation]
+        return {"f": self.f, "regime": powers_of_x, "heads": identify(self.heads), "others": identify(self.others)}
 
     @property
     def terms(self) -> int:
@@ -78,7 +83,7 @@ class Grow:
         adder = _Adder(self)
         branches = max(spin.z for spin in self.request.model.types if spin.f == self.f) - 1
         heads, others = self._inputs(self.heads), self._inputs(self.others)
-        search = Search(self.f, branches, self.regime, self.level, self.terms, self.catch_up, heads, others, adder.ways)
+        search = self.search(self.f, branches, self.regime, self.level, self.terms, heads, others, adder.ways)
         for choice in search.choices():
             tick()
             adder.add(choice)

@@ -47,6 +47,11 @@ class Source:
         return replace(self, moments={mark: _collapsed(by_level, floor) for mark, by_level in self.moments.items()})
 
 
+def identify(sources: Mapping[int, Source]) -> list[str]:
+    """Which sources these are, with their ranks, for the identifier of a task."""
+    return [f"{rank} {int(one.kind)} {one.lead} {one.first_level}" for rank, one in sources.items()]
+
+
 class Law:
     """The groups of atoms, by level and kind. The atom S = 0 is left out."""
 

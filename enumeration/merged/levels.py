@@ -13,7 +13,7 @@ from flint import fmpq_poly as Poly
 from enumeration.algebra.polynomials import Parts, X, add_parts, inverse, new_parts, rational
 from enumeration.algebra.powerseries import Series, in_delta
 from enumeration.legs import blocking_series
-from enumeration.merged import format_1, splitting
+from enumeration.merged import splitting
 from enumeration.merged.atoms import Kind
 from enumeration.merged.cost import share_done
 from enumeration.merged.growth import Growth
@@ -34,24 +34,21 @@ def _added(total: Total, run: Run, stage: str, tasks: Sequence[Task[Total]]) -> 
     return total
 
 
-def _grow(run: Run, law: Law, request: Request, level: int, kind: Kind, catch_up: bool) -> Growth:
-    stage = request.stage(f"{kind.name.lower()} atoms of level {level}")
+def growth_stage(request: Request, level: int, kind: Kind) -> str:
+    """The name under which a checkpoint keeps this stage."""
+    return request.stage(f"{kind.name.lower()} atoms of level {level}")
 
-    def compute() -> Growth:
-        return _added(Growth(), run, stage, splitting.grow_tasks(law, request, level, kind, catch_up))
 
-    format_1.adopt_growth(run, stage)
-    return run.once(stage, Growth, compute)
+def _grow(run: Run, law: Law, request: Request, level: int, kind: Kind) -> Growth:
+    stage = growth_stage(request, level, kind)
+    return run.once(
+        stage, Growth, lambda: _added(Growth(), run, stage, splitting.grow_tasks(law, request, level, kind))
+    )
 
 
 def _pair_up(run: Run, law: Law, request: Request) -> PairSums:
     stage = request.stage("pairs")
-
-    def compute() -> PairSums:
-        level, finished = format_1.finished_pairs(run)
-        return _added(finished, run, stage, splitting.pair_tasks(law, request, above=level))
-
-    return run.once(stage, PairSums, compute)
+    return run.once(stage, PairSums, lambda: _added(PairSums(), run, stage, splitting.pair_tasks(law, request)))
 
 
 def expand(request: Request, run: Run) -> dict[str, Series]:
@@ -59,13 +56,10 @@ def expand(request: Request, run: Run) -> dict[str, Series]:
     model, order = request.model, request.order
     legs = blocking_series(model, order)
     law, entropy = Law(legs["up_leg"], order), new_parts()
-    # A stage of format 1 did not look ahead, so the next one of its kind has to catch up.
-    catch_up = dict.fromkeys(Kind, False)
     with progress("levels", 1) as show:
         for level in range(1, order):
             for kind in Kind:
-                growth = _grow(run, law, request, level, kind, catch_up[kind])
-                catch_up[kind] = not growth.looked_ahead
+                growth = _grow(run, law, request, level, kind)
                 law.add(level, kind, growth.group)
                 add_parts(entropy, growth.entropy)
             show(share_done(request, level))

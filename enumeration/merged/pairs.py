@@ -18,9 +18,10 @@ from flint import fmpq_poly as Poly
 from enumeration.algebra.polynomials import LogSum, Parts, add_parts, inverses, new_parts, times, total
 from enumeration.merged import nodes
 from enumeration.merged.atoms import Mark
-from enumeration.merged.law import Source
+from enumeration.merged.law import Source, identify
 from enumeration.merged.nodes import Weights
 from enumeration.request import Request
+from famsym.results.serialization import Json
 from famsym.running.tasks import tick
 from famsym.symbolic import counting
 
@@ -93,11 +94,15 @@ class PairUp:
     """A task: the pairs of one of `heads` and one of `others` that does not rank above it, in both directions."""
 
     request: Request
-    above: int
-    """Only pairs whose levels add up to more than this count. The others came with a checkpoint of format 1."""
+    lowest_level: int
+    """Pairs count from this sum of their levels on."""
     heads: dict[int, Source]
     others: dict[int, Source]
     """Both by rank."""
+
+    @property
+    def identifier(self) -> Json:
+        return {"lowest level": self.lowest_level, "heads": identify(self.heads), "others": identify(self.others)}
 
     def run(self) -> PairSums:
         adders: dict[tuple[int, int], _Adder] = {}
@@ -106,7 +111,7 @@ class PairUp:
             tick(done / len(self.heads))
             head = others.get(head_rank) or _Side(source, self.request.order)
             for rank, other in others.items():
-                level = max(head.first_level + other.first_level, self.above + 1)
+                level = max(head.first_level + other.first_level, self.lowest_level)
                 if rank > head_rank or level > self.request.order:
                     continue
                 # E is of order x if both messages are weak.

@@ -17,6 +17,8 @@ from enumeration.request import Request, facilitations
 
 Ranked = dict[int, Source]
 
+LOWEST_PAIR_LEVEL = 2
+"""Each message of a pair has at least the level 1."""
 SMALLEST_STAGE_TO_CUT = 2_000
 LARGEST_TASK = 20_000
 """Both in heads times the nodes of a choice. The largest task takes some seconds."""
@@ -42,7 +44,7 @@ def _shares(heads: Ranked, others: Ranked, level: int, size: int) -> Iterator[tu
             yield {rank: heads[rank] for rank in ranks[start::count]}, meeting
 
 
-def grow_tasks(law: Law, request: Request, level: int, kind: Kind, catch_up: bool) -> list[Grow]:
+def grow_tasks(law: Law, request: Request, level: int, kind: Kind) -> list[Grow]:
     terms, marks = request.order - level, INHERITED if request.responses else [Mark.W]
     nodes_of_choice = math.comb(terms + 2, 3) * len(marks)
     tasks = []
@@ -55,24 +57,24 @@ def grow_tasks(law: Law, request: Request, level: int, kind: Kind, catch_up: boo
             # The other f − 2 inputs take at least a level each.
             sources = _ranked(found, highest=target - (f - 2))
             for heads, others in _shares(sources, sources, target, len(sources) * nodes_of_choice):
-                tasks.append(Grow(request, level, f, regime, heads, others, catch_up))
+                tasks.append(Grow(request, level, f, regime, heads, others))
     return tasks
 
 
-def pair_tasks(law: Law, request: Request, above: int) -> list[PairUp]:
+def pair_tasks(law: Law, request: Request, lowest_level: int = LOWEST_PAIR_LEVEL) -> list[PairUp]:
     order = request.order
-    if above >= order:
+    if lowest_level > order:
         return []
 
     def sources(kind: Kind, detail: Detail) -> Ranked:
         found = law.sources(kind, detail, list(Mark), order)
-        return _ranked([source.collapsed(floor=above) for source in found], highest=order - 1)
+        return _ranked([source.collapsed(floor=lowest_level - 1) for source in found], highest=order - 1)
 
     strong, weak = sources(Kind.STRONG, Detail.FINE), sources(Kind.WEAK, Detail.FINE)
     # Beside a strong message the weak ones are one coarse source. It ranks below all, so that it meets every head.
     coarse = dict(enumerate(sources(Kind.WEAK, Detail.COARSE).values(), start=-1))
     return [
-        PairUp(request, above, some_heads, meeting)
+        PairUp(request, lowest_level, some_heads, meeting)
         for heads, others in ((strong, coarse | strong), (weak, weak))
         for some_heads, meeting in _shares(heads, others, order, len(heads) * order)
     ]

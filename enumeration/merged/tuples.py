@@ -102,8 +102,6 @@ class Search:
     regime: Regime
     level: int
     terms: int
-    catch_up: bool
-    """Take every choice, for the levels until it is next due."""
     heads: list[Input]
     others: list[Input]
     """Both by rank."""
@@ -124,6 +122,10 @@ class Search:
             if len(others.inputs) + 1 >= self.f - 1:
                 yield from self._with_heads(others)
 
+    def is_due(self, since_first: int, period: int) -> bool:
+        """Whether this stage takes a choice, which is taken once in `period` levels from its first one on."""
+        return since_first % period == 0
+
     def _from(self, others: _Others) -> Iterator[_Others]:
         """These others, and all that extend them."""
         yield others
@@ -143,7 +145,7 @@ class Search:
             since_first = self._target - others.first_level - head.first_level
             if since_first < 0:
                 return
-            due = since_first % period == 0 or self.catch_up
+            due = self.is_due(since_first, period)
             if due and others.strong + head.strong in self._strong_inputs and others.admits(head):
                 levels = min(period - since_first % period, self.terms)
                 products: Weights = {}

@@ -6,14 +6,16 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, Executor
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from famsym.errors import InputError
 from famsym.io.atomic import require_resumable, require_writable
 from famsym.results import plotting
-from famsym.results.result import Result
+
+if TYPE_CHECKING:
+    from famsym.results.result import Result
 
 
 class _Count(click.ParamType):
@@ -133,7 +135,7 @@ def echo(text: str) -> None:
         raise InputError(f"cannot write to standard output: {error.strerror}") from None
 
 
-def show(result: Result, as_json: bool, output: Path | None, plot: Path | None = None) -> None:
+def show(result: "Result", as_json: bool, output: Path | None, plot: Path | None = None) -> None:
     """Save, print and draw a result, as the shared options ask. If one of these fails, the others are still done."""
     with ExitStack() as steps:  # They run last to first.
         if plot:

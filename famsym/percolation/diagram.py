@@ -1,18 +1,18 @@
 """What `bootstrap` returns when a fraction is a symbol: the lines p_c(r), and the points where they end."""
 
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass
-from typing import TYPE_CHECKING, Self
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import sympy as sp
 
 from famsym.errors import counted, require_int
 from famsym.io import PathLike
 from famsym.percolation import tracing
-from famsym.percolation.tracing import Line, Number, SpecialPoint
+from famsym.percolation.tracing import Line, SpecialPoint
 from famsym.results import panels, plotting
-from famsym.results.decoding import Json
 from famsym.results.result import Provenance, Result
+from famsym.results.serialization import converter
 from famsym.results.table import Cell, Table
 from famsym.symbolic.mixture import Mixture
 
@@ -86,24 +86,9 @@ class PhaseDiagram(Result):
     def _brief(self) -> str:
         return counted(len(self.lines), "line")
 
-    def _encode(self) -> Json:
-        return {"lines": list(map(asdict, self.lines)), "points": list(map(asdict, self.points))}
 
-    @classmethod
-    def _decode(cls, data: Json, provenance: Provenance) -> Self:
-        lines = [
-            Line(
-                kind=line["kind"],
-                start=Number(**line["start"]),
-                stop=Number(**line["stop"]),
-                formula=line["formula"],
-                parametric=line["parametric"] and tuple(line["parametric"]),
-                curve=tuple(map(tuple, line["curve"])),
-            )
-            for line in data["lines"]
-        ]
-        points = [SpecialPoint(one["kind"], *(Number(**one[name]) for name in "rpP")) for one in data["points"]]
-        return cls(Mixture.read(*data["model"]["arguments"]), provenance, tuple(lines), tuple(points))
+converter.register_unstructure_hook(Mixture, Mixture.to_dict)
+converter.register_structure_hook(Mixture, lambda tree, _: Mixture.read(*tree["arguments"]))
 
 
 def phase_diagram(mixture: Mixture, digits: int) -> PhaseDiagram:

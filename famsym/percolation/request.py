@@ -59,8 +59,9 @@ def bootstrap(
     rows = []
     for point in points:
         values = fixedpoint.solve(model, point.p, point.critical, working, differences=False)
-        rows.append({"p": decimal(point.p, digits)} | {name: decimal(values[name], digits) for name in AT_A_POINT})
-    warnings = []
+        row = {"p": decimal(point.p, digits)} | {name: decimal(values[name], digits) for name in AT_A_POINT}
+        rows.append(row | {"phase": fixedpoint.phase(model, point.p, point.critical)})
+    warnings = [warning for point in points for warning in point.warnings]
     if any(point.rounded for point in points):
         warnings.append(f"a temperature within {float(units.COLDEST)} of 0 is taken as 0, so x < 1e-289 is lost")
     decimals, transitions = critical_values(model, digits)

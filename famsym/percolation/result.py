@@ -4,21 +4,22 @@ from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
 from itertools import pairwise
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING
+from warnings import warn
 
 import sympy as sp
 from flint import fmpq_poly
 
 from famsym import fixedpoint, roots, units
-from famsym.errors import InputError, counted
+from famsym.errors import InputError, ResultWarning, counted
 from famsym.io import PathLike
 from famsym.model import Model
 from famsym.percolation import critical
 from famsym.percolation.critical import DYNAMIC, STATIC, Decimals
 from famsym.percolation.diagram import PhaseDiagram, with_numbers
 from famsym.results import panels, plotting
-from famsym.results.decoding import Json
-from famsym.results.result import Provenance, Result
+from famsym.results.result import Result
+from famsym.results.serialization import Json
 from famsym.results.table import Table
 from famsym.symbolic import blocking
 
@@ -65,10 +66,11 @@ class Bootstrap(Result):
     transitions
         For each transition with 0 < p_c < 1, by rising p: its `kind`, and the keys of `decimals`.
     points
-        For each p asked for: p, P, D, blocked_down and blocked_up, as decimal strings.
+        For each p asked for: p, P, D, blocked_down and blocked_up, as decimal strings, and the `phase`.
     """
 
     kind = "bootstrap"
+    _derived_keys = ("transition",)
     decimals: Decimals
     points: tuple[dict[str, str], ...]
     transitions: tuple[Decimals, ...] = ()
@@ -113,6 +115,8 @@ class Bootstrap(Result):
         if self.model.poisson or self.model.max_degree > roots.FACTORED_UP_TO:
             raise InputError(f"exact values need z ≤ {roots.FACTORED_UP_TO} and no Poisson law; ask for digits instead")
         point = units.one_point(self.model, p)
+        for warning in point.warnings:
+            warn(warning, ResultWarning, stacklevel=2)
         if point.critical:
             values = critical.following_from(self.model, self.p_c, self.P_c)
         else:
@@ -166,7 +170,7 @@ class Bootstrap(Result):
 
     def _table(self) -> Table:
         if self.points:
-            columns = ("p", *AT_A_POINT)
+            columns = tuple(name for name in ("p", *AT_A_POINT, "phase") if name in self.points[0])
             return Table(columns, [[point[name] for name in columns] for point in self.points])
         return self._summary() if self.model.regular else self._of_transitions(("kind", *STATIC, *DYNAMIC))
 
@@ -188,19 +192,21 @@ class Bootstrap(Result):
     def _brief(self) -> str:
         return counted(len(self.transitions), "transition")
 
-    def _encode(self) -> Json:
-        return {"transition": self.transition, **self.decimals, "transitions": self.transitions, "points": self.points}
+    def _to_layout(self, tree: Json) -> Json:
+        """The keys of `decimals` stand at the top of the file."""
+        decimals = tree.pop("decimals")
+        return tree | decimals
+
+    @staticmethod
+    def _from_layout(tree: Json) -> Json:
+        return tree | {"decimals": {name: tree[name] for name in STATIC + DYNAMIC}}
 
     @classmethod
-    def _decode(cls, data: Json, provenance: Provenance) -> Self:
-        if "symbol" in data["model"]:
-            return PhaseDiagram._decode(data, provenance)  # type: ignore[return-value]
-        model = Model.from_dict(data["model"])
-        if "transitions" not in data:  # A file from before the exponents.
-            decimals, transitions = critical_values(model, provenance.parameters["digits"])
-            data = decimals | {"transitions": transitions} | {name: data[name] for name in (*STATIC, "points")}
-        decimals = {name: data[name] for name in STATIC + DYNAMIC}
-        for row in (decimals, *data["points"], *data["transitions"]):
-            for name in row.keys() - {"kind"}:
+    def _class_for(cls, data: Json) -> type[Result]:
+        return PhaseDiagram if "symbol" in data["model"] else cls
+
+    def _require_consistent(self, data: Json) -> None:
+        rows: list[Json] = [self.decimals, *self.points, *self.transitions]
+        for row in rows:
+            for name in row.keys() - {"kind", "phase"}:
                 float(row[name] or 0)  # Text that is no number is damage.
-        return cls(model, provenance, decimals, tuple(data["points"]), tuple(data["transitions"]))

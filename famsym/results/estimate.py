@@ -8,6 +8,8 @@ from decimal import Decimal
 from numbers import Real
 from typing import TYPE_CHECKING, Any, Self
 
+from famsym import decimals
+
 if TYPE_CHECKING:
     import numpy as np
 
@@ -112,6 +114,7 @@ class Estimate(_Uncertain):
     def __round__(self, digits: int | None = None) -> float:
         return round(self.value, digits)
 
+    @decimals.own_context()
     def __format__(self, spec: str) -> str:
         if not re.search(r"\.\d|[eEfFgG%]$", spec):
             return format(str(self), spec)
@@ -131,6 +134,7 @@ class Estimate(_Uncertain):
         return _with_brackets(self.value, self.error)
 
 
+@decimals.own_context()
 def _with_brackets(value: float, error: float) -> str:
     """0.74969(2). An error that starts with 1 keeps two digits; no digit is shown that a float does not hold."""
     rounded_error = Decimal(f"{max(error, math.ulp(value)):.1e}")

@@ -1,37 +1,56 @@
-"""What every result has: its model, provenance and warnings, a table, and a JSON form that loads back."""
+"""What every result has: its model, provenance and warnings, a table, and a JSON form that `load` opens again."""
 
 import json
-import math
 from abc import ABC, abstractmethod
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from functools import cache
 from importlib import metadata
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 from warnings import warn
 
+from famsym import source
 from famsym.errors import InputError, ResultWarning, counted
 from famsym.io import PathLike
 from famsym.io.atomic import write_text
+from famsym.io.text import read_text
 from famsym.model import Model
-from famsym.results.decoding import Json
-from famsym.results.estimate import Estimate
+from famsym.results.serialization import DAMAGE, Json, converter, to_json_values
 from famsym.results.table import Table, in_markdown, shown
 
 if TYPE_CHECKING:
     import pandas
 
 FORMAT = 1
-_WARNINGS_SHOWN = 12
+_VERSION = metadata.version("famsym")
+_WARNINGS_SHOWN = 12  # A scan can warn at every point, which would bury its table.
 
 
 @dataclass(frozen=True)
 class Provenance:
-    """What is needed to compute a result again."""
+    """What is needed to compute a result again.
+
+    Attributes
+    ----------
+    parameters
+        The arguments that the result depends on.
+    seed
+        The seed of the random numbers, or None if there were none.
+    version
+        The version of famsym that made the result.
+    source
+        The fingerprint of its source, which tells edited copies of one version apart. None in a file of famsym 0.1.
+    """
 
     parameters: Json
     seed: int | None = None
-    version: str = field(default_factory=cache(lambda: metadata.version("famsym")))
+    version: str = _VERSION
+    source: str | None = source.FINGERPRINT
+
+    @staticmethod
+    def _from_layout(tree: Json) -> Json:
+        """A file never takes the defaults, which describe the code that is running now."""
+        return {"version": tree["version"], "source": None} | tree
 
 
 @dataclass(frozen=True, repr=False)
@@ -50,14 +69,13 @@ class Result(ABC):
     def _table(self) -> Table:
         """What CSV holds, and what is shown unless `_text` and `_markdown` say more."""
 
-    @abstractmethod
-    def _encode(self) -> Json:
-        """The keys of the JSON object that are particular to this kind."""
-
     @classmethod
-    @abstractmethod
-    def _decode(cls, data: Json, provenance: Provenance) -> Self:
-        """The inverse of `to_dict`. `load` adds the warnings, and checks the types of all fields."""
+    def _class_for(cls, data: Json) -> type["Result"]:
+        """The class that opens this file, where one command has results of several classes."""
+        return cls
+
+    def _require_consistent(self, data: Json) -> None:  # noqa: B027 (most results need no such check)
+        """Raise ValueError if the file `data`, from which this result was loaded, contradicts itself."""
 
     def _text(self) -> str:
         return str(self._table())
@@ -70,26 +88,24 @@ class Result(ABC):
         return ""
 
     def _warnings_by_row(self, rows: int) -> list[tuple[str, ...]]:
-        """Those of the whole result stand in the first row."""
+        """The warnings for each row of the table. Those of the whole result stand in the first row."""
         return [self.warnings if row == 0 else () for row in range(rows)]
 
     def announced(self, category: type[Warning] = ResultWarning) -> Self:
-        """Raise the warnings in Python too, on behalf of the caller of a public function."""
+        """Raise the warnings in Python too, on behalf of the caller of a public function, and return the result."""
         for warning in self._first_warnings():
             warn(warning, category, stacklevel=3)
+        if source.changed_since_import():
+            changed = "famsym's files have changed since it was imported, so this result may come from"
+            warn(f"{changed} old code, or from a mixture of old and new; restart Python", ResultWarning, stacklevel=3)
         return self
 
     def to_dict(self) -> Json:
         """The object that `--json` prints. JSON has no infinity or NaN, so these become null."""
-        head = {
-            "format": FORMAT,
-            "kind": self.kind,
-            "model": self.model.to_dict(),
-            "provenance": asdict(self.provenance),
-        }
-        return _plain(head | {"warnings": self.warnings} | self._encode())
+        return to_json_values({"format": FORMAT, "kind": self.kind} | converter.unstructure(self))
 
     def to_json(self) -> str:
+        """The text that `--json` prints, and that `famsym.load` opens."""
         return json.dumps(self.to_dict(), allow_nan=False) + "\n"
 
     def to_pandas(self) -> "pandas.DataFrame":
@@ -126,12 +142,58 @@ class Result(ABC):
         return "<" + ", ".join(filter(None, [f"{type(self).__name__} of {self.model}", self._brief(), warned])) + ">"
 
 
-def _plain(value: Any) -> Any:
-    if isinstance(value, Estimate):
-        digits = {} if value.decimal is None else {"decimal": value.decimal}
-        value = {"value": value.value, "error": value.error} | digits
-    if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+def load(path: PathLike) -> Any:
+    """Open a result that this release or an earlier one saved as JSON.
+
+    Parameters
+    ----------
+    path
+        A file that was written by `save`, `-o` or `--json`.
+
+    Returns
+    -------
+    Bootstrap, Expansion, Clusters, Solution, Simulation, Instance or Verdict
+        The result, of the same class as when it was saved.
+
+    Raises
+    ------
+    InputError
+        If the file is damaged, or comes from a later release. A result opens whole or not at all.
+
+    Examples
+    --------
+    >>> import famsym, pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "transition.json")
+    ...     famsym.bootstrap(4, 2).save(path)
+    ...     famsym.load(path).p_c
+    8/9
+    """
+    text = read_text(path)
+    try:
+        data = json.loads(text)
+        if converter.structure(data["format"], int) <= FORMAT:
+            return _result_from(data)
+    except DAMAGE as error:
+        cause = f"{error} is missing or unknown" if type(error) is KeyError else error
+        raise InputError(f"{path} is damaged, or is not a famsym result: {cause}") from None
+    raise InputError(f"{path} has format {data['format']}, from a later famsym; upgrade to open it")
+
+
+@cache
+def _entry_points(group: str) -> metadata.EntryPoints:
+    return metadata.entry_points(group=group)
+
+
+def _result_from(data: Json) -> Result:
+    kind = converter.structure(data["kind"], str)
+    migrations = _entry_points("famsym.migrations")
+    if "source" not in data["provenance"] and kind in migrations.names:  # The file is from famsym 0.1.
+        data = migrations[kind].load()(data)
+    result = converter.structure(data, _entry_points("famsym.results")[kind].load()._class_for(data))
+    result._require_consistent(data)
+    # Whatever is left of the damage shows in one of the forms of the result: better here than later.
+    str(result)
+    result._table()
+    result.to_json()
+    return result

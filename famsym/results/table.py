@@ -19,6 +19,17 @@ _STARTS_A_FORMULA = re.compile(r"[=+\-@\t\r]")
 _NEGATIVE_NUMBER = re.compile(r"-[\d./]+(e[-+]?\d+)?")
 
 
+class LongDecimal(float):
+    """A number that CSV holds with more `digits` than a float has. Everywhere else it is its float."""
+
+    digits: str
+
+    def __new__(cls, digits: str) -> "LongDecimal":
+        number = super().__new__(cls, digits)
+        number.digits = digits
+        return number
+
+
 @dataclass(frozen=True)
 class Table:
     """Named columns and rows of cells. A cell that is None is empty."""
@@ -60,6 +71,8 @@ class Table:
 
     def _plain_columns(self, all_digits: bool) -> dict[str, list[Cell]]:
         def value(cell: Cell) -> Cell:
+            if isinstance(cell, LongDecimal):
+                return cell.digits if all_digits else float(cell)
             if not isinstance(cell, Estimate):
                 return cell
             return cell.decimal if all_digits and cell.decimal is not None else cell.value

@@ -1,19 +1,22 @@
-"""A checkpoint: the pieces of a run, each a set of named arrays, in one NumPy .npz archive.
+"""A checkpoint: the finished and the paused tasks of a run, in one NumPy .npz archive with a JSON header.
 
-    STAGE#HASH          the result of the task with that fingerprint
-    STAGE#HASH@CODE     the state of that task, paused under the source with that hash
-    STAGE               the total of a finished stage, in place of the pieces of its tasks
+The archive consists of pieces. Each is a set of named arrays, and has one of these keys:
 
-Format 1 numbered its tasks, and had no types. Its pieces keep their names behind the prefix `format 1: `
-until their stage adopts them.
+    STAGE#TASK           the result of a task, where TASK is the hash of its `identifier`
+    STAGE#TASK@SOURCE    the state of that task, paused by the code with this fingerprint
+    STAGE                the sum over a finished stage, in place of the pieces of its tasks
+
+The keys owe nothing to the names of classes or fields, so those can be renamed freely.
 """
 
+import hashlib
 import json
 import time
 import warnings
 import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 
 import filelock
@@ -21,14 +24,25 @@ import numpy as np
 
 from famsym.errors import InputError
 from famsym.io import PathLike
-from famsym.io.atomic import replacing, require_resumable
-from famsym.results.decoding import Json
-from famsym.running.codec import Arrays
+from famsym.io.atomic import replacing, require_resumable, require_writable
+from famsym.results.serialization import Arrays, Json
 
-FORMAT = 2
-FORMAT_1 = "format 1: "
-_SHORTEST_INTERVAL = 0.5
+FORMAT = 3
+_SHORTEST_INTERVAL = 0.5  # seconds
 _RUN_PER_WRITE = 20  # The whole file is written each time, so wait until that costs a twentieth of the run.
+
+
+def task_key(stage: str, identifier: Json) -> str:
+    """The key of the piece that holds the result of a task."""
+    return f"{stage}#{hashlib.sha256(json.dumps(identifier, sort_keys=True).encode()).hexdigest()[:32]}"
+
+
+@dataclass(frozen=True)
+class OldCheckpoint:
+    """The finished pieces of a file in an earlier format, as they were read. A migration converts them."""
+
+    format: int
+    pieces: dict[str, Arrays]
 
 
 class Checkpoint:
@@ -39,6 +53,8 @@ class Checkpoint:
         self.identity = json.loads(json.dumps(identity))
         self.interval = _SHORTEST_INTERVAL
         """Seconds between two writes."""
+        self.old: OldCheckpoint | None = None
+        """The content of a file in an earlier format, until `migrate` replaces it."""
         self._pieces: dict[str, Arrays] = {}
         self._states: dict[str, Arrays] = {}  # of paused tasks, until they are written
         self._states_on_disk: dict[str, list[str]] = {}
@@ -52,6 +68,7 @@ class Checkpoint:
             raise
 
     def close(self) -> None:
+        """Let other runs open the file."""
         if self._lock.is_locked:
             with suppress(OSError):
                 Path(self._lock.lock_file).unlink()
@@ -68,8 +85,7 @@ class Checkpoint:
                     if "@" in key:
                         self._states_on_disk[key] = list(names)
                     else:
-                        prefix = FORMAT_1 if version == 1 else ""
-                        self._pieces[prefix + key] = {name: archive[f"{key}/{name}"] for name in names}
+                        self._pieces[key] = {name: archive[f"{key}/{name}"] for name in names}
         except PermissionError:
             raise self.refusal("may not be read") from None
         except MemoryError:
@@ -82,16 +98,22 @@ class Checkpoint:
             there, here = identity.get(key), self.identity.get(key)
             if there != here:
                 raise self.refusal(f"belongs to other parameters ({key} is {there!s:.60} there, {here!s:.60} here)")
+        if version < FORMAT:
+            self.old, self._pieces, self._states_on_disk = OldCheckpoint(version, self._pieces), {}, {}
+
+    def migrate(self, pieces: dict[str, Arrays]) -> None:
+        """Take these pieces for the content of an old file. A file that may not be written stays as it is."""
+        self.old, self._pieces = None, pieces
+        with suppress(InputError):
+            require_writable(self.path)
+            self._changed = True
 
     def refusal(self, cause: str) -> InputError:
+        """The error for a file that cannot be used."""
         return InputError(f"the checkpoint {self.path} {cause}; it is left untouched, so name another file")
 
-    def pop_all(self, prefix: str) -> dict[str, Arrays]:
-        """Take out the pieces whose keys start so. They come back by the rest of their keys."""
-        keys = [key for key in self._pieces if key.startswith(prefix)]
-        return {key.removeprefix(prefix): self._pieces.pop(key) for key in keys}
-
     def get(self, key: str) -> Arrays | None:
+        """A result or the sum over a stage, if it has been saved."""
         return self._pieces.get(key)
 
     def put(self, key: str, arrays: Arrays) -> None:
@@ -101,6 +123,7 @@ class Checkpoint:
         self._changed = True
 
     def get_state(self, key: str) -> Arrays | None:
+        """The state of a paused task, if it has been saved. States are large, so they stay on disk until now."""
         return dict(self._state_from_disk(key)) if key in self._states_on_disk else None
 
     def put_state(self, key: str, arrays: Arrays) -> None:
@@ -109,12 +132,10 @@ class Checkpoint:
         self._changed = True
 
     def put_total(self, stage: str, arrays: Arrays) -> None:
-        """Keep the total of a stage, in place of all else that there is of it, in either format."""
+        """Keep the sum over a stage, in place of the pieces of its tasks."""
         self.put(stage, arrays)
         self._forget_states(lambda key: key.startswith(f"{stage}#"))
-        self.pop_all(f"{stage}#")
-        self.pop_all(f"{FORMAT_1}{stage}#")
-        self._pieces.pop(FORMAT_1 + stage, None)
+        self._pieces = {key: piece for key, piece in self._pieces.items() if not key.startswith(f"{stage}#")}
 
     def _forget_states(self, matches: Callable[[str], bool]) -> None:
         for states in (self._states, self._states_on_disk):
@@ -122,6 +143,7 @@ class Checkpoint:
                 del states[key]
 
     def flush_if_due(self) -> None:
+        """Write the file, if `interval` has passed since the last time."""
         if time.monotonic() >= self._last_write + self.interval:
             self.flush()
 
@@ -169,7 +191,7 @@ def _add(archive: zipfile.ZipFile, key: str | None, name: str, array: np.ndarray
 
 
 def _locked(path: Path) -> filelock.BaseFileLock:
-    """The system frees the lock when its process ends, however it ends."""
+    """Lock the checkpoint against other runs. The system frees the lock when its process ends, however it ends."""
     target = path.resolve()
     lock = filelock.FileLock(target.with_name(f".{target.name[-60:]}.lock"), timeout=0, thread_local=False)
     try:

@@ -4,16 +4,16 @@ Results come back in the order of the tasks, so their bits do not depend on the 
 """
 
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Executor
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from functools import cache
-from typing import Self, get_type_hints
+from typing import NamedTuple, Self, get_type_hints
 
+from famsym.errors import InputError
 from famsym.io import PathLike
-from famsym.results.decoding import Json
-from famsym.running.checkpoint import FORMAT_1, Checkpoint
-from famsym.running.codec import Arrays, Fingerprints, Record, from_arrays, to_arrays
+from famsym.results.serialization import DAMAGE, Arrays, Json, Record, from_arrays, to_arrays
+from famsym.running.checkpoint import Checkpoint, OldCheckpoint, task_key
 from famsym.running.limits import count_jobs
 from famsym.running.signals import orderly_termination
 from famsym.running.stage import Job, Stage
@@ -21,11 +21,24 @@ from famsym.running.tasks import Task
 from famsym.running.workers import Need, Processes, Threads, Workers
 
 
+class Finished(NamedTuple):
+    """The result of a task, or the sum over the whole stage if `task` is None."""
+
+    stage: str
+    task: Task | None
+    result: object
+
+
+Migration = Callable[[OldCheckpoint, "Run"], Iterable[Finished]]
+"""Finds the finished work in a checkpoint of an earlier format. It may use the run's workers for that."""
+
+
 class Run:
-    """Use it as a context manager.
+    """One computation, with its workers and its checkpoint. Use it as a context manager.
 
     `identity` holds every parameter that the results depend on; a checkpoint must match it.
     Without an executor, tasks run on threads, or on `processes` if they are plain Python.
+    `migration` converts the checkpoint, if that is of an earlier format.
     """
 
     def __init__(
@@ -35,19 +48,32 @@ class Run:
         executor: Executor | None = None,
         checkpoint: PathLike | None = None,
         processes: bool = False,
+        migration: Migration | None = None,
     ) -> None:
         self.jobs = count_jobs(jobs)
         self._checkpoint: Checkpoint | None = None
         with ExitStack() as stack:
             stack.enter_context(orderly_termination())
-            if checkpoint is not None:
-                self._checkpoint = Checkpoint(checkpoint, identity)
-                stack.callback(self._checkpoint.close)
+            opened = None if checkpoint is None else Checkpoint(checkpoint, identity)
+            if opened:
+                stack.callback(opened.close)
             self._workers = _workers_for(self.jobs, executor, processes)
             stack.callback(self._workers.close)
-            if self._checkpoint:
-                stack.callback(self._checkpoint.flush)
+            if opened:
+                self._migrate(opened, migration)
+                stack.callback(opened.flush)
+            self._checkpoint = opened
             self._closing = stack.pop_all()
+
+    def _migrate(self, checkpoint: Checkpoint, migration: Migration | None) -> None:
+        if checkpoint.old is None:
+            return
+        assert migration, "only a command with a migration can have the identity of an old checkpoint"
+        pieces = {}
+        with _refusing_damage(checkpoint):
+            for stage, task, result in migration(checkpoint.old, self):
+                pieces[stage if task is None else task_key(stage, task.identifier)] = to_arrays(result)
+        checkpoint.migrate(pieces)
 
     def __enter__(self) -> Self:
         return self
@@ -63,9 +89,8 @@ class Run:
         """The results of the tasks, from the checkpoint where it has them. `stage` is unique within the run."""
         jobs = [Job(task) for task in tasks]
         if self._checkpoint:
-            fingerprints = Fingerprints()
             for job in jobs:
-                job.key = f"{stage}#{fingerprints.of(job.task)}"
+                job.key = task_key(stage, job.task.identifier)
                 if (piece := self._checkpoint.get(job.key)) is not None:
                     job.finish(self._decoded(_result_type(type(job.task)), piece))
         Stage(stage, jobs, self._workers, self._checkpoint).run()
@@ -79,36 +104,25 @@ class Run:
         if self._checkpoint and (piece := self._checkpoint.get(stage)) is not None:
             return self._decoded(kind, piece)
         total = compute()
-        self.adopt_total(stage, total)
+        if self._checkpoint:
+            self._checkpoint.put_total(stage, to_arrays(total))
+            self._checkpoint.flush_if_due()
         return total
 
     def _decoded(self, kind: type[Record], piece: Arrays) -> Record:
         assert self._checkpoint
-        try:
+        with _refusing_damage(self._checkpoint):
             return from_arrays(kind, piece)
-        except (ExceptionGroup, ValueError, LookupError, TypeError):
-            raise self._checkpoint.refusal("has a piece that this famsym cannot read") from None
 
-    # Migration. Format 1 knew a task by its number, so the caller must say which task that was.
 
-    def format_1_tasks(self, stage: str) -> dict[int, Arrays]:
-        """The pieces that format 1 has for the tasks of a stage, by number. Those not adopted are lost."""
-        pieces = self._checkpoint.pop_all(f"{FORMAT_1}{stage}#") if self._checkpoint else {}
-        return {int(number): piece for number, piece in pieces.items()}
-
-    def format_1_total(self, stage: str) -> Arrays | None:
-        return self._checkpoint.get(FORMAT_1 + stage) if self._checkpoint else None
-
-    def adopt(self, stage: str, task: Task[Record], result: Record) -> None:
-        """Keep `result` as that of `task`."""
-        if self._checkpoint:
-            self._checkpoint.put(f"{stage}#{Fingerprints().of(task)}", to_arrays(result))
-
-    def adopt_total(self, stage: str, total: object) -> None:
-        """Keep the total of a stage, in place of all else that the checkpoint has of it."""
-        if self._checkpoint:
-            self._checkpoint.put_total(stage, to_arrays(total))
-            self._checkpoint.flush_if_due()
+@contextmanager
+def _refusing_damage(checkpoint: Checkpoint) -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except DAMAGE as error:
+        raise checkpoint.refusal("has a piece that this famsym cannot read") from error
 
 
 @cache

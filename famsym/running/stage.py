@@ -11,8 +11,8 @@ from queue import Empty, SimpleQueue
 from typing import Any
 
 from famsym.errors import WorkerLost
+from famsym.results.serialization import to_arrays
 from famsym.running.checkpoint import Checkpoint
-from famsym.running.codec import to_arrays
 from famsym.running.progress import progress
 from famsym.running.tasks import Control, Paused, Task
 from famsym.running.workers import Workers

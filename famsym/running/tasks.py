@@ -24,7 +24,7 @@ from functools import partial
 from typing import Protocol, TypeVar
 
 from famsym.errors import InputError
-from famsym.running.codec import Arrays, Record, from_arrays, to_arrays
+from famsym.results.serialization import Arrays, Json, Record, from_arrays, to_arrays
 from famsym.source import FINGERPRINT
 
 Outcome = TypeVar("Outcome", covariant=True)
@@ -33,7 +33,17 @@ Value = TypeVar("Value")
 
 
 class Task(Protocol[Outcome]):
-    def run(self) -> Outcome: ...
+    """An independent piece of work."""
+
+    @property
+    def identifier(self) -> Json:
+        """What tells this task from every other that its stage could have, in a run with the same parameters.
+
+        A checkpoint knows the task by this alone. So it is part of the saved format, and does not follow a renaming.
+        """
+
+    def run(self) -> Outcome:
+        """Do the work. The annotation of the result tells the checkpoint which dataclass to read back."""
 
 
 @dataclass

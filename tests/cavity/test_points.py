@@ -1,6 +1,9 @@
 """A scan in a notebook or a script."""
 
+import csv
+import decimal
 import json
+from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +12,7 @@ from matplotlib import pyplot
 
 import cavity
 import famsym
+from famsym import source
 
 pyplot.switch_backend("agg")
 
@@ -57,3 +61,49 @@ def test_a_file_without_warnings_gets_those_that_its_details_show():
     path = Path(__file__).parents[1] / "data" / "format_1" / "simulate.json"
     assert not json.loads(path.read_text())["points"][0]["details"]["plateau"]
     assert "has not reached its plateau" in famsym.load(path).warnings[0]
+
+
+def test_a_pasted_transition_names_its_phase_and_warns(cli):
+    pasted, critical = (cli(f"solve 6 3 --p {p} --json").json() for p in ("0.83488377119678027122", "pc"))
+    assert [(one["points"][0]["phase"], len(one["warnings"])) for one in (pasted, critical)] == [
+        ("liquid", 1),
+        ("glass", 0),
+    ]
+    assert "phase: liquid" in cli("solve 4 2 --temperature 0.961796693926").out
+    assert cavity.solve(6, 3, famsym.bootstrap(6, 3).p_c).to_dict()["points"] == critical["points"]
+
+
+def test_csv_keeps_every_digit_of_p(cli):
+    long = "0.5" + "0" * 50 + "1"
+    assert cli(f"solve 4 2 --p {long},0.6,2/3 -o scan.csv").status == 0
+    rows = list(csv.DictReader(Path("scan.csv").read_text().splitlines()))
+    assert [row["p"] for row in rows[:2]] == [long, "0.6"]
+    assert abs(Fraction(rows[2]["p"]) - Fraction(2, 3)) < 1e-30
+    assert {row["phase"] for row in rows} == {"liquid"}
+
+
+@pytest.mark.parametrize("rounding", [decimal.ROUND_DOWN, decimal.ROUND_CEILING])
+def test_the_callers_decimal_context_changes_nothing(tmp_path, rounding):
+    def forms():
+        result = cavity.solve(4, 4, 0, x_dynamics=2, digits=20)
+        result.save(tmp_path / "result.json")
+        printed = str(famsym.Estimate(0.92395134567891, 4e-13)), f"{result['u']:.12f}"
+        return printed, str(result), famsym.load(tmp_path / "result.json").to_json()
+
+    usual = forms()
+    with decimal.localcontext(prec=3, rounding=rounding, Emax=5, Emin=-5, capitals=0) as context:
+        context.traps = dict.fromkeys(context.traps, True)
+        assert forms() == usual
+
+
+def test_the_provenance_has_the_fingerprint_of_the_code_that_made_the_result():
+    assert cavity.solve(4, 2, 0.5).to_dict()["provenance"]["source"] == source.FINGERPRINT
+    old = famsym.load(Path(__file__).parents[1] / "data" / "format_1" / "solve.json")
+    assert (old.provenance.version, old.provenance.source) == ("0.1.0", None)
+    assert [point.phase for point in old] == ["liquid", "glass"]
+
+
+def test_a_result_warns_if_the_source_has_changed_under_the_process(monkeypatch):
+    monkeypatch.setattr(source, "_STAMPS_AT_IMPORT", [])
+    with pytest.warns(UserWarning, match="files have changed since it was imported"):
+        cavity.solve(4, 2, 0.5)

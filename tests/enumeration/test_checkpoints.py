@@ -52,20 +52,20 @@ def released(name, tmp_path):
 def test_format_1_interrupted_among_the_atoms(watch, tmp_path):
     """It has the strong atoms through level 5, and a piece of the weak ones. It is then stopped once more."""
     path = released("format_1_interrupted/series_in_atoms", tmp_path)
-    watch.stop = lambda task: task.level == 6
+    watch.stop = lambda task: task.level == 7
     with pytest.raises(Stop):
         enumeration.series(4, 2, 9, jobs=1, checkpoint=path)
-    assert {(task.level, task.regime.kind.name) for task in watch.tasks} == {(5, "WEAK")}
+    assert {(task.level, task.regime.kind.name) for task in watch.tasks} == {(5, "WEAK"), (6, "STRONG"), (6, "WEAK")}
     watch.stop = lambda task: False
     watch.tasks.clear()
     assert is_right(enumeration.series(4, 2, 9, jobs=1, checkpoint=path))
-    assert min(task.level for task in watch.tasks if isinstance(task, Grow)) == 6
+    assert min(task.level for task in watch.tasks if isinstance(task, Grow)) == 7
 
 
 def test_format_1_interrupted_among_the_pairs(watch, tmp_path):
     path = released("format_1_interrupted/series_in_pairs", tmp_path)
     assert is_right(enumeration.series(5, 3, 11, jobs=1, checkpoint=path))
-    assert {(type(task), task.above) for task in watch.tasks} == {(PairUp, 8)}
+    assert {(type(task), task.lowest_level) for task in watch.tasks} == {(PairUp, 9)}
 
 
 def test_format_1_interrupted_among_the_trees_which_then_come_in_another_order(watch, tmp_path, monkeypatch):

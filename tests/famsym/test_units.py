@@ -3,8 +3,10 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
+import sympy as sp
 
-from famsym import InputError, Model, units
+import famsym
+from famsym import InputError, Model, fixedpoint, units
 
 MODEL = Model(4, 2)
 
@@ -71,3 +73,57 @@ def test_pc_of_a_mixture_is_an_error_only_if_asked_for():
 def test_a_high_temperature_comes_back_without_false_digits(T):
     x = units.one_point(None, None, T).x
     assert f"{units.temperature_of(x):.12g}" == f"{T:.12g}"
+
+
+@pytest.mark.parametrize(
+    ("model", "given", "side"),
+    [
+        ((6, 3), {"p": "0.83488377119678027122"}, "below it in p, in the liquid"),
+        ((4, 2), {"temperature": "0.961796693926"}, "below it in p, in the liquid"),
+        ((4, 2), {"p": 0.88889}, "above it in p, in the glass"),
+        ((4, 2), {"p": "0.88888:0.9:1"}, "below it in p, in the liquid"),
+        ((4, 2), {"p": "0." + "8" * 70}, "below it in p, in the liquid"),
+        ((5, 2), {"x": "5.3498e-2"}, "below it in p, in the liquid"),
+    ],
+)
+def test_a_pasted_transition_warns(model, given, side):
+    (point,) = units.points(Model(*model), **{"p": None, "temperature": None, "x": None} | given)
+    assert not point.critical
+    assert f"lies just {side}; for the transition itself, give pc" in point.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("model", "p"),
+    [((4, 2), "0.8889"), ((4, 2), "0.88890"), ((4, 2), 8 / 9), ((4, 3), "0.33333"), ((5, 2), 0.94921875)],
+)
+def test_other_values_do_not_warn(model, p):
+    assert units.one_point(Model(*model), p).warnings == ()
+
+
+def test_exact_sympy_numbers():
+    model, found = Model(6, 3), famsym.bootstrap(6, 3)
+    assert units.one_point(model, found.p_c).critical
+    assert units.one_point(model, None, temperature=found.T_c).critical
+    nearby = units.one_point(model, found.p_c - sp.Rational(1, 10**60))
+    assert fixedpoint.phase(model, nearby.p, nearby.critical) == "liquid"
+    assert float(units.one_point(model, sp.sqrt(3) / 2).p) == 3**0.5 / 2
+    assert units.one_point(model, None, temperature=sp.oo).p == Fraction(1, 2)
+    for unusable in (sp.I / 2, sp.Symbol("p"), sp.nan):
+        with pytest.raises(InputError, match="must be a real number"):
+            units.one_point(model, unusable)
+
+
+@pytest.mark.parametrize(
+    ("model", "liquid", "glass"),
+    [
+        ((4, 2), [0, "0.888888888888888888888"], ["pc", "0.888888888888888888889", 1]),
+        ((4, 3), [0.3, "pc"], [0.34]),
+        ((4, 4), [0], [0.01]),
+        ((4, 1), [0.999], [1]),
+        ((4, "2:0.82,pinned:0.18"), [0.7, 0.8], ["pc", 0.9]),
+    ],
+)
+def test_phases(model, liquid, glass):
+    points = units.points(Model(*model), liquid + glass, None, None)
+    phases = [fixedpoint.phase(Model(*model), point.p, point.critical) for point in points]
+    assert phases == ["liquid"] * len(liquid) + ["glass"] * len(glass)

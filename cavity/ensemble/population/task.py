@@ -13,6 +13,7 @@ from cavity.ensemble.population.statistics import time_averages
 from cavity.ensemble.population.unprotected import Unprotected
 from cavity.ensemble.setting import Setting
 from famsym.results.estimate import Estimate
+from famsym.results.serialization import Json
 from famsym.running.rng import generator
 from famsym.running.tasks import inner_map, pause_point, resumed
 
@@ -44,6 +45,10 @@ class PopulationTask:
     seed: int
     number: int
     members: int = 0
+
+    @property
+    def identifier(self) -> Json:
+        return self.setting.identifier | {"point": self.number}
 
     @property
     def bytes_needed(self) -> int:

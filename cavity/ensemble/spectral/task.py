@@ -10,6 +10,7 @@ from cavity.ensemble.spectral import digits, refinement
 from cavity.ensemble.spectral.equations import Budget, OutOfReach
 from cavity.ensemble.spectral.refinement import Aim, Solved
 from famsym.errors import InputError
+from famsym.results.serialization import Json
 
 MAX_DEGREE = 100
 SECONDS = 40
@@ -34,6 +35,10 @@ class SpectralTask:
     setting: Setting
     fallback: PopulationTask | None = None
 
+    @property
+    def identifier(self) -> Json:
+        return (self.fallback or self.setting).identifier
+
     def run(self) -> Found:
         try:
             solved = refinement.solve(self.setting, Aim(), Budget(SECONDS))
@@ -56,6 +61,10 @@ class DigitsTask:
     digits: int
     responses: bool
     seconds: float
+
+    @property
+    def identifier(self) -> Json:
+        return self.setting.identifier
 
     @classmethod
     def planned(cls, setting: Setting, count: int) -> "DigitsTask":

@@ -11,8 +11,8 @@ from cavity.montecarlo.plan import Conditions, Plan
 from cavity.montecarlo.sample import Sample, SampleTask
 from cavity.montecarlo.system import RandomGraphs
 from famsym import Model
+from famsym.results.serialization import to_arrays
 from famsym.running import tasks
-from famsym.running.codec import to_arrays
 from famsym.source import FINGERPRINT
 
 pytestmark = pytest.mark.filterwarnings("ignore::famsym.errors.ResultWarning")

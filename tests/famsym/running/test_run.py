@@ -10,9 +10,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pytest
 
-from famsym import InputError, Model
+from famsym import InputError
 from famsym.running import checkpoint, stage, tasks
-from famsym.running.codec import Fingerprints
 from famsym.running.run import Run
 
 
@@ -25,6 +24,8 @@ class Total:
 class Add:
     numbers: range
     hook: object = field(default=None, compare=False)
+
+    identifier = property(lambda self: {"numbers": str(self.numbers)})
 
     def run(self) -> Total:
         if self.hook:
@@ -59,12 +60,19 @@ def test_pieces_of_other_tasks_are_not_used(tmp_path):
     assert add_up(interrupted(tmp_path / "c"), step=20) == 1770
 
 
-def test_a_fingerprint_sees_all_that_a_task_holds():
-    big = np.zeros(10_000)
-    different = [big, np.where(np.arange(10_000) == 5000, 1.0, 0), big.astype(int), big.reshape(100, 100), Total(big)]
-    different += [0, 0.0, False, "0", [[0], 1], [0, [1]], 10**5000, Model(4, "2:1,3:1"), Model(4, "2:1,3:2")]
-    assert len(set(map(Fingerprints().of, different))) == len(different)
-    assert Fingerprints().of(Total(big)) == Fingerprints().of(Total(big.copy()))
+def test_renaming_a_task_and_its_fields_keeps_its_pieces(tmp_path):
+    @dataclass(frozen=True)
+    class Summation:
+        terms: range
+
+        identifier = property(lambda self: {"numbers": str(self.terms)})
+
+        def run(self) -> Total:
+            raise AssertionError("a saved task was run again")
+
+    add_up(tmp_path / "c")
+    with Run({"name": "sum"}, checkpoint=tmp_path / "c") as run:
+        assert run.map("stage", [Summation(range(10, 20))])[0].value == 145
 
 
 def test_a_finished_task_is_written_without_waiting_for_the_next(tmp_path, wait_for):
@@ -139,6 +147,8 @@ class Walker:
 class Walk:
     seed: int
     hook: object = field(default=None, compare=False)
+
+    identifier = property(lambda self: {"seed": self.seed})
 
     def run(self) -> Total:
         walker = tasks.resumed(Walker) or Walker(np.random.default_rng(self.seed), np.zeros(3), 0)

@@ -27,6 +27,7 @@ from famsym.running.run import Run
 @dataclasses.dataclass(frozen=True)
 class Nap:
     number: int
+    identifier = property(vars)
     def run(self) -> int:
         time.sleep(100 if self.number > 1 and not os.path.exists("awake") else 0)
         return os.getpid()

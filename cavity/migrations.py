@@ -1,0 +1,215 @@
+"""Results and checkpoints of `solve`, `simulate` and `instance` from earlier releases.
+
+`famsym.migrations` describes the old formats of checkpoints.
+"""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from fractions import Fraction
+from typing import Any
+
+from cavity.ensemble.found import Found, doubts
+from cavity.ensemble.population.task import PopulationTask, with_warnings
+from cavity.ensemble.setting import Setting
+from cavity.ensemble.spectral.task import DigitsTask, SpectralTask
+from cavity.montecarlo import duration
+from cavity.montecarlo.duration import Duration
+from cavity.montecarlo.measurements import Moment, Plateau
+from cavity.montecarlo.plan import Conditions, Plan
+from cavity.montecarlo.sample import Sample, SampleTask
+from cavity.montecarlo.system import RandomGraphs, phase_on_given_graph
+from cavity.points import cumulative
+from famsym import fixedpoint, units
+from famsym.migrations import Format2Record, OldPieces, format_2_record
+from famsym.model import Model
+from famsym.results.estimate import Estimate
+from famsym.results.serialization import Arrays, Json, converter
+from famsym.running.checkpoint import OldCheckpoint
+from famsym.running.run import Finished, Run
+
+# Results
+
+
+def upgraded_points(data: Json) -> Json:
+    """A result of `solve` or `simulate` from famsym 0.1 gains the phase of each point, and warnings if it has none."""
+    model, parameters = Model.from_dict(data["model"]), data["provenance"]["parameters"]
+    asked = [p for p in parameters["p"] for _ in parameters["x_dynamics"] or [None]]
+    for point, p in zip(data["points"], asked, strict=False):
+        initial = units.one_point(model, "pc") if p == "pc" else units.Point(Fraction(p))
+        point["phase"] = fixedpoint.phase(model, initial.p, initial.critical)
+        if "graph" in parameters:
+            point["phase"] = phase_on_given_graph(model, point["phase"], point["observables"]["blocked_down"]["value"])
+        if "warnings" not in point:
+            point["warnings"] = list(_warnings_from_details(point))
+    return data
+
+
+def _warnings_from_details(point: Json) -> Iterator[str]:
+    details, where = point["details"], f"at p = {point['p']:.6g}"
+    in_liquid = point["method"] == "exact" and point["observables"]["blocked_down"]["value"] == 0
+    if in_liquid and point["x_dynamics"] not in (None, point["x"]):
+        yield f"{where} these are the paramagnet's values, which a deep quench does not reach; solve again"
+    if details.get("plateau") is False:
+        yield f"{where} the run has not reached its plateau"
+    if details.get("spectral_radius", 0) >= 1:
+        yield f"{where} chi_sg diverges, so the cavity solution is unstable"
+    if "burn_in" in details and "chi_sg" not in point["observables"]:
+        yield f"{where} the population did not equilibrate; do not trust it"
+
+
+def upgraded_instance(data: Json) -> Json:
+    """The first release took the Bethe approximation for every cluster with loops, and did not say so."""
+    if "method" not in data["details"] and data["details"]["loops"] > 0:
+        data.setdefault("warnings", ["these are Bethe's values, and the loops were not examined; solve again"])
+    return data
+
+
+# Checkpoints of `solve`
+
+
+def finished_points(
+    tasks: Mapping[int, SpectralTask | DigitsTask | PopulationTask], old: OldCheckpoint, _: Run
+) -> Iterator[Finished]:
+    """The finished points. `tasks` has the task of each point that needs one, by its place in the scan."""
+    pieces = OldPieces(old)
+    for number, arrays in pieces.format_1_tasks("points").items():
+        if number in tasks and arrays["method"] != "exact":
+            yield Finished("points", tasks[number], _point_of_format_1(tasks[number].setting, arrays))
+
+    with_digits = [task for task in tasks.values() if isinstance(task, DigitsTask)]
+    for tree in pieces.format_2_tasks("points") if with_digits else ():
+        # Format 2 hashed an estimate of the cost, which cannot be made again. So the values must tell the point.
+        point = converter.structure(tree, Found)
+        owners = [task for task in with_digits if _belongs_to(task, point)]
+        if len(owners) == 1:
+            yield Finished("points", owners[0], point)
+
+    for task in tasks.values():
+        if not isinstance(task, DigitsTask) and (tree := pieces.format_2_task("points", _point_record(task))):
+            yield Finished("points", task, converter.structure(tree, Found))
+
+
+def _point_of_format_1(setting: Setting, arrays: Arrays) -> Found:
+    method, estimates = arrays["method"].item(), map(Estimate, arrays["values"], arrays["errors"])
+    observables = dict(zip(arrays["names"].tolist(), estimates, strict=True))
+    if method != "spectral":
+        curves = {"C": cumulative([Estimate(value, error) for value, error in arrays["cdf"]])}
+        details = {name: arrays[name].item() for name in ("size", "sweeps", "burn_in", "autocorrelation_time")}
+        return with_warnings(setting, Found(method, observables, curves, details))
+
+    details = {name: arrays[name].item() for name in ("nodes", "spectral_radius")}
+    if details["spectral_radius"] >= 1:
+        del observables["chi_sg"]
+    return Found(method, observables, details=details, warnings=doubts(setting, observables))
+
+
+def _belongs_to(task: DigitsTask, point: Found) -> bool:
+    """The blocked fraction tells the initial p, and φ_f = s − β·u_f tells the β of the dynamics."""
+    setting, values = task.setting, point.observables
+    initial, blocked = setting.initial, values["blocked_down"]
+    exact = fixedpoint.solve(setting.model, initial.p, initial.critical, task.digits + 10)["blocked_down"]
+    if abs(fixedpoint.to_fraction(exact) - Fraction(blocked.decimal or blocked.value)) > 2 * blocked.error:
+        return False
+    u_free = values["u"] - values["blocked_up"] + blocked
+    mismatch = values["s"] - setting.beta * u_free - values["phi_free"]
+    return math.isclose(mismatch.value, 0, abs_tol=2 * mismatch.error + 1e-14 * abs(values["s"].value))
+
+
+def _point_record(task: SpectralTask | PopulationTask) -> Format2Record:
+    setting = _setting_record(task.setting)
+    if isinstance(task, SpectralTask):
+        return format_2_record("SpectralTask", setting=setting, fallback=task.fallback and _point_record(task.fallback))
+    return format_2_record(
+        "PopulationTask",
+        setting=setting,
+        method=task.method,
+        size=task.size,
+        sweeps=task.sweeps,
+        seed=task.seed,
+        number=task.number,
+        members=task.members,
+    )
+
+
+def _setting_record(setting: Setting) -> Format2Record:
+    initial, masses = setting.initial, setting.masses
+    return format_2_record(
+        "Setting",
+        model=setting.model,
+        initial=format_2_record("Point", p=initial.p, critical=initial.critical, rounded=initial.rounded),
+        dynamics=setting.dynamics,
+        arithmetic=format_2_record("Arithmetic", digits=None),
+        p=setting.p,
+        delta=setting.delta,
+        x=setting.x,
+        masses=(masses.free, masses.held, masses.up, masses.down),
+        blocked_down=setting.blocked_down,
+        blocked_up=setting.blocked_up,
+        free=setting.free,
+    )
+
+
+# Checkpoints of `simulate`
+
+
+def finished_samples(
+    points: Sequence[Conditions], time: float | None, samples: int, replicas: int, old: OldCheckpoint, _: Run
+) -> Iterator[Finished]:
+    """The finished pilots and samples. `time` is None if the pilots choose it."""
+    pieces = OldPieces(old)
+    of_format_1 = pieces.format_1_tasks("samples")  # Its tasks were the samples, point by point.
+    for conditions in points:
+        record, durations = _conditions_record(conditions), []
+        pilots = [] if time else duration.pilots(conditions, samples)
+        for pilot in pilots:
+            task = format_2_record("PilotTask", conditions=record, samples=samples, number=pilot.number)
+            if tree := pieces.format_2_task("pilots", task):
+                durations.append(Duration(tree["time"], tree["relaxed"]))
+                yield Finished("pilots", pilot, durations[-1])
+        if len(durations) < len(pilots):
+            continue
+
+        plan = Plan(conditions, time or duration.longest(durations).time, replicas)
+        plan_record = format_2_record("Plan", conditions=record, time=plan.time, replicas=replicas)
+        for number in range(samples):
+            if arrays := of_format_1.get(conditions.number * samples + number):
+                yield Finished("samples", SampleTask(plan, number), _sample_of_format_1(arrays, replicas))
+            elif tree := pieces.format_2_task(
+                "samples", format_2_record("SampleTask", plan=plan_record, number=number)
+            ):
+                yield Finished("samples", SampleTask(plan, number), _sample_of_format_2(tree))
+
+
+def _sample_of_format_1(arrays: Arrays, replicas: int) -> Sample:
+    names, curve_names = arrays["names"].tolist(), arrays["curve_names"].tolist()
+    early, late = (Plateau(**dict(zip(names, values, strict=True))) for values in arrays["plateaus"].tolist())
+    # Format 1 does not have the scatter of the persistence among replicas.
+    variance = 0.0 if replicas == 1 else None
+    history = [
+        Moment(**dict(zip(curve_names, values, strict=True)), persistence_variance=variance)
+        for values in arrays["curves"].T.tolist()
+    ]
+    return Sample(history, early, late, arrays["cdf"])
+
+
+def _sample_of_format_2(tree: Json) -> Sample:
+    history = [Moment(**moment) for moment in tree["history"]]
+    return Sample(history, Plateau(**tree["early"]), Plateau(**tree["late"]), tree["cumulative"])
+
+
+def _conditions_record(conditions: Conditions) -> Format2Record:
+    graphs: Any = conditions.graphs
+    if isinstance(graphs, RandomGraphs):
+        graphs = format_2_record("RandomGraphs", types=graphs.types, sites=graphs.sites)
+    else:
+        arrays = {"offsets": graphs.offsets, "neighbours": graphs.neighbours, "choices": graphs.choices}
+        graphs = format_2_record("GivenGraph", **arrays, fractions=graphs.fractions)
+    return format_2_record(
+        "Conditions",
+        graphs=graphs,
+        p=conditions.p,
+        x=conditions.x,
+        quench=conditions.quench,
+        seed=conditions.seed,
+        number=conditions.number,
+    )
