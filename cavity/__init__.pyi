@@ -1,6 +1,6 @@
 from .checking.usercheck import check as check
-from .ensemble.solution import Solution as Solution
-from .ensemble.solution import solve as solve
+from .ensemble.api import Solution as Solution
+from .ensemble.api import solve as solve
 from .figures.reproduction import reproduce as reproduce
 from .graphs.formats import read_edges as read_edges
 from .graphs.generators import m_layer_graph as m_layer_graph
@@ -8,9 +8,9 @@ from .graphs.generators import random_regular_graph as random_regular_graph
 from .graphs.graph import Graph as Graph
 from .graphs.node_values import read_spins as read_spins
 from .instance.accelerated import accelerated_dynamics as accelerated_dynamics
+from .instance.api import solve_instance as solve_instance
 from .instance.result import Instance as Instance
-from .instance.solved import solve_instance as solve_instance
-from .montecarlo.simulation import Simulation as Simulation
-from .montecarlo.simulation import simulate as simulate
+from .montecarlo.api import Simulation as Simulation
+from .montecarlo.api import simulate as simulate
 from .validation.crosscheck import validate as validate
 from .validation.verdict import Verdict as Verdict

@@ -10,8 +10,8 @@ from typing import Any
 
 from cavity.ensemble.found import Found, doubts
 from cavity.ensemble.population.task import PopulationTask, with_warnings
-from cavity.ensemble.setting import Setting
 from cavity.ensemble.spectral.task import DigitsTask, SpectralTask
+from cavity.ensemble.state_point import StatePoint
 from cavity.montecarlo import duration
 from cavity.montecarlo.duration import Duration
 from cavity.montecarlo.measurements import Moment, Plateau
@@ -19,9 +19,10 @@ from cavity.montecarlo.plan import Conditions, Plan
 from cavity.montecarlo.sample import Sample, SampleTask
 from cavity.montecarlo.system import RandomGraphs, phase_on_given_graph
 from cavity.points import cumulative
-from famsym import fixedpoint, units
+from famsym import units
 from famsym.migrations import Format2Record, OldPieces, format_2_record
 from famsym.model import Model
+from famsym.percolation import fixed_points, roots
 from famsym.results.estimate import Estimate
 from famsym.results.serialization import Arrays, Json, converter
 from famsym.running.checkpoint import OldCheckpoint
@@ -35,8 +36,8 @@ def upgraded_points(data: Json) -> Json:
     model, parameters = Model.from_dict(data["model"]), data["provenance"]["parameters"]
     asked = [p for p in parameters["p"] for _ in parameters["x_dynamics"] or [None]]
     for point, p in zip(data["points"], asked, strict=False):
-        initial = units.one_point(model, "pc") if p == "pc" else units.Point(Fraction(p))
-        point["phase"] = fixedpoint.phase(model, initial.p, initial.critical)
+        initial = units.one_temperature(model, "pc") if p == "pc" else units.Temperature(Fraction(p))
+        point["phase"] = fixed_points.phase(model, initial.p, initial.critical)
         if "graph" in parameters:
             point["phase"] = phase_on_given_graph(model, point["phase"], point["observables"]["blocked_down"]["value"])
         if "warnings" not in point:
@@ -89,7 +90,7 @@ def finished_points(
             yield Finished("points", task, converter.structure(tree, Found))
 
 
-def _point_of_format_1(setting: Setting, arrays: Arrays) -> Found:
+def _point_of_format_1(setting: StatePoint, arrays: Arrays) -> Found:
     method, estimates = arrays["method"].item(), map(Estimate, arrays["values"], arrays["errors"])
     observables = dict(zip(arrays["names"].tolist(), estimates, strict=True))
     if method != "spectral":
@@ -107,8 +108,8 @@ def _belongs_to(task: DigitsTask, point: Found) -> bool:
     """The blocked fraction tells the initial p, and φ_f = s − β·u_f tells the β of the dynamics."""
     setting, values = task.setting, point.observables
     initial, blocked = setting.initial, values["blocked_down"]
-    exact = fixedpoint.solve(setting.model, initial.p, initial.critical, task.digits + 10)["blocked_down"]
-    if abs(fixedpoint.to_fraction(exact) - Fraction(blocked.decimal or blocked.value)) > 2 * blocked.error:
+    exact = fixed_points.solve(setting.model, initial.p, initial.critical, task.digits + 10)["blocked_down"]
+    if abs(roots.to_fraction(exact) - Fraction(blocked.decimal or blocked.value)) > 2 * blocked.error:
         return False
     u_free = values["u"] - values["blocked_up"] + blocked
     mismatch = values["s"] - setting.beta * u_free - values["phi_free"]
@@ -131,7 +132,7 @@ def _point_record(task: SpectralTask | PopulationTask) -> Format2Record:
     )
 
 
-def _setting_record(setting: Setting) -> Format2Record:
+def _setting_record(setting: StatePoint) -> Format2Record:
     initial, masses = setting.initial, setting.masses
     return format_2_record(
         "Setting",

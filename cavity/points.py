@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from famsym import fixedpoint, units
+from famsym import units
 from famsym.errors import InputError, UnknownName, counted
 from famsym.model import Model
+from famsym.percolation import fixed_points
 from famsym.results.estimate import Estimate, Estimates
 from famsym.results.result import Result
 from famsym.results.serialization import FloatOrInfinity, Json, converter, saved
@@ -73,7 +74,7 @@ class Point:
     details: Json = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
     members: dict[str, np.ndarray] = field(default_factory=dict, compare=False)
-    phase: fixedpoint.Phase = field(kw_only=True)
+    phase: fixed_points.Phase = field(kw_only=True)
     p_decimal: str | None = field(default=None, kw_only=True, metadata=saved(omit_if_default=True))
 
     _derived_keys = ("temperature",)
@@ -222,9 +223,9 @@ def scan(
     x: units.Values,
     x_dynamics: units.Values,
     temperature_dynamics: units.Values,
-) -> tuple[list[tuple[units.Point, float | None]], Json]:
+) -> tuple[list[tuple[units.Temperature, float | None]], Json]:
     """Every (initial condition, x of the dynamics) asked for, and their record for the provenance."""
-    points = units.points(model, p, temperature, x)
+    points = units.temperatures(model, p, temperature, x)
     dynamics = units.dynamics(model, x_dynamics, temperature_dynamics)
     if len(points) * len(dynamics) > units.MAX_POINTS:
         raise InputError(f"a scan takes at most {units.MAX_POINTS} points, not {len(points) * len(dynamics)}")

@@ -7,8 +7,8 @@ import sympy as sp
 
 from derivations.steps import same, stated, x
 from famsym import Equations
-from famsym.symbolic import counting
-from famsym.symbolic.counting import DOWN, UP, e, t
+from famsym.symbolic import cavity_equations
+from famsym.symbolic.cavity_equations import DOWN, UP, e, t
 from famsym.symbolic.typeset import Section
 
 
@@ -19,9 +19,9 @@ def _chance(R: tuple[sp.Expr, ...], allowed: range) -> sp.Expr:
 
 
 def chapter(eq: Equations) -> Iterator[Section]:
-    held = same(counting.spin_weight(UP, True) + counting.spin_weight(DOWN, True), x + e + t)
-    lost = same(counting.spin_weight(DOWN, True) - counting.spin_weight(DOWN, False), e)
-    R, S = (counting.local().message[name] for name in ("R_iter", "S_iter"))
+    held = same(cavity_equations.spin_weight(UP, True) + cavity_equations.spin_weight(DOWN, True), x + e + t)
+    lost = same(cavity_equations.spin_weight(DOWN, True) - cavity_equations.spin_weight(DOWN, False), e)
+    R, S = (cavity_equations.local().message[name] for name in ("R_iter", "S_iter"))
     yield Section(
         "Counting on a branch",
         "Hold a spin up: its branches are then independent. A branch helps if its first spin can come up again once "

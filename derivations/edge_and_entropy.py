@@ -6,15 +6,15 @@ import sympy as sp
 
 from derivations.steps import same, stated, x
 from famsym import Equations
-from famsym.symbolic import counting
-from famsym.symbolic.counting import DOWN, UP, S_b, e, e_a, e_b, t, t_a, t_b
+from famsym.symbolic import cavity_equations
+from famsym.symbolic.cavity_equations import DOWN, UP, S_b, e, e_a, e_b, t, t_a, t_b
 from famsym.symbolic.typeset import Section
 
 R_a, R_b = e_a / (x + e_a + t_a), e_b / (x + e_b + t_b)
 
 
 def chapter(eq: Equations) -> Iterator[Section]:
-    local, weight = counting.local(), counting.pair_weight
+    local, weight = cavity_equations.local(), cavity_equations.pair_weight
     G_e = same(weight(DOWN, DOWN), (e_a + t_a) * (e_b + t_b) - e_a * e_b)
     total = sum(weight(a, b) for a in (UP, DOWN) for b in (UP, DOWN))
     same(total, (x + e_a + t_a) * (x + e_b + t_b) * (1 - R_a * R_b))
@@ -44,9 +44,9 @@ def chapter(eq: Equations) -> Iterator[Section]:
     node, edge = sp.log(x + t + e * S_b), sp.log(1 - local.message["R_iter"] * (1 - S_b))
     same(node.diff(S_b), edge.diff(S_b))
     beta, m = -sp.log(x) / 2, local.site["magnetization"]
-    same(local.site["node_entropy"], counting.node_free_entropy() + beta * m)
-    same(counting.node_free_entropy(), beta + sp.log(x + t))
-    same(sp.exp(counting.edge_free_entropy(R_a, R_b)), total / ((x + e_a + t_a) * (x + e_b + t_b)))
+    same(local.site["node_entropy"], cavity_equations.node_free_entropy() + beta * m)
+    same(cavity_equations.node_free_entropy(), beta + sp.log(x + t))
+    same(sp.exp(cavity_equations.edge_free_entropy(R_a, R_b)), total / ((x + e_a + t_a) * (x + e_b + t_b)))
     yield Section(
         "The free entropy",
         "Sum the logarithm of the weight over the free sites, and take off what each edge between free spins counts "

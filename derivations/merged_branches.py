@@ -21,8 +21,8 @@ from enumeration.algebra.powerseries import in_delta
 from enumeration.legs import blocking_series
 from famsym.io.atomic import write_text
 from famsym.model import Model
-from famsym.symbolic import counting
-from famsym.symbolic.counting import S_a, S_b, e, t, x
+from famsym.symbolic import cavity_equations
+from famsym.symbolic.cavity_equations import S_a, S_b, e, t, x
 
 PAGE = Path(__file__).with_suffix(".md")
 _ORDER = 4
@@ -44,7 +44,7 @@ def _at_least(count: int, chances: list[Any]) -> Any:
 
 
 def check_the_local_formulas() -> None:
-    local, held, E = counting.local(), x + e + t, S_a + S_b - S_a * S_b
+    local, held, E = cavity_equations.local(), x + e + t, S_a + S_b - S_a * S_b
     S, r = (x + t) / held, x / held
     _same(local.message["S_iter"], S)
     _same(local.pair["edge_ratio"], E)

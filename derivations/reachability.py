@@ -7,8 +7,8 @@ import sympy as sp
 
 from derivations.steps import same, x
 from famsym import Equations
-from famsym.symbolic import counting
-from famsym.symbolic.counting import DOWN, UP, e, t
+from famsym.symbolic import cavity_equations
+from famsym.symbolic.cavity_equations import DOWN, UP, e, t
 from famsym.symbolic.typeset import Section
 
 _ALWAYS, _BY_THE_BOUNDARY, _NEVER = range(3)
@@ -19,8 +19,8 @@ def _at_least(fewest: int, probabilities: list[sp.Expr]) -> sp.Expr:
     """The threshold function t_j of independent branches, by the Poisson-binomial steps."""
     exact, tail = [sp.S.One] + [sp.S.Zero] * fewest, sp.S.Zero if fewest else sp.S.One
     for one in probabilities if fewest else ():
-        tail = counting.add_to_tail(tail, exact[fewest - 1], one)
-        exact = [counting.add_to_exact(now, fewer, one) for now, fewer in zip(exact, [0, *exact], strict=False)]
+        tail = cavity_equations.add_to_tail(tail, exact[fewest - 1], one)
+        exact = [cavity_equations.add_to_exact(now, fewer, one) for now, fewer in zip(exact, [0, *exact], strict=False)]
     return tail
 
 
@@ -43,9 +43,9 @@ def _check_by_enumeration(z: int, f: int) -> None:
 def chapter(eq: Equations) -> Iterator[Section]:
     """The equation for σ, its linearisation, and the cases that have a closed form."""
     t_sigma, w, gap_1 = sp.symbols("t_sigma w d_1")
-    up, down = (counting.spin_weight(spin, parent_up=True) for spin in (UP, DOWN))
-    sigma_iter = (up + counting.spin_weight(DOWN, parent_up=False).subs(t, t_sigma)) / (up + down)
-    S_iter = same(sigma_iter.subs(t_sigma, t), counting.local().message["S_iter"])
+    up, down = (cavity_equations.spin_weight(spin, parent_up=True) for spin in (UP, DOWN))
+    sigma_iter = (up + cavity_equations.spin_weight(DOWN, parent_up=False).subs(t, t_sigma)) / (up + down)
+    S_iter = same(sigma_iter.subs(t_sigma, t), cavity_equations.local().message["S_iter"])
     same(sigma_iter, S_iter * (x + t_sigma) / (x + t))
     same(S_iter - sigma_iter.subs(t_sigma, t - w * gap_1), w * gap_1 / (x + e + t))
     if eq.z.is_Integer:

@@ -7,14 +7,14 @@ import sympy as sp
 from derivations.edge_and_entropy import R_b
 from derivations.steps import same, stated, x
 from famsym import Equations
-from famsym.symbolic import counting, responses
-from famsym.symbolic.counting import e, e_a, t, t_a
+from famsym.symbolic import cavity_equations, responses
+from famsym.symbolic.cavity_equations import e, e_a, t, t_a
 from famsym.symbolic.thresholds import AtLeast
 from famsym.symbolic.typeset import Section
 
 
 def chapter(eq: Equations) -> Iterator[Section]:
-    local = counting.local()
+    local = cavity_equations.local()
     m, S = local.site["magnetization"], local.message["S_iter"]
     same(2 * x * m.diff(x), 1 - m**2)
     source = same(x * S.diff(x), x * e / (x + e + t) ** 2)

@@ -7,7 +7,7 @@ import mpmath
 
 import famsym
 from enumeration import Expansion, Series
-from enumeration.expansion import RESPONSES
+from enumeration.result import RESPONSES
 from famsym.io.atomic import write_text
 from famsym.results.table import Table
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from enumeration.algebra.closedform import ClosedForm
 from enumeration.algebra.powerseries import Series
 from enumeration.request import MAX_DEGREE, Request, checked
-from famsym import laws
+from famsym import distributions
 from famsym.errors import InputError, require_int
 from famsym.model import Model
 from famsym.results.serialization import Json
@@ -40,7 +40,7 @@ def is_letter(z: object) -> bool:
     return getattr(z, "name", z) == LETTER
 
 
-def family(f: laws.Argument) -> AnyDegree:
+def family(f: distributions.ModelArgument) -> AnyDegree:
     if not isinstance(f, str) or f.strip().isdecimal():
         return AnyDegree(require_int("f", int(f) if isinstance(f, str) else f, 1, MAX_DEGREE // 2))
     raise InputError(f"with the letter z, f must be one whole number, not {f!r}")

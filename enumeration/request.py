@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
+from famsym.distributions import ModelArgument
 from famsym.errors import InputError, require_int
-from famsym.laws import Argument
 from famsym.model import Model
 
 MAX_ORDER = 500
@@ -34,7 +34,7 @@ class Cost:
     seconds: float
 
 
-def checked(z: Argument, f: Argument, order: int) -> Request:
+def checked(z: ModelArgument, f: ModelArgument, order: int) -> Request:
     model = Model(z, f)
     if model.poisson:
         raise InputError(

@@ -1,9 +1,9 @@
 from .codegen.export import generate as generate
 from .errors import InputError as InputError
 from .model import Model as Model
-from .percolation import Bootstrap as Bootstrap
-from .percolation import bootstrap as bootstrap
 from .results.estimate import Estimate as Estimate
 from .results.result import load as load
 from .symbolic.equations import Equations as Equations
 from .symbolic.equations import derive as derive
+from .transitions.api import bootstrap as bootstrap
+from .transitions.result import Bootstrap as Bootstrap

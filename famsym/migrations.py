@@ -24,8 +24,8 @@ from famsym.running.checkpoint import OldCheckpoint
 
 def upgraded_bootstrap(data: Json) -> Json:
     """The first release had neither the exponents nor the list of transitions, so they are computed."""
-    from famsym.percolation.critical import STATIC
-    from famsym.percolation.result import critical_values
+    from famsym.transitions.critical import STATIC
+    from famsym.transitions.result import critical_values
 
     if "transitions" in data or "symbol" in data["model"]:
         return data

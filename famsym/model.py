@@ -12,7 +12,7 @@ from fractions import Fraction
 from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, Any, Self
 
-from famsym import laws
+from famsym import distributions
 from famsym.errors import InputError, require_int
 
 CUT_DIGITS = 14
@@ -66,25 +66,37 @@ class Model:
         poisson: Fraction | None
         cut: float
 
-    def __init__(self, z: laws.Argument, f: laws.Argument, *, _digits: int = CUT_DIGITS) -> None:
-        mean = laws.poisson_mean(z)
+    def __init__(
+        self, z: distributions.ModelArgument, f: distributions.ModelArgument, *, _digits: int = CUT_DIGITS
+    ) -> None:
+        mean = distributions.poisson_mean(z)
         if mean:
-            degrees, cut = laws.poisson_law(mean, _digits)
+            degrees, cut = distributions.poisson_law(mean, _digits)
         else:
-            degrees, cut = laws.normalised("z", [(laws.degree(k), share) for k, share in laws.entries("z", z)]), 0.0
-        rules = laws.normalised("f", [(laws.facilitation(rule), share) for rule, share in laws.entries("f", f)])
+            degrees, cut = (
+                distributions.normalised(
+                    "z", [(distributions.degree(k), share) for k, share in distributions.entries("z", z)]
+                ),
+                0.0,
+            )
+        rules = distributions.normalised(
+            "f", [(distributions.facilitation(rule), share) for rule, share in distributions.entries("f", f)]
+        )
         types = _combined(degrees, rules)
         _require_sound(types)
 
         all_z, all_f = {kind.z for kind in types}, {kind.f for kind in types}
         one_z, one_f = (min(values) if len(values) == 1 else None for values in (all_z, all_f))
-        arguments = (f"poisson:{laws.written(mean)}" if mean else laws.spelt(degrees), laws.spelt(rules))
+        arguments = (
+            f"poisson:{distributions.written(mean)}" if mean else distributions.spelt(degrees),
+            distributions.spelt(rules),
+        )
         if len(types) == 1:
             arguments = (types[0].z, types[0].f)
         vars(self).update(z=one_z, f=one_f, types=types, arguments=arguments, poisson=mean, cut=cut)  # it is frozen
 
     @classmethod
-    def plain(cls, z: laws.Argument, f: laws.Argument) -> Self:
+    def plain(cls, z: distributions.ModelArgument, f: distributions.ModelArgument) -> Self:
         """The model, for a computation that takes no mixture."""
         model = cls(z, f)
         if not model.regular:
@@ -159,7 +171,9 @@ class Model:
         return f"$(z, f) = ({z}, {f})$" if self.regular else rf"$(z; f) = (\text{{{z}}};\ \text{{{f}}})$"
 
 
-def _combined(degrees: Mapping[int, Fraction], rules: Mapping[laws.Facilitation, Fraction]) -> tuple[SpinType, ...]:
+def _combined(
+    degrees: Mapping[int, Fraction], rules: Mapping[distributions.Facilitation, Fraction]
+) -> tuple[SpinType, ...]:
     """The types, by rising z and f. A spin draws its degree and its rule independently."""
     fractions: dict[tuple[int, int], Fraction] = defaultdict(Fraction)
     for z, of_degree in degrees.items():

@@ -13,10 +13,11 @@ from typing import SupportsFloat
 
 import sympy as sp
 
-from famsym import decimals, fixedpoint
+from famsym import decimals
 from famsym.errors import InputError, require_int
 from famsym.model import Model
-from famsym.roots import context, places, to_fraction, to_real
+from famsym.percolation import fixed_points
+from famsym.percolation.roots import context, places, to_fraction, to_real
 
 Values = str | SupportsFloat | Iterable[str | SupportsFloat] | None
 """A number, a SymPy number, `"23/25"`, `"pc"`, a list (also as `"a,b,c"`), or a range `"START:STOP:COUNT"`."""
@@ -35,7 +36,7 @@ _MINUS_ZERO = Fraction(-1, 10**1000)  # A Fraction has no −0.
 
 
 @dataclass(frozen=True)
-class Point:
+class Temperature:
     """A value of p.
 
     `critical` says that it is p_c, which a fraction can often only approach. `rounded` says that it
@@ -60,24 +61,24 @@ def temperature_of(x: float) -> float:
     return T if abs(T) < 100 else float(f"{T:.{max(1, 15 - int(math.log10(abs(T))))}g}")
 
 
-def points(model: Model | None, p: Values, temperature: Values, x: Values, digits: int = 40) -> list[Point]:
+def temperatures(model: Model | None, p: Values, temperature: Values, x: Values, digits: int = 40) -> list[Temperature]:
     """The points that exactly one of `p`, `temperature` and `x` names.
 
     `pc` is the last transition. A float that rounds to it, as 8/9 does for (4,2), means it too.
 
     Examples
     --------
-    >>> [str(point.p) for point in points(Model(4, 2), "pc:1:3", None, None)]
+    >>> [str(point.p) for point in temperatures(Model(4, 2), "pc:1:3", None, None)]
     ['8/9', '17/18', '1']
     """
     found = _read(model, p, temperature, x, digits)
-    if model and any(point.rounded and point.p == 1 for point in found) and fixedpoint.jumps_at_one(model):
+    if model and any(point.rounded and point.p == 1 for point in found) and fixed_points.is_discontinuous_at_one(model):
         raise InputError(f"{model} differs between T = 0 and any T > 0; give 0, or at least {float(COLDEST)}")
     return found
 
 
-def one_point(model: Model | None, p: Values, temperature: Values = None, x: Values = None) -> Point:
-    found = points(model, p, temperature, x)
+def one_temperature(model: Model | None, p: Values, temperature: Values = None, x: Values = None) -> Temperature:
+    found = temperatures(model, p, temperature, x)
     if len(found) != 1:
         raise InputError(f"give one value of p here, not {len(found)}")
     return found[0]
@@ -95,16 +96,16 @@ def dynamics(model: Model, x_dynamics: Values, temperature_dynamics: Values) -> 
     return [*found]
 
 
-def decimal_p(model: Model, point: Point, digits: int | None = None) -> str | None:
+def decimal_p(model: Model, point: Temperature, digits: int | None = None) -> str | None:
     """The p of a point as a decimal, if a float does not hold it. `digits` are those that the results have.
 
     A decimal that ends is given whole, and any other to more digits than the results can depend on.
-    Without `digits`, p_c is left to its float, which `points` reads as p_c again.
+    Without `digits`, p_c is left to its float, which `temperatures` reads as p_c again.
     """
     if Fraction(repr(float(point.p))) == point.p or (point.critical and digits is None):
         return None
     count = (digits or 0) + _SPARE_DIGITS_OF_P
-    p = fixedpoint.critical_point(model, count)[0] if point.critical else point.p
+    p = fixed_points.critical_point(model, count)[0] if point.critical else point.p
     if 10 ** (longest := p.denominator.bit_length()) % p.denominator == 0:
         count = longest
     with decimals.own_context(count + places(1 - p)):
@@ -125,7 +126,7 @@ def from_p(unit: str, p: Fraction, digits: int = 40) -> Value:
     return to_fraction(-2 / ctx.log(to_real(ctx, (1 - p) / p)))
 
 
-def _read(model: Model | None, p: Values, temperature: Values, x: Values, digits: int) -> list[Point]:
+def _read(model: Model | None, p: Values, temperature: Values, x: Values, digits: int) -> list[Temperature]:
     given = {unit: v for unit, v in (("p", p), ("temperature", temperature), ("x", x)) if v is not None}
     if len(given) != 1:
         raise InputError(f"give one of p, temperature and x{', not ' + ' and '.join(given) if given else ''}")
@@ -139,21 +140,21 @@ class _Reader:
 
     def __init__(self, model: Model | None, unit: str, digits: int) -> None:
         self.model, self.unit, self.digits = model, unit, digits
-        self.critical: dict[Value, Point] = {}
+        self.critical: dict[Value, Temperature] = {}
         """The values that mean p_c."""
         self.written: dict[Value, Decimal] = {}
         """The values that were given as decimals, with the digits that they were given to."""
-        if model and fixedpoint.has_critical_point(model, digits):
-            p_c, value = fixedpoint.critical_point(model, digits)[0], self.critical_value()
+        if model and fixed_points.has_critical_point(model, digits):
+            p_c, value = fixed_points.critical_point(model, digits)[0], self.critical_value()
             spellings = _floats_near(value) if 0 < float(p_c) < 1 else []
-            self.critical = dict.fromkeys([value, *spellings], Point(p_c, critical=True))
+            self.critical = dict.fromkeys([value, *spellings], Temperature(p_c, critical=True))
 
     def critical_value(self) -> Value:
         if self.model is None:
             raise InputError("p_c is defined on regular graphs with z ≥ 3 and f ≤ z only; give a number")
-        return from_p(self.unit, fixedpoint.critical_point(self.model, self.digits)[0], self.digits)
+        return from_p(self.unit, fixed_points.critical_point(self.model, self.digits)[0], self.digits)
 
-    def point(self, value: Value) -> Point:
+    def point(self, value: Value) -> Temperature:
         if value in self.critical:
             return self.critical[value]
         if self.unit == "temperature":
@@ -161,13 +162,13 @@ class _Reader:
         if self.unit == "p":
             if not 0 <= value <= 1:
                 raise InputError(f"p must lie in [0, 1], not {float(value)!r}")
-            return Point(Fraction(value))
+            return Temperature(Fraction(value))
         if value < 0:
             raise InputError(f"x must not be negative, but is {float(value)!r}")
-        return Point(Fraction(0) if value == math.inf else 1 / (1 + Fraction(value)))
+        return Temperature(Fraction(0) if value == math.inf else 1 / (1 + Fraction(value)))
 
     @decimals.own_context()
-    def with_warnings(self, point: Point, value: Value) -> Point:
+    def with_warnings(self, point: Temperature, value: Value) -> Temperature:
         """A rounded p_c lies on one side of a discontinuous transition or the other, by chance."""
         written = self.written.get(value)
         if self.model is None or point.critical or written is None:
@@ -176,7 +177,7 @@ class _Reader:
         if digits < FEWEST_PASTED_DIGITS:
             return point
         working = self.digits * (1 + (digits + 10) // self.digits)  # In coarse steps, so that a scan reuses the roots.
-        transitions = fixedpoint.transitions(self.model, working)
+        transitions = fixed_points.transitions(self.model, working)
         for transition in transitions:
             at_transition = from_p(self.unit, transition.p_c, working)
             if transition.kind == "discontinuous" and value != at_transition and _is_rounded(at_transition, written):
@@ -184,7 +185,7 @@ class _Reader:
                 warning = (
                     f"{_SYMBOLS[self.unit]} = {written:.40} equals a discontinuous transition to the digits given, but "
                     f"lies just {'above' if point.p > transition.p_c else 'below'} it in p, in the "
-                    f"{fixedpoint.phase(self.model, point.p, False)}; for the transition itself, {remedy}"
+                    f"{fixed_points.phase(self.model, point.p, False)}; for the transition itself, {remedy}"
                 )
                 return replace(point, warnings=(warning,))
         return point
@@ -251,7 +252,7 @@ class _Reader:
             value = self.number(item.evalf(digits + 10))
             if not (self.model and self.critical):
                 return value
-            critical = from_p(self.unit, fixedpoint.critical_point(self.model, digits)[0], digits)
+            critical = from_p(self.unit, fixed_points.critical_point(self.model, digits)[0], digits)
             if not abs(value - critical) * 10**digits <= abs(value):
                 return value
             digits *= _SYMPY_DIGITS_FACTOR
@@ -266,13 +267,13 @@ def _is_rounded(value: Value, written: Decimal) -> bool:
     return Fraction(written) / unit in (round(value / unit), math.trunc(value / unit))
 
 
-def _at_temperature(T: Value, digits: int) -> Point:
+def _at_temperature(T: Value, digits: int) -> Temperature:
     if not isinstance(T, Fraction):
-        return Point(Fraction(1, 2))
+        return Temperature(Fraction(1, 2))
     if abs(T) < COLDEST:
-        return Point(Fraction(T >= 0), rounded=T not in (0, _MINUS_ZERO))
+        return Temperature(Fraction(T >= 0), rounded=T not in (0, _MINUS_ZERO))
     ctx = context(2 * digits + places(1 / abs(T)) // 10 * 10)  # At high T, the digits of p − 1/2 count.
-    return Point(1 / (1 + to_fraction(ctx.exp(-2 / to_real(ctx, T)))))
+    return Temperature(1 / (1 + to_fraction(ctx.exp(-2 / to_real(ctx, T)))))
 
 
 def _floats_near(value: Value) -> list[Fraction]:

@@ -147,7 +147,7 @@ class Examination:
     def judge(self) -> Judgement:
         reference, claims = Reference(self.seed), self._claims()
         if self.p is not None and not self._needs_p:
-            asked = {float(point.p) for point in units.points(self.model, self.p, None, None)}
+            asked = {float(point.p) for point in units.temperatures(self.model, self.p, None, None)}
             if any(float(claim.place.at.p) not in asked for claim in claims):
                 raise InputError("the table has its own column for the point, which differs from p; leave p out")
         judged: dict[Claim, list[Comparison]] = {}

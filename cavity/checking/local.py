@@ -17,7 +17,7 @@ from cavity.validation.verdict import FAILED, NOT_CHECKED, PASSED, POWER, Compar
 from famsym.errors import InputError, counted
 from famsym.model import Model
 from famsym.results.estimate import Estimate
-from famsym.symbolic import counting
+from famsym.symbolic import cavity_equations
 
 FULL_NAMES = {"R_iter": "R_iter", "S_iter": "R_iter", "R_site": "R_site", "m": "magnetization"}
 
@@ -62,8 +62,8 @@ def facilitation(model: Model, z: int, remedy: str) -> int:
 
 @cache
 def _formula(name: str) -> Callable[..., np.ndarray]:
-    formulas = counting.local().message | counting.local().site
-    return sp.lambdify((counting.e, counting.t, counting.x), formulas[name], "numpy")
+    formulas = cavity_equations.local().message | cavity_equations.local().site
+    return sp.lambdify((cavity_equations.e, cavity_equations.t, cavity_equations.x), formulas[name], "numpy")
 
 
 def _helpers(R: np.ndarray, f: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -71,7 +71,7 @@ def _helpers(R: np.ndarray, f: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     exactly = np.zeros((R.shape[1] + 1, len(R)))
     exactly[0] = 1
     for S in 1 - np.nan_to_num(R.T, nan=1.0):
-        exactly = counting.add_to_exact(exactly, np.roll(exactly, 1, axis=0), S)
+        exactly = cavity_equations.add_to_exact(exactly, np.roll(exactly, 1, axis=0), S)
     helpers = np.arange(len(exactly))[:, None]
     return np.sum(exactly, axis=0, where=helpers == f - 1), np.sum(exactly, axis=0, where=helpers >= f)
 

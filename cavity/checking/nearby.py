@@ -40,7 +40,7 @@ class Slip:
 LIQUID = Slip(
     "these are the liquid's values, with nothing blocked; start from P = 1, and near p_c hold P fixed",
     Layer.PERCOLATION,
-    lambda at: At(_NEVER_BLOCKED, units.Point(at.p), at.x_dynamics),
+    lambda at: At(_NEVER_BLOCKED, units.Temperature(at.p), at.x_dynamics),
 )
 
 
@@ -65,12 +65,12 @@ def slips_near(model: Model) -> Iterator[Slip]:
 
 
 def _to_model(other: Model) -> Move:
-    return lambda at: At(other, units.Point(at.p), at.x_dynamics)
+    return lambda at: At(other, units.Temperature(at.p), at.x_dynamics)
 
 
 def _to_point(wrong: Callable[[float], float]) -> Move:
     def move(at: At) -> At:
-        point = units.one_point(at.model, None, x=wrong(at.point.x))
+        point = units.one_temperature(at.model, None, x=wrong(at.point.x))
         return At(at.model, point, at.x_dynamics and wrong(at.x_dynamics))
 
     return move

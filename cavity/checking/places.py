@@ -10,10 +10,11 @@ import numpy as np
 from cavity.checking import headings
 from cavity.checking.reference import At
 from cavity.checking.sheets import ROUNDED_FROM, Column, Sheet
-from famsym import fixedpoint, units
+from famsym import units
 from famsym.errors import InputError
 from famsym.io.numbers import parse_number
 from famsym.model import Model
+from famsym.percolation import fixed_points
 
 _PERHAPS_ROUNDED_FROM = 3  # significant digits
 _ZEROS_DROPPED = 2  # as when %g prints 0.924100 as 0.9241
@@ -56,7 +57,7 @@ def place_of(model: Model, sheet: Sheet, row: int, p: units.Values) -> Place:
     if unit is None and p is None:
         raise InputError(f"{sheet.origin} has no column p, T, x or beta; add one, or give the point with --p")
     if unit is None:
-        return Place(At(model, units.one_point(model, p), _x_dynamics(model, sheet, row)))
+        return Place(At(model, units.one_temperature(model, p), _x_dynamics(model, sheet, row)))
     x_dynamics = _x_dynamics(model, sheet, row)
     try:
         return _place(model, unit, sheet.text(unit, row), sheet.columns[unit], x_dynamics)
@@ -89,8 +90,8 @@ def _place(model: Model, unit: str, text: str, column: Column, x_dynamics: float
         return Place(at, unit)
 
     digits, half = number.significant, Fraction(number.rounding)
-    if digits >= _PERHAPS_ROUNDED_FROM and fixedpoint.transitions(model):
-        critical = units.one_point(model, "pc")
+    if digits >= _PERHAPS_ROUNDED_FROM and fixed_points.transitions(model):
+        critical = units.one_temperature(model, "pc")
         # Twice the rounding, since 0.888888 is how people cut 8/9 short.
         if abs(number.value - float(_in_unit(unit, critical.p))) <= 2 * half + 1e-14:
             return Place(at, unit, critical=replace(at, point=critical))
@@ -111,21 +112,21 @@ def _ends(at: At, unit: str, value: Fraction, half: Fraction) -> tuple[At, ...]:
     low, high = sorted(_point(at.model, unit, end).p for end in (value - half, upper))
     slack = Fraction(math.ulp(at.p))  # However many digits it has, it went through a float.
     ends = (max(low - slack, Fraction(0)), min(high + slack, Fraction(1)))
-    return tuple(replace(at, point=units.Point(end)) for end in ends)
+    return tuple(replace(at, point=units.Temperature(end)) for end in ends)
 
 
-def _point(model: Model, unit: str, value: str | Fraction) -> units.Point:
+def _point(model: Model, unit: str, value: str | Fraction) -> units.Temperature:
     if unit in ("beta", "delta") and str(value).lower() not in ("pc", "tc", "xc"):
         try:
             number = Fraction(value)
         except (ValueError, ZeroDivisionError):
             raise InputError(f"{unit} must be a finite number, not {value!r:.40}") from None
         if unit == "delta":
-            return units.one_point(model, 1 - number)
-        return units.one_point(model, None, temperature=1 / number if number else "inf")
+            return units.one_temperature(model, 1 - number)
+        return units.one_temperature(model, None, temperature=1 / number if number else "inf")
     if unit == "temperature":
-        return units.one_point(model, None, temperature=value)
-    return units.one_point(model, None, x=value) if unit == "x" else units.one_point(model, value)
+        return units.one_temperature(model, None, temperature=value)
+    return units.one_temperature(model, None, x=value) if unit == "x" else units.one_temperature(model, value)
 
 
 def _in_unit(unit: str, p: Fraction) -> Fraction | float:

@@ -6,10 +6,11 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import lru_cache
 
-from cavity.ensemble.solution import solve
+from cavity.ensemble.api import solve
 from cavity.points import Point
-from famsym import fixedpoint, units
+from famsym import units
 from famsym.model import Model
+from famsym.percolation import fixed_points, roots
 
 
 @dataclass(frozen=True)
@@ -17,7 +18,7 @@ class At:
     """A model, an initial condition, and the x of the dynamics if that is another."""
 
     model: Model
-    point: units.Point
+    point: units.Temperature
     x_dynamics: float | None = None
 
     @property
@@ -40,8 +41,8 @@ def unmoved(at: At) -> At:
 @lru_cache(1024)
 def percolation(at: At) -> dict[str, Fraction]:
     """P, D and the blocked fractions, with enough digits to tell them from p and 1 − p."""
-    values = fixedpoint.solve(at.model, at.p, at.point.critical, 20)
-    return {name: fixedpoint.to_fraction(value) for name, value in values.items()}
+    values = fixed_points.solve(at.model, at.p, at.point.critical, 20)
+    return {name: roots.to_fraction(value) for name, value in values.items()}
 
 
 @dataclass(frozen=True)

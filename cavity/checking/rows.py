@@ -16,10 +16,11 @@ from cavity.checking.reference import At, percolation
 from cavity.checking.sheets import DEFAULT_TOLERANCE, Column, Sheet, as_text
 from cavity.checking.sources import Function
 from cavity.checking.values import Row
-from famsym import fixedpoint, units
+from famsym import units
 from famsym.errors import InputError
 from famsym.io.numbers import Number, parse_number
 from famsym.model import Model
+from famsym.percolation import fixed_points
 
 _INTO_THE_GLASS = (5, 15, 30, 50, 75)  # per cent of the way from p_c to 1
 
@@ -139,13 +140,13 @@ def rows_by_calling(
     _require_one_parameter(solver)
     tolerance = DEFAULT_TOLERANCE if tolerance is None else tolerance
     rows, unknown = [], []
-    for number, point in enumerate(units.points(model, _in_the_glass(model) if p is None else p, None, None), 1):
+    for number, point in enumerate(units.temperatures(model, _in_the_glass(model) if p is None else p, None, None), 1):
         answer = solver(float(point.p))
         by_key = answer if isinstance(answer, Mapping) else {"q": answer}
         by_name = {name_of(str(key)) or "": value for key, value in by_key.items()}
         entries: dict[str, Number | None] = {name: _returned(name, by_name) for name in by_name if name in OBSERVABLES}
         unknown += [str(key) for key in by_key if (name_of(str(key)) or "").removesuffix("_error") not in entries]
-        at = At(model, units.one_point(model, float(point.p)))
+        at = At(model, units.one_temperature(model, float(point.p)))
         rows.append(Row(f"call {number}", Place(at), entries, tolerance))
     return rows, list(dict.fromkeys(unknown))
 
@@ -160,7 +161,7 @@ def _require_one_parameter(solver: Function) -> None:
 
 
 def _in_the_glass(model: Model) -> list[float]:
-    start = max((transition.p_c for transition in fixedpoint.transitions(model)), default=0)
+    start = max((transition.p_c for transition in fixed_points.transitions(model)), default=0)
     return [float(round(start + (1 - start) * Fraction(share, 100), 6)) for share in _INTO_THE_GLASS]
 
 

@@ -6,7 +6,7 @@ from cavity.checking.examination import Examination
 from cavity.checking.sheets import DEFAULT_TOLERANCE
 from cavity.checking.sources import Source, contents_of
 from cavity.validation.verdict import Verdict
-from famsym import laws, units
+from famsym import distributions, units
 from famsym.errors import InputError, require_int
 from famsym.io.layout import Columns, Stated
 from famsym.model import Model
@@ -14,8 +14,8 @@ from famsym.results.result import Provenance
 
 
 def check(
-    z: laws.Argument,
-    f: laws.Argument,
+    z: distributions.ModelArgument,
+    f: distributions.ModelArgument,
     source: Source,
     *,
     p: units.Values = None,

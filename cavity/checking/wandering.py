@@ -11,7 +11,8 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from cavity.checking.reference import At, percolation
-from famsym import fixedpoint, units
+from famsym import units
+from famsym.percolation import fixed_points
 
 _SIGMAS = 3
 """Of that worst case. A population at one time strays half as far, or less."""
@@ -36,7 +37,7 @@ class Wandering:
 
     def moved(self, by: Fraction) -> At:
         """Another percolation under the same local function, so that the atoms of the law stay where they are."""
-        return At(self.at.model, units.Point(Fraction(float(self.at.p + by))), self.at.x)
+        return At(self.at.model, units.Temperature(Fraction(float(self.at.p + by))), self.at.x)
 
     def of_share(self, name: str) -> float:
         """How far the share `name`, such as D, may be off."""
@@ -47,7 +48,7 @@ class Wandering:
         rise = percolation(self.moved(self.step))["P"] - P
         fall = min(P - percolation(self.moved(-self.step))["P"], 2 * rise)  # A fall into the liquid is a failure.
         extremes = (Fraction(float(extreme)) for extreme in (P + rise, P - fall))
-        return max(float(abs(fixedpoint.evaluate(self.at.model, self.at.p, P)[name] - true[name])) for P in extremes)
+        return max(float(abs(fixed_points.evaluate(self.at.model, self.at.p, P)[name] - true[name])) for P in extremes)
 
     def as_far_as(self, name: str, share: float) -> At:
         """A point at which the share `name` has moved as far as the `share` that was seen, and its noise."""

@@ -14,8 +14,8 @@ from functools import cache
 import sympy as sp
 
 from cavity.ensemble.arithmetic import Number, log
-from famsym.symbolic import counting
-from famsym.symbolic.counting import S, S_a, S_b, e, r_a, r_b, t, x
+from famsym.symbolic import cavity_equations
+from famsym.symbolic.cavity_equations import S, S_a, S_b, e, r_a, r_b, t, x
 
 Formula = Callable[..., Number]
 _fewer = sp.Symbol("fewer")
@@ -47,9 +47,9 @@ def _function(formula: sp.Expr, *arguments: sp.Symbol) -> Formula:
 
 @cache
 def formulas() -> Formulas:
-    local = counting.local()
+    local = cavity_equations.local()
     S_iter, magnetization = local.message["S_iter"], local.site["magnetization"]
-    with_marked = {e: counting.add_to_exact(e, _fewer, S), t: counting.add_to_tail(t, e, S)}
+    with_marked = {e: cavity_equations.add_to_exact(e, _fewer, S), t: cavity_equations.add_to_tail(t, e, S)}
 
     def by_log(formula: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
         return sp.factor(symbol * formula.diff(symbol))

@@ -7,7 +7,7 @@ from decimal import Decimal
 import numpy as np
 
 from cavity.ensemble.arithmetic import Number
-from cavity.ensemble.setting import Setting
+from cavity.ensemble.state_point import StatePoint
 from cavity.points import Curve
 from famsym import decimals
 from famsym.results.estimate import Estimate
@@ -46,7 +46,7 @@ def _decimal(number: Number) -> Decimal:
     return Decimal(int(top)) / Decimal(int(bottom))
 
 
-def doubts(setting: Setting, observables: dict[str, Estimate]) -> tuple[str, ...]:
+def doubts(setting: StatePoint, observables: dict[str, Estimate]) -> tuple[str, ...]:
     """What shows that a noise-free solution of the cavity equations does not hold. An unstable one has no χ_SG."""
     if "chi_sg" not in observables:
         return (f"{setting.where} chi_sg diverges, so the cavity solution is unstable",)

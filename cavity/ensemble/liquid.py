@@ -18,18 +18,18 @@ import numpy as np
 from cavity.ensemble.arithmetic import Arithmetic, Number
 from cavity.ensemble.formulas import formulas
 from cavity.ensemble.found import Found, doubts, estimate
-from cavity.ensemble.setting import EDGE, SITE, Setting, entropy
-from famsym.roots import places
+from cavity.ensemble.state_point import EDGE, SITE, StatePoint, entropy
+from famsym.percolation.roots import places
 
 _SPARE_DIGITS = 60  # 1 − n·gain vanishes at x_c, and x may be 1e30.
 
 
-def has_closed_form(setting: Setting) -> bool:
+def has_closed_form(setting: StatePoint) -> bool:
     """In a mixture whose spins are not independent, S depends on the types all around."""
     return setting.frozen or (setting.liquid and (setting.model.regular or are_independent(setting)))
 
 
-def are_independent(setting: Setting) -> bool:
+def are_independent(setting: StatePoint) -> bool:
     """Whether S = 1 is a stable root. Near it, R_iter = ΣR/(1 + x) for a spin with f = z − 1."""
     if setting.frozen or setting.dynamics is None:
         return True
@@ -40,7 +40,7 @@ def are_independent(setting: Setting) -> bool:
     return growth <= 1 + setting.dynamics
 
 
-def solve(setting: Setting, digits: int | None, limits: tuple[str, ...]) -> Found:
+def solve(setting: StatePoint, digits: int | None, limits: tuple[str, ...]) -> Found:
     """The method is `exact`, or `liquid` if the values are in doubt. `limits` are the warnings on reaching them."""
     independent = are_independent(setting)
     # Floats would not do: q = 1 − 4pδ cancels to the square of x − 1, and a closed form shows all its digits.
@@ -60,7 +60,7 @@ def solve(setting: Setting, digits: int | None, limits: tuple[str, ...]) -> Foun
     return Found("liquid" if warnings else "exact", observables, warnings=warnings)
 
 
-def _neglected(setting: Setting, independent: bool) -> Number:
+def _neglected(setting: StatePoint, independent: bool) -> Number:
     """The error of each average, from taking the few spins that are free, or blocked, for none."""
     if setting.frozen:
         return min(setting.free, math.inf if setting.quench else 1000 * min(setting.p, setting.delta))
@@ -68,7 +68,7 @@ def _neglected(setting: Setting, independent: bool) -> Number:
     return from_limit + setting.model.max_degree * (setting.blocked_down + setting.blocked_up + setting.masses.held)
 
 
-def _independent(setting: Setting) -> dict[str, Number]:
+def _independent(setting: StatePoint) -> dict[str, Number]:
     x = setting.x
     up, down = (x / (1 + x), 1 / (1 + x)) if setting.quench else (setting.delta, setting.p)
     variance, both_free = 4 * up * down, setting.exact()["both_free"]
@@ -78,7 +78,7 @@ def _independent(setting: Setting) -> dict[str, Number]:
     return dict(zip(SITE + EDGE, values, strict=True))
 
 
-def _uniform(setting: Setting) -> tuple[dict[str, Number], Number]:
+def _uniform(setting: StatePoint) -> tuple[dict[str, Number], Number]:
     """The averages of a plain model whose messages are all alike, and the spectral radius of the F of χ_SG."""
     (kind,), local = setting.model.types, formulas()
     z, f = kind.z, kind.f
@@ -101,7 +101,7 @@ def _uniform(setting: Setting) -> tuple[dict[str, Number], Number]:
     return means, radius
 
 
-def _root(setting: Setting) -> tuple[Number, Number]:
+def _root(setting: StatePoint) -> tuple[Number, Number]:
     """x, and the S < 1 of a plain model with f ≥ z − 1. T = 0 takes an x whose z-th root is below rounding."""
     (kind,), epsilon = setting.model.types, setting.arithmetic.epsilon
     x, inputs = setting.x or epsilon ** (2 * kind.z), kind.z - 1
@@ -114,7 +114,7 @@ def _root(setting: Setting) -> tuple[Number, Number]:
     return x, S
 
 
-def with_members(found: Found, setting: Setting, count: int, rng: np.random.Generator) -> Found:
+def with_members(found: Found, setting: StatePoint, count: int, rng: np.random.Generator) -> Found:
     """Draw messages and spins, as population dynamics does."""
     R = 0.0
     if not are_independent(setting):

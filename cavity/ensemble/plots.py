@@ -5,11 +5,11 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 from cavity.points import Point, PointsResult
-from famsym import fixedpoint
 from famsym.errors import UnknownName
 from famsym.io import PathLike
+from famsym.percolation import fixed_points
 from famsym.results import plotting
-from famsym.results.panels import Panel, Trace, draw
+from famsym.results.plotting import Panel, Trace, draw_panels
 
 _IN_A_SCAN = ("q", "u", "s", "Sigma", "edge_correlation", "chi_sg", "c_v", "blocked_down", "blocked_up")
 _CLASSES = {"R": ("all", "k-"), "R_00": (r"$\eta = 0$", "C0-"), "R_10": (r"$\eta = 1$, $\mu = 0$", "C1-")}
@@ -29,7 +29,7 @@ def draw_solution(
         panels.append(_law(solution[0], name) if name in laws else _along_scan(solution, name))
     where = f", $p$ = {solution.p:.6g}" if len(solution) == 1 else ""
     panels[0].settings["title"] = f"$(z, f)$ = {solution.model}{where}"
-    return draw(panels, path, ax=ax)
+    return draw_panels(panels, path, ax=ax)
 
 
 def _law(point: Point, name: str) -> Panel:
@@ -48,7 +48,7 @@ def _along_scan(solution: PointsResult, name: str) -> Panel:
     axis = "x_dynamics" if by_dynamics else parameters["unit"]
 
     # A line for each initial condition, or else for each phase, so that none is drawn across a jump.
-    transitions = [float(transition.p_c) for transition in fixedpoint.transitions(solution.model)]
+    transitions = [float(transition.p_c) for transition in fixed_points.transitions(solution.model)]
     lines: dict[float, list[Point]] = defaultdict(list)
     for point in solution:
         if name in point:

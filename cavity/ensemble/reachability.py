@@ -22,8 +22,8 @@ import numpy as np
 from cavity.ensemble import liquid
 from cavity.ensemble.population.frozen_boundary import History, Population
 from cavity.ensemble.population.statistics import time_averages
-from cavity.ensemble.setting import COLDEST, Setting
-from famsym import fixedpoint
+from cavity.ensemble.state_point import COLDEST, StatePoint
+from famsym.percolation import fixed_points
 from famsym.results.serialization import Json
 from famsym.running.rng import generator
 
@@ -60,7 +60,7 @@ class Reachability:
         figures = {"growth_rate": self.growth_rate, "growth_rate_error": self.growth_rate_error}
         return {"reachability": self.verdict, **figures, "gap": self.gap, "gap_error": self.gap_error}
 
-    def warnings(self, setting: Setting) -> tuple[str, ...]:
+    def warnings(self, setting: StatePoint) -> tuple[str, ...]:
         """The reasons why the dynamics may not arrive at the values of this point."""
         error = f" ± {self.growth_rate_error:.2g}" if self.growth_rate_error else ""
         figures = f"(growth rate {self.growth_rate:.4g}{error}, gap {self.gap:.2g})"
@@ -78,17 +78,19 @@ class Reachability:
         elif self.verdict == MARGINAL:
             reasons.append(f"the state is marginal: the dynamics approaches the values given only slowly {figures}")
         # The test takes the limit T → 0 after that of long times, so it says nothing of the dynamics at T = 0 itself.
-        if setting.x == 0 and (setting.liquid or (setting.delta > 0 and fixedpoint.jumps_at_one(setting.model))):
+        if setting.x == 0 and (
+            setting.liquid or (setting.delta > 0 and fixed_points.is_discontinuous_at_one(setting.model))
+        ):
             reasons.append("the values are the limit T → 0; at T = 0 itself the dynamics jams before that")
         return tuple(f"{setting.where} {reason}" for reason in reasons)
 
 
-def applies(setting: Setting) -> bool:
+def applies(setting: StatePoint) -> bool:
     """Whether there is anything to test. Without a quench, or with no free spin, the state is the initial one."""
     return setting.quench and not setting.frozen
 
 
-def in_closed_form(setting: Setting) -> Reachability:
+def in_closed_form(setting: StatePoint) -> Reachability:
     """The test for a quenched liquid in which all messages have the same S."""
     if liquid.are_independent(setting):
         return _of_independent_spins(setting)
@@ -97,15 +99,15 @@ def in_closed_form(setting: Setting) -> Reachability:
     return Reachability(REACHABLE, 0.0, 0.0) if kind.f == kind.z else Reachability(MARGINAL, 1.0, 0.0)
 
 
-def _of_independent_spins(setting: Setting) -> Reachability:
+def _of_independent_spins(setting: StatePoint) -> Reachability:
     """With S = 1, the gap obeys the equation P = p·B(P) of bootstrap percolation, at the p of the dynamics."""
     model, x = setting.model, setting.dynamics or COLDEST
-    transitions = fixedpoint.transitions(model)
+    transitions = fixed_points.transitions(model)
     # As everywhere, the float nearest to a critical value stands for that value.
     critical = next((one for one in transitions if float(1 / one.p_c - 1) == float(x)), None)
     p = critical.p_c if critical else 1 / (1 + x)
-    gap = float(critical.P_c if critical else fixedpoint.solve(model, p, False, 15, differences=False)["P"])
-    rate = float(p * fixedpoint.horner(fixedpoint.uncut(model).derivative(), Fraction(0)))
+    gap = float(critical.P_c if critical else fixed_points.solve(model, p, False, 15, differences=False)["P"])
+    rate = float(p * fixed_points.horner(fixed_points.uncut(model).derivative(), Fraction(0)))
     return Reachability(NOT_REACHABLE if gap > 0 else MARGINAL if critical else REACHABLE, rate, gap)
 
 
@@ -113,7 +115,7 @@ def _of_independent_spins(setting: Setting) -> Reachability:
 class ReachabilityTask:
     """The test by population dynamics, with a larger population for as long as the answer is open."""
 
-    setting: Setting
+    setting: StatePoint
 
     @property
     def identifier(self) -> Json:

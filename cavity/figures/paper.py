@@ -7,13 +7,12 @@ import numpy as np
 
 from cavity.ensemble.reachability import MARGINAL, NOT_REACHABLE
 from cavity.figures.study import Study
-from cavity.montecarlo.plots import TIME, in_time, law_traces, level
+from cavity.montecarlo.plots import TIME, distribution_traces, in_time, level
 from cavity.points import Curve, Point
 from enumeration import Series
 from famsym import units
 from famsym.results.estimate import Estimate
-from famsym.results.panels import Panel, Trace, exact
-from famsym.results.plotting import LABELS
+from famsym.results.plotting import LABELS, Panel, Trace, exact_trace
 
 _LOG_LOG = {"xscale": "log", "yscale": "log"}
 
@@ -50,7 +49,7 @@ def _tangent(study: Study, label: str, x: float, value: float, by_log_x: float) 
     """The line through `value` at `x`, given the derivative by log x."""
     slope = by_log_x * (math.log(x) ** 2 / 2 if study.in_temperature else 1 / x)
     ends = [study.axis(end) for end in study.around(x, 2)]
-    return exact(label, ends, [value + slope * (end - study.axis(x)) for end in ends], "k--")
+    return exact_trace(label, ends, [value + slope * (end - study.axis(x)) for end in ends], "k--")
 
 
 def _unreached(study: Study, points: Sequence[Point], name: str) -> list[Trace]:
@@ -90,7 +89,7 @@ def magnetizations(study: Study) -> list[Panel]:
     x = study.x_at(0.784)
     (run,) = study.simulate("magnetizations", x=x)
     (theory,) = study.solve(x=x, size=10_000 if study.sizes == "quick" else None, sweeps=50)
-    return [Panel("$m$", "$C(m)$", law_traces(_simulated(run), run, theory), {"title": f"$x$ = {x:g}"})]
+    return [Panel("$m$", "$C(m)$", distribution_traces(_simulated(run), run, theory), {"title": f"$x$ = {x:g}"})]
 
 
 def _excess(curve: Curve, plateau: float) -> dict[float, Estimate]:
@@ -115,7 +114,7 @@ def critical_decay(study: Study) -> list[Panel]:
         ends = [times[len(times) // 3], 2 * times[-1]]
         legend = rf"$\propto t^{{-{exponent:.6f}}}$" if traces else ""
         traces.append(Trace(label, times, list(excess.values()), style))
-        traces.append(exact(legend, ends, [height * t**-exponent for t in ends], "k--"))
+        traces.append(exact_trace(legend, ends, [height * t**-exponent for t in ends], "k--"))
     return [Panel(TIME, "excess over the plateau", traces, _LOG_LOG | {"title": _simulated(run)})]
 
 
@@ -132,7 +131,9 @@ def entropy(study: Study) -> list[Panel]:
 def complexity(study: Study) -> list[Panel]:
     """The configurational entropy, between its bounds."""
     glass = study.glass
-    total = exact(r"$s_\mathrm{tot}$", [p.p for p in glass], [p["s"].value + p["Sigma"].value for p in glass], "k--")
+    total = exact_trace(
+        r"$s_\mathrm{tot}$", [p.p for p in glass], [p["s"].value + p["Sigma"].value for p in glass], "k--"
+    )
     traces = [total, _by_p(LABELS["Sigma"], glass, "Sigma"), _by_p(LABELS["Sigma_low"], glass, "Sigma_low", "C1-.")]
     return [Panel("$p$", "entropy per spin", traces)]
 

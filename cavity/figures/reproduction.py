@@ -12,10 +12,10 @@ from famsym.errors import InputError, require_choice, require_int
 from famsym.io import PathLike
 from famsym.io.atomic import require_writable, write_text
 from famsym.model import Model
-from famsym.results import panels
+from famsym.results import plotting
 from famsym.results.table import Table
-from famsym.running.limits import count_jobs
 from famsym.running.progress import progress
+from famsym.running.resources import count_jobs
 
 
 def _runs(study: Study) -> Table:
@@ -73,8 +73,8 @@ def reproduce(
         for done, figure in enumerate(paper.FIGURES, 1):
             name = figure.__name__
             if drawn := figure(study):
-                panels.draw(drawn, folder / f"{name}.pdf", folder / f"{name}.png")
-                write_text(folder / f"{name}.csv", panels.table(drawn).csv())
+                plotting.draw_panels(drawn, folder / f"{name}.pdf", folder / f"{name}.png")
+                write_text(folder / f"{name}.csv", plotting.table_of(drawn).csv())
                 figures.append(f"![{name}]({name}.png)\n\n{figure.__doc__} [PDF]({name}.pdf), [data]({name}.csv)")
             show(done)
 

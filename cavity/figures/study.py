@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import enumeration
 import famsym
-from cavity.ensemble.solution import solve
-from cavity.montecarlo.simulation import simulate
+from cavity.ensemble.api import solve
+from cavity.montecarlo.api import simulate
 from cavity.options import Options
 from cavity.points import Point
 from famsym import units
@@ -53,7 +53,7 @@ class Study:
 
     def __post_init__(self) -> None:
         self.bootstrap = famsym.bootstrap(*self.model.arguments)
-        critical = units.one_point(self.model, "pc")
+        critical = units.one_temperature(self.model, "pc")
         self.p_c, self.x_c = float(critical.p), critical.x
         self.f = self.model.types[0].f
 

@@ -20,7 +20,7 @@ from famsym.io import PathLike
 from famsym.io.cells import refusal, summary, without_first_lines
 from famsym.io.layout import Columns, Stated
 from famsym.io.text import read_text, require_rows
-from famsym.running.limits import require_memory
+from famsym.running.resources import require_memory
 
 if TYPE_CHECKING:
     import networkx

@@ -14,9 +14,9 @@ from cavity.graphs.graph import Graph, as_graph, from_edges
 from famsym.errors import InputError, require_int
 from famsym.model import SpinType
 from famsym.running.jit import kernel, prefetch
-from famsym.running.limits import require_memory
+from famsym.running.resources import require_memory
 from famsym.running.rng import below, bits, generator, new_key
-from famsym.running.tasks import tick
+from famsym.running.tasks import report_progress
 
 MAX_STUBS = 2**31 - 1
 _REJECTION_WORK = 1e7  # stubs paired, on average, until a pairing is simple
@@ -122,7 +122,7 @@ def _simple_pairing(offsets: np.ndarray, rng: np.random.Generator, effort: float
 
     neighbours, spare = np.empty(stubs, np.int32), np.empty(stubs, np.int32)
     for _ in range(tries * math.ceil(math.exp(flaws)) if by_rejection else tries):
-        tick()
+        report_progress()
         _swap_in_pairs(_owners(offsets, neighbours), spare, new_key(rng))
         owners = _owners(offsets, spare)
         if _make_simple(offsets, neighbours, owners, 0 if by_rejection else _SWITCH_TRIES, new_key(rng)):

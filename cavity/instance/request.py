@@ -13,7 +13,7 @@ from famsym.errors import InputError
 from famsym.io import PathLike
 from famsym.io.layout import Columns, Stated
 from famsym.model import Model
-from famsym.running.limits import require_memory
+from famsym.running.resources import require_memory
 from famsym.running.rng import generator
 
 _EXTREME = 1e30  # x is kept within this factor of 1, which gives the limits T → ±0
@@ -84,7 +84,7 @@ def checked(
     f_of = np.full(len(simple), given_f, np.int32)
 
     lattice = Lattice(z=_common(simple.degrees), f=_common(f_of))
-    point = units.one_point(lattice.model(), p, temperature, x)
+    point = units.one_temperature(lattice.model(), p, temperature, x)
     rng = generator(seed, 0)
     if up is None:
         up = rng.random(len(simple)) >= float(point.p)

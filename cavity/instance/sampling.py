@@ -18,7 +18,7 @@ from famsym.results.serialization import Json
 from famsym.running.jit import kernel
 from famsym.running.rng import bits, generator, new_key
 from famsym.running.run import Run
-from famsym.running.tasks import tick
+from famsym.running.tasks import report_progress
 
 _MAX_LOOPS = 24  # beyond which rejection is hopeless
 _REJECTION_WORK = 100_000  # spins drawn, before giving up on a cluster
@@ -61,12 +61,12 @@ class _SamplingTask:
         up = np.empty((len(self.numbers), len(part.sites)), bool)
         decimated = raised = 0
         for done, number in enumerate(self.numbers):
-            tick(done / len(self.numbers))
+            report_progress(done / len(self.numbers))
             key = new_key(generator(self.seed, 1, number))
             exact_key, decimation_key = np.uint64(bits(key, 0)), np.uint64(bits(key, 1))
             _draw_trees(part, reverse, trees, x, 1, exact_key, work)
             for cluster in loopy:
-                tick()
+                report_progress()
                 size = int(clusters.sizes[cluster])
                 is_hopeless = clusters.loops[cluster] > _MAX_LOOPS
                 tries = 1 + _REJECTION_WORK // size

@@ -5,13 +5,12 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 
-from cavity.ensemble.solution import solve
+from cavity.ensemble.api import solve
 from cavity.points import Curve, Point, PointsResult
 from famsym.errors import InputError, ResultWarning
 from famsym.io import PathLike
 from famsym.results.estimate import Estimate
-from famsym.results.panels import Panel, Trace, draw
-from famsym.results.plotting import LABELS, Drawn, Target
+from famsym.results.plotting import LABELS, Drawn, Panel, Target, Trace, draw_panels
 
 TIME = "$t$ (sweeps)"
 _CURVES = {
@@ -34,7 +33,7 @@ def level(label: str, curve: Curve, value: Estimate, style: str = "k--") -> Trac
     return Trace(label, [curve.grid[1], curve.grid[-1]], [value, value], style)
 
 
-def law_traces(label: str, simulated: Point, predicted: Point | None, colour: str = "C1") -> list[Trace]:
+def distribution_traces(label: str, simulated: Point, predicted: Point | None, colour: str = "C1") -> list[Trace]:
     measured = simulated.curves["C"]
     traces = [Trace(label, measured.grid[2::5], measured.estimates[2::5], f"{colour}o")]
     if predicted and "C" in predicted.curves:
@@ -45,7 +44,9 @@ def law_traces(label: str, simulated: Point, predicted: Point | None, colour: st
 def draw_simulation(simulation: PointsResult, path: PathLike | None, ax: Target) -> Drawn:
     pairs = list(zip(simulation.points, _predictions(simulation), strict=True))
     in_curves = [name for name in _CURVES if any(name in point.curves for point in simulation.points)]
-    return draw([*(_time_panel(name, pairs) for name in in_curves), _law_panel(pairs), _edge_panel(pairs)], path, ax=ax)
+    return draw_panels(
+        [*(_time_panel(name, pairs) for name in in_curves), _law_panel(pairs), _edge_panel(pairs)], path, ax=ax
+    )
 
 
 def _predictions(simulation: PointsResult) -> Sequence[Point | None]:
@@ -78,7 +79,7 @@ def _time_panel(name: str, pairs: _Pairs) -> Panel:
 def _law_panel(pairs: _Pairs) -> Panel:
     traces = []
     for k, (point, predicted) in enumerate(pairs):
-        measured, *cavity = law_traces(_label(point), point, predicted, f"C{k % 6}")
+        measured, *cavity = distribution_traces(_label(point), point, predicted, f"C{k % 6}")
         traces += [measured, *(replace(trace, label="") if k else trace for trace in cavity)]
     return Panel("$m$", "$C(m)$", traces)
 

@@ -16,8 +16,9 @@ from cavity.montecarlo import errors
 from cavity.montecarlo.measurements import Moment
 from cavity.montecarlo.plan import Plan
 from cavity.times import longest_time
-from famsym import fixedpoint, units
+from famsym import units
 from famsym.model import Model
+from famsym.percolation import fixed_points
 from famsym.results.estimate import Estimate
 
 NO_PLATEAU = "the transition is continuous, so the persistence has no plateau to decay from"
@@ -46,24 +47,24 @@ class Decay:
 
 def lacks_plateau(model: Model) -> bool:
     """Whether the model has a critical point, but nothing blocked at it."""
-    return fixedpoint.has_critical_point(model) and fixedpoint.critical_point(model, 15)[1] == 0
+    return fixed_points.has_critical_point(model) and fixed_points.critical_point(model, 15)[1] == 0
 
 
-def expected_decay(model: Model, at: units.Point) -> Decay:
+def expected_decay(model: Model, at: units.Temperature) -> Decay:
     """The decay from this initial condition. It belongs to the next transition that has a plateau, or else the last.
 
     Close to p_c a finite graph can be in either phase. So the middle of the jump in the blocked fraction divides the
     liquid samples from the glassy ones, on whichever side of p_c they were drawn.
     """
-    if not fixedpoint.has_critical_point(model):
+    if not fixed_points.has_critical_point(model):
         return Decay()
-    last = fixedpoint.critical_point(model, 15)
-    ahead = [(one.p_c, one.P_c) for one in fixedpoint.transitions(model, 15) if one.P_c > 0 and one.p_c > at.p]
+    last = fixed_points.critical_point(model, 15)
+    ahead = [(one.p_c, one.P_c) for one in fixed_points.transitions(model, 15) if one.P_c > 0 and one.p_c > at.p]
     p_c, P_c = ahead[0] if ahead else last
     if P_c == 0:  # The blocked fraction grows without a jump, so only p tells the phases apart.
         return Decay(0.0, glass_from=0 if at.critical or at.p >= p_c else math.inf)
-    plateau = fixedpoint.evaluate(fixedpoint.cut_for(model, 15), float(p_c), float(P_c))["blocked_down"]
-    liquid = float(fixedpoint.solve(model, p_c * _JUST_BELOW, False, 15, differences=False)["blocked_down"])
+    plateau = fixed_points.evaluate(fixed_points.truncated_for(model, 15), float(p_c), float(P_c))["blocked_down"]
+    liquid = float(fixed_points.solve(model, p_c * _JUST_BELOW, False, 15, differences=False)["blocked_down"])
     return Decay(plateau, glass_from=(liquid + plateau) / 2)
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from cavity.montecarlo.bundle import MAX_NEED, Bundle, counter_for
 from cavity.montecarlo.start import Start
 from cavity.montecarlo.trajectory import Trajectory
-from famsym.running.tasks import tick
+from famsym.running.tasks import report_progress
 
 Group = Trajectory | Bundle
 
@@ -32,7 +32,7 @@ def start_groups(start: Start, replicas: int, time: float, rng: Callable[[int], 
 
 def run_to(group: Group, start: Start, time: float) -> None:
     while group.time < time:
-        tick()
+        report_progress()
         group.advance(start, time)
 
 

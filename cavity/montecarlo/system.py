@@ -10,10 +10,11 @@ import numpy as np
 from cavity.graphs.generators import configuration_graph, require_configurable
 from cavity.graphs.graph import Graph, GraphLike, as_graph, fingerprint
 from cavity.graphs.node_values import PerNode, facilitations
-from famsym import fixedpoint, laws
+from famsym import distributions
 from famsym.errors import InputError
-from famsym.fixedpoint import Phase
 from famsym.model import Model, SpinType
+from famsym.percolation import fixed_points
+from famsym.percolation.fixed_points import Phase
 from famsym.results.serialization import Json
 
 _BLOCKED_BY_SHORT_LOOPS = 0.01
@@ -73,7 +74,12 @@ class System:
     """What was read from the files that the graph and f came from."""
 
 
-def system_of(z: laws.Argument, f: laws.Argument | PerNode, sites: int | None, graph: "GraphLike | None") -> System:
+def system_of(
+    z: distributions.ModelArgument,
+    f: distributions.ModelArgument | PerNode,
+    sites: int | None,
+    graph: "GraphLike | None",
+) -> System:
     if (graph is None) == (sites is None):
         raise InputError("give either a number of sites or a graph")
     if graph is None:
@@ -90,7 +96,7 @@ def phase_on_given_graph(model: Model, of_model: Phase, blocked_down: float) -> 
 
     They cannot where the liquid has blocked spins too. There the phase is that of the model.
     """
-    if fixedpoint.has_blocked_liquid(model):
+    if fixed_points.has_blocked_liquid(model):
         return of_model
     return "glass" if blocked_down > _BLOCKED_BY_SHORT_LOOPS else "liquid"
 
@@ -104,10 +110,12 @@ def _is_per_node(f: object) -> bool:
     return isinstance(f, os.PathLike | list | tuple) or np.ndim(f) > 0  # type: ignore[arg-type]
 
 
-def _with_law_of_f(z: laws.Argument, f: laws.Argument, graph: Graph) -> System:
+def _with_law_of_f(z: distributions.ModelArgument, f: distributions.ModelArgument, graph: Graph) -> System:
     """A rule such as z − 2 takes the degree of each site itself."""
     model = Model(z, f)
-    law = laws.normalised("f", [(laws.facilitation(rule), share) for rule, share in laws.entries("f", f)])
+    law = distributions.normalised(
+        "f", [(distributions.facilitation(rule), share) for rule, share in distributions.entries("f", f)]
+    )
     degrees = graph.degrees
     by_degree = [[min(rule.at(degree), degree + 1) for degree in range(degrees.max() + 1)] for rule in law]
     choices = np.array(by_degree, np.int32)[:, degrees]
@@ -118,7 +126,7 @@ def _with_law_of_f(z: laws.Argument, f: laws.Argument, graph: Graph) -> System:
     return System(model, graphs, record=record, warnings=graph.warnings, reading=graph.reading)
 
 
-def _with_f_per_node(z: laws.Argument, f: PerNode, graph: Graph) -> System:
+def _with_f_per_node(z: distributions.ModelArgument, f: PerNode, graph: Graph) -> System:
     """The model gets the histogram of f. It cannot say how f goes with the degree, unless there is only one."""
     graph, found = facilitations(graph, f)
     values, degrees = np.asarray(found), graph.degrees

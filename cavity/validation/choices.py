@@ -5,18 +5,18 @@ from collections.abc import Collection
 from fractions import Fraction
 
 from enumeration import Series
-from famsym import fixedpoint
 from famsym.model import Model
+from famsym.percolation import fixed_points
 
 
 def critical_p(model: Model) -> Fraction:
     """Of the last transition, or 0 if there is none."""
-    transitions = fixedpoint.transitions(model)
+    transitions = fixed_points.transitions(model)
     return transitions[-1].p_c if transitions else Fraction(0)
 
 
 def blocked_fraction(model: Model, p: Fraction) -> float:
-    values = fixedpoint.solve(model, p, False, 15, differences=False)
+    values = fixed_points.solve(model, p, False, 15, differences=False)
     return float(values["blocked_down"] + values["blocked_up"])
 
 
@@ -39,12 +39,12 @@ def glass_point(model: Model) -> Fraction:
     most_blocked = blocked_fraction(model, Fraction(999_999, 1_000_000))
     if most_blocked == 0:
         return Fraction(3, 4)
-    p_c, slope = critical_p(model), fixedpoint.polynomials(model)["P"].derivative()
+    p_c, slope = critical_p(model), fixed_points.polynomials(model)["P"].derivative()
     decimals = 2 - math.floor(math.log10(1 - p_c))
     for percent in range(1, 100):
         p = round(p_c + (1 - p_c) * percent / 100, decimals)
-        P = fixedpoint.solve(model, p, False, 15, differences=False)["P"]
-        freed_by_one = float(p) * fixedpoint.horner(slope, P)
+        P = fixed_points.solve(model, p, False, 15, differences=False)["P"]
+        freed_by_one = float(p) * fixed_points.horner(slope, P)
         if freed_by_one < 0.5 and blocked_fraction(model, p) > 0.75 * most_blocked:
             break
     return p

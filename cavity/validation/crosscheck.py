@@ -10,7 +10,7 @@ from concurrent.futures import Executor
 from fractions import Fraction
 
 import enumeration
-from cavity.ensemble.solution import solve
+from cavity.ensemble.api import solve
 from cavity.montecarlo.summary import FEWEST_EVENTS
 from cavity.options import Options
 from cavity.points import Point
@@ -18,10 +18,11 @@ from cavity.validation import choices, witness
 from cavity.validation.simulator import Simulator
 from cavity.validation.verdict import FAILED, NOT_CHECKED, PASSED, POWER, Comparison, Verdict, compare
 from enumeration import Series
-from famsym import fixedpoint, laws
+from famsym import distributions
 from famsym.codegen.program import require_compilable
 from famsym.errors import InputError, ResultWarning, require_int
 from famsym.model import Model
+from famsym.percolation import fixed_points
 from famsym.results.estimate import Estimate
 from famsym.results.result import Provenance
 from famsym.running.progress import progress
@@ -68,7 +69,7 @@ class Crosscheck:
                 yield _compared(f"{point.method} / series", name, point, summed, budget, abs(summed.value))
 
     def between_solvers(self) -> Iterator[Comparison]:
-        transitions = fixedpoint.transitions(self.model)
+        transitions = fixed_points.transitions(self.model)
         p = "pc" if transitions and transitions[-1].kind == "discontinuous" else self.glass
         noisy, smooth = self._solve(p, by_population=True), self._solve(p)
         if smooth.method != "spectral" or smooth.warnings:
@@ -131,7 +132,12 @@ def _compared(
 
 
 def validate(
-    z: laws.Argument, f: laws.Argument, *, seed: int = 0, jobs: int | None = None, executor: Executor | None = None
+    z: distributions.ModelArgument,
+    f: distributions.ModelArgument,
+    *,
+    seed: int = 0,
+    jobs: int | None = None,
+    executor: Executor | None = None,
 ) -> Verdict:
     """Check famsym against itself for one model, in a minute or two.
 

@@ -4,7 +4,7 @@ import math
 import warnings
 from fractions import Fraction
 
-from cavity.montecarlo.simulation import simulate
+from cavity.montecarlo.api import simulate
 from cavity.options import Options
 from cavity.points import Point
 from cavity.validation.choices import blocked_fraction, critical_p

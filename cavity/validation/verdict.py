@@ -175,5 +175,5 @@ def _draw_residuals(axes: "Axes", positions: list[float], rows: list[Comparison]
     for status, (marker, colour) in _MARKERS.items():
         if some := [k for k, c in enumerate(rows) if c.status == status]:
             residuals = [Estimate(rows[k].difference or 0, rows[k].allowed) for k in some]
-            plotting.draw(axes, [positions[k] for k in some], residuals, marker, color=colour, label=status)
+            plotting.draw_estimates(axes, [positions[k] for k in some], residuals, marker, color=colour, label=status)
     axes.legend()

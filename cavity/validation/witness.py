@@ -14,9 +14,9 @@ from itertools import combinations
 import gmpy2
 
 from cavity.ensemble.arithmetic import Arithmetic, Number
-from cavity.ensemble.setting import Setting
 from cavity.ensemble.spectral import refinement
 from cavity.ensemble.spectral.equations import Budget, OutOfReach
+from cavity.ensemble.state_point import StatePoint
 from cavity.validation.verdict import NOT_CHECKED, Comparison, compare
 from enumeration import Expansion, Series
 from famsym import units
@@ -80,7 +80,9 @@ def confirm(
             small=tuple(observables.values()),
             responses=not known.keys().isdisjoint(refinement.RESPONSES),
         )
-        solved = refinement.solve(Setting.at(expansion.model, units.Point(1 - delta), None), aim, Budget(seconds))
+        solved = refinement.solve(
+            StatePoint.at(expansion.model, units.Temperature(1 - delta), None), aim, Budget(seconds)
+        )
 
         found = {}
         for name, observable in observables.items():

@@ -7,8 +7,8 @@ from itertools import dropwhile
 
 import mpmath
 
+from famsym.percolation.roots import Real
 from famsym.results.estimate import Estimate
-from famsym.roots import Real
 
 WINDOW = 3  # Coefficients change sign, so any one term can be small by accident.
 

@@ -17,7 +17,7 @@ from enumeration.exhaustive.spins import Site, fewest_up_legs, largest_f, possib
 from enumeration.exhaustive.trees import Tree, trees
 from enumeration.request import facilitations
 from famsym.model import Model
-from famsym.running.tasks import tick
+from famsym.running.tasks import report_progress
 
 
 @dataclass(frozen=True)
@@ -103,6 +103,6 @@ def clusters_on(model: Model, tree: Tree, order: int) -> list[Cluster]:
     helped, layers = reachability.masks(tree, largest_f(model))
     alike = defaultdict(list)
     for *labelling, own_order in reachability.leg_patterns(helped, layers, helps, up_legs, most, order).tolist():
-        tick()
+        report_progress()
         alike[own_order, tree.canonical(labelling)].append(tuple(labelling))
     return [Cluster(model, tree, tuple(labellings), own_order) for (own_order, _), labellings in sorted(alike.items())]

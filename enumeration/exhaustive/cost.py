@@ -4,9 +4,9 @@ import math
 
 from enumeration.exhaustive.cluster import most_legs
 from enumeration.request import Cost, Request, checked, facilitations, require_time
+from famsym.distributions import ModelArgument
 from famsym.errors import InputError
-from famsym.laws import Argument
-from famsym.running.limits import require_memory
+from famsym.running.resources import require_memory
 
 _LARGEST = 200
 """Sizes are cut here, far beyond any memory, so that the floats do not overflow."""
@@ -35,7 +35,7 @@ def cost(request: Request, listing: bool = False) -> Cost:
     return Cost(masks + held, (1.5e-4 + 1e-6 * every_f[-1]) * clusters + 1e-5 * request.order**2 * on_one_tree)
 
 
-def checked_plain(z: Argument, f: Argument, order: int, listing: bool) -> Request:
+def checked_plain(z: ModelArgument, f: ModelArgument, order: int, listing: bool) -> Request:
     """A request to go through the clusters one by one, in this process."""
     request = checked(z, f, order)
     if not request.model.regular:

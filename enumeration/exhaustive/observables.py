@@ -18,7 +18,7 @@ from enumeration.exhaustive.spins import Site, largest_f, surroundings
 from enumeration.exhaustive.trees import Tree
 from famsym.model import Model
 from famsym.results.serialization import Json
-from famsym.running.tasks import tick
+from famsym.running.tasks import report_progress
 
 
 @dataclass
@@ -98,7 +98,7 @@ class SumOnTree:
     def run(self) -> Totals:
         families: dict[_Family, _Numerators] = defaultdict(_Numerators)
         for cluster in clusters_on(self.model, self.tree, self.order):
-            tick()
+            report_progress()
             family, rows = _counted(cluster, self.order)
             families[family].labellings += len(cluster.labellings)
             families[family].rows += len(cluster.labellings) * rows
@@ -106,7 +106,7 @@ class SumOnTree:
         terms, share = self.order + 1, rational(per_labelling(self.model, self.tree))
         totals, logs = Totals(), LogSum(terms)
         for family, numerators in families.items():
-            tick()
+            report_progress()
             weight = share * surroundings(self.model, self.order, family.sites).left_shift(family.fewest_up)
             Z = Poly(list(family.Z))
             over_Z = inverse(Z, len(family.Z))

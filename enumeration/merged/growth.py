@@ -37,7 +37,7 @@ from enumeration.merged.regimes import Regime
 from enumeration.merged.tuples import Choice, Input, Search
 from enumeration.request import Request
 from famsym.results.serialization import Json
-from famsym.running.tasks import tick
+from famsym.running.tasks import report_progress
 
 INHERITED = [Mark.W, Mark.G1, Mark.G2]
 """The weights that a tuple takes from its inputs."""
@@ -85,7 +85,7 @@ class Grow:
         heads, others = self._inputs(self.heads), self._inputs(self.others)
         search = self.search(self.f, branches, self.regime, self.level, self.terms, heads, others, adder.ways)
         for choice in search.choices():
-            tick()
+            report_progress()
             adder.add(choice)
         return adder.growth()
 

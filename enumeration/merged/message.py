@@ -15,9 +15,9 @@ from enumeration.algebra.polynomials import ONE, ZERO, X, inverses, times
 from enumeration.merged.atoms import Kind
 from enumeration.merged.regimes import Regime
 from enumeration.merged.tuples import Node
-from famsym.running.tasks import tick
-from famsym.symbolic import counting
-from famsym.symbolic.counting import add_to_exact, add_to_tail
+from famsym.running.tasks import report_progress
+from famsym.symbolic import cavity_equations
+from famsym.symbolic.cavity_equations import add_to_exact, add_to_tail
 
 _COUNTS_KEPT = 10_000
 
@@ -25,7 +25,11 @@ _COUNTS_KEPT = 10_000
 @cache
 def _released_and_held() -> Callable[[Poly, Poly, Poly], tuple[Poly, Poly]]:
     """N and U, from e, t and x."""
-    return sp.lambdify((counting.e, counting.t, counting.x), sp.fraction(counting.local().message["S_iter"]), "math")
+    return sp.lambdify(
+        (cavity_equations.e, cavity_equations.t, cavity_equations.x),
+        sp.fraction(cavity_equations.local().message["S_iter"]),
+        "math",
+    )
 
 
 @dataclass(frozen=True)
@@ -80,7 +84,7 @@ class Iteration:
     def _count_helpers(self, inputs: tuple[Node, ...]) -> _Helpers:
         if not inputs:
             return _Helpers([ONE] + [ZERO] * (self._f - 1), ZERO)
-        tick()
+        report_progress()
         # One term more, because N or U may start at order x.
         return self._helpers(inputs[:-1]).with_input(self._value_at(inputs[-1]), self._terms + 1)
 

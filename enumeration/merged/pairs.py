@@ -22,8 +22,8 @@ from enumeration.merged.law import Source, identify
 from enumeration.merged.nodes import Weights
 from enumeration.request import Request
 from famsym.results.serialization import Json
-from famsym.running.tasks import tick
-from famsym.symbolic import counting
+from famsym.running.tasks import report_progress
+from famsym.symbolic import cavity_equations
 
 
 class Sum(StrEnum):
@@ -64,7 +64,9 @@ _ENTROPY = Summand(Mark.Y, Mark.W, -1)
 
 @cache
 def _edge_ratio() -> Callable[[Poly, Poly], Poly]:
-    return sp.lambdify((counting.S_a, counting.S_b), sp.expand(counting.local().pair["edge_ratio"]), "math")
+    return sp.lambdify(
+        (cavity_equations.S_a, cavity_equations.S_b), sp.expand(cavity_equations.local().pair["edge_ratio"]), "math"
+    )
 
 
 @dataclass
@@ -108,7 +110,7 @@ class PairUp:
         adders: dict[tuple[int, int], _Adder] = {}
         others = {rank: _Side(source, self.request.order) for rank, source in self.others.items()}
         for done, (head_rank, source) in enumerate(self.heads.items()):
-            tick(done / len(self.heads))
+            report_progress(done / len(self.heads))
             head = others.get(head_rank) or _Side(source, self.request.order)
             for rank, other in others.items():
                 level = max(head.first_level + other.first_level, self.lowest_level)

@@ -12,10 +12,10 @@ import sympy as sp
 from famsym.codegen import program
 from famsym.codegen.functions import Function, functions
 from famsym.codegen.languages import LANGUAGES, Language
+from famsym.distributions import ModelArgument
 from famsym.errors import require_choice
-from famsym.laws import Argument
 from famsym.model import Model, SpinType
-from famsym.symbolic import counting
+from famsym.symbolic import cavity_equations
 
 TOLERANCE = 1e-11
 
@@ -78,7 +78,7 @@ class _Writer:
 
     def loop(self) -> str:
         same, one_fewer, helps = sp.symbols("same one_fewer helps")
-        return self.language.loop.format(update=self.code(counting.add_to_exact(same, one_fewer, helps)))
+        return self.language.loop.format(update=self.code(cavity_equations.add_to_exact(same, one_fewer, helps)))
 
     def definition(self, function: Function) -> str:
         language = self.language
@@ -142,7 +142,7 @@ class _Writer:
             array = self.language.array.format(items=", ".join(map(self.literal, arrays[name])))
             typed = self.language.typed_array.format(array=array, size=len(arrays[name]), f=kind.f)
             written.append(array if self.model.regular else typed)
-        scalars = [low if symbol == counting.x else 1 - low * k for k, symbol in enumerate(function.scalars, 1)]
+        scalars = [low if symbol == cavity_equations.x else 1 - low * k for k, symbol in enumerate(function.scalars, 1)]
         call = f"{function.name}({', '.join(written + [self.literal(value) for value in scalars])})"
         expected = self.literal(function.exact(arrays, kind.f, scalars))
         return self.wrapped(self.language.test.format(call=call, expected=expected))
@@ -178,7 +178,7 @@ def _tested_types(model: Model) -> list[SpinType]:
     return list(dict.fromkeys(SpinType(max(2, kind.z), min(kind.f, kind.z + 1)) for kind in chosen))
 
 
-def generate(z: Argument, f: Argument, language: str = "numba") -> str:
+def generate(z: ModelArgument, f: ModelArgument, language: str = "numba") -> str:
     """The source of a file that needs nothing of famsym, in `numba`, `c`, `fortran` or `julia`.
 
     It defines s_iter, r_iter, r_site, magnetization, g_e, edge_correlation, the derivatives, the

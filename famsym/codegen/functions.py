@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import sympy as sp
 from flint import fmpq, fmpq_poly
 
-from famsym import fixedpoint
 from famsym.codegen.program import Helpers
 from famsym.model import Model
-from famsym.roots import to_fmpq
-from famsym.symbolic import blocking, counting
-from famsym.symbolic.counting import derivatives, x
+from famsym.percolation import fixed_points
+from famsym.percolation.roots import to_fmpq
+from famsym.symbolic import blocking, cavity_equations
+from famsym.symbolic.cavity_equations import derivatives, x
 from famsym.symbolic.responses import w_lower, w_upper
 
 big_p, big_d = sp.symbols("big_p big_d")  # Fortran does not tell P from p.
@@ -50,15 +50,15 @@ class Count:
 
 
 COUNTS = {
-    counting.e: Count("s", "==", -1),
-    counting.t: Count("s", ">="),
+    cavity_equations.e: Count("s", "==", -1),
+    cavity_equations.t: Count("s", ">="),
     too_few: Count("s", "<"),
     w_lower: Count("s", "==", -2, skipped=1),
     w_upper: Count("s", "==", -1, skipped=1),
-    counting.e_a: Count("sa", "==", -1),
-    counting.t_a: Count("sa", ">="),
-    counting.e_b: Count("sb", "==", -1),
-    counting.t_b: Count("sb", ">="),
+    cavity_equations.e_a: Count("sa", "==", -1),
+    cavity_equations.t_a: Count("sa", ">="),
+    cavity_equations.e_b: Count("sb", "==", -1),
+    cavity_equations.t_b: Count("sb", ">="),
 }
 
 
@@ -84,7 +84,7 @@ class Function:
 
 
 def functions(model: Model) -> list[Function]:
-    local = counting.local()
+    local = cavity_equations.local()
     S, m = local.message["S_iter"], local.site["magnetization"]
 
     def message(name: str, about: str, formula: sp.Expr) -> Function:
@@ -99,7 +99,7 @@ def functions(model: Model) -> list[Function]:
     def chance(name: str, about: str, rule: str) -> Function:
         of_spin, mark = (1 - blocking.p, big_d) if rule in blocking.OF_AN_UP_SPIN else (blocking.p, big_p)
         branches = model.max_degree - (rule not in blocking.OF_A_SITE)
-        terms = _positive_terms(fixedpoint.polynomials(model)[rule], branches, mark)
+        terms = _positive_terms(fixed_points.polynomials(model)[rule], branches, mark)
         return Function(name, about, of_spin * terms, (), (blocking.p, mark))
 
     return [
@@ -107,7 +107,7 @@ def functions(model: Model) -> list[Function]:
         message("r_iter", "R_iter, from z - 1 branches.", local.message["R_iter"]),
         message("s_iter_ds", "The derivative of s_iter by the first S.", _by_first_branch(S)),
         message("s_iter_dx", "The derivative of s_iter by x.", derivatives(S).by_x),
-        site("r_site", "R_site, from z branches.", local.site["R_site"].xreplace({counting.t: 1 - too_few})),
+        site("r_site", "R_site, from z branches.", local.site["R_site"].xreplace({cavity_equations.t: 1 - too_few})),
         site("magnetization", "m of a free spin, from z branches.", m),
         site("magnetization_ds", "The derivative of m by the first S.", _by_first_branch(m)),
         site("magnetization_dx", "The derivative of m by x.", derivatives(m).by_x),

@@ -11,8 +11,8 @@ import sympy as sp
 
 from famsym.errors import InputError, require_int
 from famsym.model import Model, SpinType
-from famsym.symbolic import counting
-from famsym.symbolic.counting import derivatives, e, t, x
+from famsym.symbolic import cavity_equations
+from famsym.symbolic.cavity_equations import derivatives, e, t, x
 
 MAX_Z = 40
 MAX_POISSON_MEAN = 20
@@ -66,7 +66,7 @@ class Helpers:
         if n == 0 or not 0 <= j <= n:
             return sp.Integer(int(j == n))
         if (j, n) not in self._known:
-            value = counting.add_to_exact(self.exactly(j, n - 1), self.exactly(j - 1, n - 1), self.S[n - 1])
+            value = cavity_equations.add_to_exact(self.exactly(j, n - 1), self.exactly(j - 1, n - 1), self.S[n - 1])
             self._known[j, n] = self.program.let(f"e{self.side}{j}_{n}", value)
         return self._known[j, n]
 
@@ -74,7 +74,7 @@ class Helpers:
         tail = sp.Integer(int(j <= 0))
         for n, helps in enumerate(self.S):
             tail = self.program.let(
-                f"t{self.side}{j}_{n + 1}", counting.add_to_tail(tail, self.exactly(j - 1, n), helps)
+                f"t{self.side}{j}_{n + 1}", cavity_equations.add_to_tail(tail, self.exactly(j - 1, n), helps)
             )
         return tail
 
@@ -149,7 +149,7 @@ def _spin(kind: Model | SpinType) -> SpinType:
 def message(kind: Model | SpinType) -> Program:
     """S_iter, R_iter and r, from z − 1 branches. `kind` is a plain model, or one type of a mixture."""
     spin = _spin(kind)
-    formulas = counting.local().message
+    formulas = cavity_equations.local().message
     return _differentiated(spin.f, max(0, spin.z - 1), spin.fraction < RARE, formulas, "S_iter", logarithmic=True)
 
 
@@ -157,13 +157,15 @@ def message(kind: Model | SpinType) -> Program:
 def site(kind: Model | SpinType) -> Program:
     """R_site, the magnetization and the other site formulas, from z branches."""
     spin = _spin(kind)
-    formulas = counting.local().site
+    formulas = cavity_equations.local().site
     return _differentiated(spin.f, spin.z, spin.fraction < RARE, formulas, "magnetization", logarithmic=False)
 
 
 @cache
 def pair() -> Program:
     """The edge formulas, from the two messages on the edge. They hold for every model."""
-    program = Program([counting.S_a, counting.r_a, counting.S_b, counting.r_b])
-    program.outputs = counting.local().pair | {"edge_entropy": sp.log(counting.local().pair["edge_ratio"])}
+    program = Program([cavity_equations.S_a, cavity_equations.r_a, cavity_equations.S_b, cavity_equations.r_b])
+    program.outputs = cavity_equations.local().pair | {
+        "edge_entropy": sp.log(cavity_equations.local().pair["edge_ratio"])
+    }
     return program

@@ -12,7 +12,7 @@ from typing import Any
 import sympy as sp
 
 from famsym.running.jit import kernel_from
-from famsym.symbolic import counting as c
+from famsym.symbolic import cavity_equations as c
 
 
 def _compiled(name: str, formula: sp.Expr, *arguments: sp.Symbol) -> Any:

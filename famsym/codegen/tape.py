@@ -13,7 +13,7 @@ import sympy as sp
 
 from famsym.codegen.program import Program
 from famsym.running.jit import kernel
-from famsym.symbolic.counting import x
+from famsym.symbolic.cavity_equations import x
 
 LANES = 224
 """Samples in a register."""

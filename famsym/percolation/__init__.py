@@ -1,4 +1,1 @@
-"""`bootstrap`: the transitions, their exponents, the blocked fractions and phase diagrams, for users."""
-
-from famsym.percolation.request import bootstrap as bootstrap
-from famsym.percolation.result import Bootstrap as Bootstrap
+"""Bootstrap percolation on the Bethe lattice: the fixed points P and D, and the roots that give them."""

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -10,6 +11,7 @@ from famsym.errors import InputError
 from famsym.io import PathLike
 from famsym.io.atomic import replacing
 from famsym.results.estimate import Estimate
+from famsym.results.table import Table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -112,7 +114,56 @@ def drawn_on(axes: Sequence["Axes"]) -> Drawn:
     return seen[0] if len(seen) == 1 else seen
 
 
-def draw(axes: "Axes", positions: Sequence[float], estimates: Sequence[Estimate], fmt: str, **style: Any) -> None:
+def draw_estimates(
+    axes: "Axes", positions: Sequence[float], estimates: Sequence[Estimate], fmt: str, **style: Any
+) -> None:
     """Estimates with their error bars, if they have any."""
     values, errors = [e.value for e in estimates], [e.error for e in estimates]
     axes.errorbar(positions, values, errors if any(errors) else None, fmt=fmt, elinewidth=0.7, **style)
+
+
+@dataclass(frozen=True)
+class Trace:
+    """`style` is a matplotlib format. Markers get error bars; a line stands for exact values."""
+
+    label: str
+    xs: Sequence[float]
+    ys: Sequence[Estimate]
+    style: str = "C0-"
+
+
+@dataclass(frozen=True)
+class Panel:
+    xlabel: str
+    ylabel: str
+    traces: Sequence[Trace]
+    settings: dict[str, Any] = field(default_factory=dict)
+
+
+def exact_trace(label: str, xs: Sequence[float], ys: Sequence[float], style: str) -> Trace:
+    return Trace(label, xs, [Estimate(y, 0) for y in ys], style)
+
+
+def draw_panels(panels: Sequence[Panel], *paths: PathLike | None, ax: Target = None) -> Drawn:
+    with figure(*paths, ax=ax, panels=len(panels)) as axes_list:
+        for axes, panel in zip(axes_list, panels, strict=True):
+            for trace in panel.traces:
+                if trace.style.endswith(("-", ":", "-.")):
+                    axes.plot(trace.xs, [y.value for y in trace.ys], trace.style, label=trace.label)
+                else:
+                    draw_estimates(axes, trace.xs, trace.ys, trace.style, label=trace.label, mfc="white", mew=0.8)
+            axes.set(xlabel=panel.xlabel, ylabel=panel.ylabel, **panel.settings)
+            axes.title.set_fontsize(9)
+            if any(trace.label for trace in panel.traces):
+                axes.legend()
+    return drawn_on(axes_list)
+
+
+def table_of(panels: Sequence[Panel]) -> Table:
+    rows = [
+        (number, panel.xlabel, panel.ylabel, trace.label, float(x), y)
+        for number, panel in enumerate(panels, 1)
+        for trace in panel.traces
+        for x, y in zip(trace.xs, trace.ys, strict=True)
+    ]
+    return Table(("panel", "x_axis", "y_axis", "curve", "x", "y"), rows)

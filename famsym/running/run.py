@@ -3,22 +3,35 @@
 Results come back in the order of the tasks, so their bits do not depend on the workers.
 """
 
+import math
 import sys
+import time
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import Executor
-from contextlib import ExitStack, contextmanager
+from concurrent.futures import BrokenExecutor, Executor, Future, wait
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass, field
 from functools import cache
-from typing import NamedTuple, Self, get_type_hints
+from itertools import islice
+from queue import Empty, SimpleQueue
+from typing import Any, NamedTuple, Self, get_type_hints
 
-from famsym.errors import InputError
+from famsym.errors import InputError, WorkerLost
 from famsym.io import PathLike
 from famsym.results.serialization import DAMAGE, Arrays, Json, Record, from_arrays, to_arrays
 from famsym.running.checkpoint import Checkpoint, OldCheckpoint, task_key
-from famsym.running.limits import count_jobs
+from famsym.running.progress import progress
+from famsym.running.resources import count_jobs
 from famsym.running.signals import orderly_termination
-from famsym.running.stage import Job, Stage
-from famsym.running.tasks import Task
+from famsym.running.tasks import Control, Paused, Task
 from famsym.running.workers import Need, Processes, Threads, Workers
+from famsym.source import FINGERPRINT
+
+SHORTEST_LEG = 5.0
+"""Seconds that a long task runs, at least, between two saves of its state."""
+GRACE = 10.0
+"""Seconds that it gets to reach a pause point after Ctrl-C or SIGTERM. SLURM allows 30."""
+_POLL = 0.25
 
 
 class Finished(NamedTuple):
@@ -135,7 +148,140 @@ def _workers_for(jobs: int, executor: Executor | None, processes: bool) -> Worke
         return Processes(jobs) if processes and jobs > 1 else Threads(jobs)
     dask = sys.modules.get("distributed.cfexecutor")
     if dask and isinstance(executor, dask.ClientExecutor):
-        from famsym.running.cluster import DaskWorkers
+        from famsym.running.dask import DaskWorkers
 
         return DaskWorkers(executor)
     return Workers(executor, jobs)
+
+
+@dataclass
+class Job:
+    """A task on its way through a stage."""
+
+    task: Task
+    key: str = ""
+    """Its name in the checkpoint."""
+    control: Control = field(default_factory=lambda: Control(FINGERPRINT))
+    finished: bool = False
+    result: Any = None
+
+    def finish(self, result: Any) -> None:
+        self.result, self.finished = result, True
+
+    @property
+    def state_key(self) -> str:
+        """Other code might read the state in another way, so it starts the task afresh."""
+        return f"{self.key}@{FINGERPRINT}"
+
+
+class Stage:
+    def __init__(self, name: str, jobs: list[Job], workers: Workers, checkpoint: Checkpoint | None) -> None:
+        self._name, self._jobs = name, jobs
+        self._workers, self._checkpoint = workers, checkpoint
+        self._waiting = deque(job for job in jobs if not job.finished)
+        self._running: dict[Future, Job] = {}
+        self._returned: SimpleQueue[Future] = SimpleQueue()
+        self._next_pause = 0.0
+
+    def run(self) -> None:
+        try:
+            with progress(self._name, len(self._jobs), self._done()) as show:
+                while self._waiting or self._running:
+                    self._workers.inspect()
+                    self._hand_out()
+                    self._collect()
+                    show(self._done())
+        except BrokenExecutor:
+            self._rescue()
+            time.sleep(1)  # A SIGTERM to the whole job can reach a worker first. Ours then ends this sleep.
+            kept = "run the command again to resume" if self._checkpoint else "with --checkpoint a run can resume"
+            raise WorkerLost(f"a worker process was killed, perhaps for want of memory; {kept}") from None
+        except BaseException:
+            self._rescue()
+            raise
+        finally:
+            for job in self._jobs:
+                job.control.cancelled = True
+            for future in self._running:
+                self._workers.cancel(future)
+
+    def _done(self) -> float:
+        # Tasks start in order, so those that are really running come first.
+        started = islice(self._running.values(), self._workers.width)
+        return len(self._jobs) - self._unfinished() + sum(job.control.done for job in started)
+
+    def _unfinished(self) -> int:
+        return len(self._waiting) + len(self._running)
+
+    def _hand_out(self) -> None:
+        while self._waiting and len(self._running) < self._workers.in_flight:
+            job = self._waiting[0]
+            self._prepare(job)
+            future = self._workers.submit(job.task, job.control)
+            self._running[future] = self._waiting.popleft()
+            future.add_done_callback(self._returned.put)
+
+    def _prepare(self, job: Job) -> None:
+        if self._workers.shares_memory:
+            job.control.threads = max(1, self._workers.width // self._unfinished())
+        if self._checkpoint:
+            job.control.state = job.control.state or self._checkpoint.get_state(job.state_key)
+            job.control.pause_after = self._time_to_pause(self._checkpoint)
+
+    def _time_to_pause(self, checkpoint: Checkpoint) -> float:
+        """All tasks pause at the same moment, so that one write serves them all.
+
+        None pauses if it would then wait in a queue: the states of the whole stage would pile up.
+        """
+        if min(self._unfinished(), self._workers.in_flight) > self._workers.width:
+            return math.inf
+        leg, now = max(SHORTEST_LEG, checkpoint.interval), time.monotonic()
+        if self._next_pause < now + leg / 4:
+            self._next_pause = now + leg
+        return self._next_pause - now
+
+    def _collect(self) -> None:
+        """Wait a moment for tasks to come back, and take all that have."""
+        paused = False
+        with suppress(Empty):
+            paused |= self._take(self._returned.get(timeout=_POLL))
+            while True:
+                paused |= self._take(self._returned.get_nowait())
+        if self._checkpoint and paused:
+            self._checkpoint.flush()
+        elif self._checkpoint:
+            self._checkpoint.flush_if_due()
+
+    def _take(self, future: Future) -> bool:
+        """Keep what a task returned. Says whether it only paused."""
+        job, outcome = self._running[future], future.result()
+        if isinstance(outcome, Paused):
+            assert self._checkpoint
+            self._checkpoint.put_state(job.state_key, outcome.state)
+            job.control.state, job.control.done = outcome.state, outcome.done
+            self._waiting.appendleft(job)
+        else:
+            if self._checkpoint:
+                self._checkpoint.put(job.key, to_arrays(outcome))
+            job.finish(outcome)
+            job.control.state = None
+        del self._running[future]
+        return isinstance(outcome, Paused)
+
+    def _rescue(self) -> None:
+        """The stage is ending early. Save the tasks that have finished, then the states of those that can pause."""
+        if not self._checkpoint:
+            return
+        pausing = []
+        for future, job in self._running.items():
+            if self._workers.shares_memory and job.control.can_pause:
+                job.control.pause_after = 0
+                pausing.append(future)
+            else:
+                job.control.cancelled = True
+        for futures in ([], pausing):
+            wait(futures, GRACE)
+            for future in list(self._running):
+                if future.done() and not future.cancelled() and future.exception() is None:
+                    self._take(future)
+            self._checkpoint.flush()

@@ -53,7 +53,7 @@ class Control:
     code: str
     """The hash of the source that the run expects."""
     threads: int = 1
-    patience: float = math.inf
+    pause_after: float = math.inf
     """Seconds after which the task pauses, for its state to be saved."""
     state: Arrays | None = None
     """Where the task paused last time."""
@@ -97,7 +97,7 @@ def execute(task: Task[Record], control: Control) -> Record | Paused:
         _current.control = None
 
 
-def tick(done: float | None = None) -> None:
+def report_progress(done: float | None = None) -> None:
     """Call this about once a second inside a task, with the fraction done. Ctrl-C stops the task here."""
     control = _control()
     if control.cancelled or (control.abandoned and control.abandoned()):
@@ -115,13 +115,13 @@ def resumed(kind: type[Record]) -> Record | None:
 
 
 def pause_point(state: object, done: float) -> None:
-    """A `tick` at which the task may end, to be started again from `state`. Call it from the task's own thread.
+    """Report progress at a point where the task may end, to start again from `state`. Call it from its own thread.
 
     The state is saved only when the task pauses, so a call costs next to nothing.
     """
-    tick(done)
-    patience = _control().patience
-    if patience < math.inf and time.monotonic() - _current.started >= patience:
+    report_progress(done)
+    pause_after = _control().pause_after
+    if pause_after < math.inf and time.monotonic() - _current.started >= pause_after:
         raise _Pause(Paused(to_arrays(state), done))
 
 

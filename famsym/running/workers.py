@@ -9,7 +9,7 @@ import warnings
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from dataclasses import dataclass
 
-from famsym.running.limits import require_memory
+from famsym.running.resources import require_memory
 from famsym.running.tasks import Control, Task, execute
 
 

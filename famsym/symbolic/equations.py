@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import sympy as sp
 
+from famsym.distributions import ModelArgument
 from famsym.errors import InputError, require_choice
-from famsym.laws import Argument
 from famsym.model import Model
 from famsym.symbolic import typeset
 from famsym.symbolic.formulas import Formulas
@@ -65,7 +65,7 @@ class Equations(Formulas):
         return f"$${typeset.aligned([line for section in sections(self).values() for line in section.lines])}$$"
 
 
-def derive(z: Argument | None = None, f: Argument | None = None) -> Equations:
+def derive(z: ModelArgument | None = None, f: ModelArgument | None = None) -> Equations:
     """Derive the equations of a model. Without arguments, z and f stay symbols.
 
     A fraction of a mixture may be a symbol.

@@ -7,7 +7,7 @@ from typing import Self
 
 import sympy as sp
 
-from famsym.symbolic import blocking, counting, responses
+from famsym.symbolic import blocking, cavity_equations, responses
 from famsym.symbolic.mixture import Mixture
 from famsym.symbolic.sums import BranchSum
 from famsym.symbolic.thresholds import AtLeast, Branches, Exactly, FewerThan, branches
@@ -47,13 +47,15 @@ class Formulas:
     def of(cls, z: sp.Expr, f: sp.Expr, mixture: Mixture | None = None) -> Self:
         """The local formulas of a spin (z, f). The probabilities are averaged over `mixture`, if there is one."""
         R, R_a, R_b = branches("R", z), branches("R_a", z - 1), branches("R_b", z - 1)
-        local = counting.local()
-        edge = _counts(z, f, R_a, counting.e_a, counting.t_a) | _counts(z, f, R_b, counting.e_b, counting.t_b)
+        local = cavity_equations.local()
+        edge = _counts(z, f, R_a, cavity_equations.e_a, cavity_equations.t_a) | _counts(
+            z, f, R_b, cavity_equations.e_b, cavity_equations.t_b
+        )
         chances = mixture.chances() if mixture else blocking.chances(z, f)
         formulas = cls(
             z=z,
             f=f,
-            x=counting.x,
+            x=cavity_equations.x,
             p=blocking.p,
             P=blocking.P,
             D=blocking.D,
@@ -83,11 +85,11 @@ class Formulas:
 
     @cached_property
     def phi_site(self) -> sp.Expr:
-        return counting.node_free_entropy().xreplace(_counts(self.z, self.f, self.R))
+        return cavity_equations.node_free_entropy().xreplace(_counts(self.z, self.f, self.R))
 
     @cached_property
     def phi_edge(self) -> sp.Expr:
-        return counting.edge_free_entropy(*sp.symbols("R_a R_b"))
+        return cavity_equations.edge_free_entropy(*sp.symbols("R_a R_b"))
 
     @cached_property
     def U_iter(self) -> sp.Expr:
@@ -127,7 +129,7 @@ class Formulas:
 
 
 def _counts(
-    z: sp.Expr, f: sp.Expr, R: Sequence[sp.Expr], e: sp.Symbol = counting.e, t: sp.Symbol = counting.t
+    z: sp.Expr, f: sp.Expr, R: Sequence[sp.Expr], e: sp.Symbol = cavity_equations.e, t: sp.Symbol = cavity_equations.t
 ) -> dict[sp.Symbol, sp.Expr]:
     """The values of the two probabilities of the counting argument, over the branches R."""
     return {e: _expanded_if_small(z, Exactly(f - 1, *R)), t: _expanded_if_small(z, AtLeast(f, *R))}

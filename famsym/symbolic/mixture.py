@@ -8,9 +8,9 @@ from typing import Any, Self, TypeVar
 
 import sympy as sp
 
-from famsym import laws
+from famsym import distributions
+from famsym.distributions import Facilitation, ModelArgument
 from famsym.errors import InputError
-from famsym.laws import Argument, Facilitation
 from famsym.model import Model
 from famsym.symbolic import blocking
 
@@ -28,10 +28,12 @@ class Mixture:
     rules: dict[Facilitation, sp.Expr]
 
     @classmethod
-    def read(cls, z: Argument, f: Argument) -> Self:
-        mean = laws.poisson_mean(z)
-        degrees = {} if mean else _law("z", [(laws.degree(k), share) for k, share in laws.entries("z", z)])
-        rules = _law("f", [(laws.facilitation(rule), share) for rule, share in laws.entries("f", f)])
+    def read(cls, z: ModelArgument, f: ModelArgument) -> Self:
+        mean = distributions.poisson_mean(z)
+        degrees = (
+            {} if mean else _law("z", [(distributions.degree(k), share) for k, share in distributions.entries("z", z)])
+        )
+        rules = _law("f", [(distributions.facilitation(rule), share) for rule, share in distributions.entries("f", f)])
         if all(any(share.free_symbols for share in law.values()) for law in (degrees, rules)):
             raise InputError("the fractions of z or those of f may hold a symbol, but not both")
         mixture = cls(degrees, mean and sp.Rational(mean), rules)
@@ -95,7 +97,7 @@ class Mixture:
 
     @property
     def arguments(self) -> tuple[str, str]:
-        z = f"poisson:{laws.written(Fraction(self.poisson))}" if self.poisson else _spelt(self.degrees)
+        z = f"poisson:{distributions.written(Fraction(self.poisson))}" if self.poisson else _spelt(self.degrees)
         return z, _spelt(self.rules)
 
     def to_dict(self) -> dict[str, Any]:
@@ -122,7 +124,9 @@ def _poisson_chance(name: str, rule: Facilitation, mean: sp.Expr) -> sp.Expr:
 def _spelt(law: dict[Any, sp.Expr]) -> str:
     if len(law) == 1:
         return str(*law)
-    shares = {key: laws.written(Fraction(share)) if share.is_Rational else str(share) for key, share in law.items()}
+    shares = {
+        key: distributions.written(Fraction(share)) if share.is_Rational else str(share) for key, share in law.items()
+    }
     return ",".join(f"{key}:{shares[key].replace(' ', '')}" for key in sorted(law))
 
 
@@ -133,7 +137,7 @@ def _names(text: str) -> set[str]:
 def _law(name: str, pairs: list[tuple[_Key, Any]]) -> dict[_Key, sp.Expr]:
     names = {found for _, share in pairs for found in _names(str(share))} - {"nan", "inf", "None", "True", "False"}
     if not names:
-        return {key: sp.Rational(share) for key, share in laws.normalised(name, pairs).items()}
+        return {key: sp.Rational(share) for key, share in distributions.normalised(name, pairs).items()}
     if len(names) > 1:
         raise InputError(f"the fractions may hold one symbol, not {' and '.join(sorted(names))}")
     symbol = sp.Symbol(*names)
@@ -158,7 +162,9 @@ def arithmetic(text: str, powers: bool = False) -> sp.Expr:
             if match[0] in allowed:
                 code.append(match[0])
             elif match["number"] or match["name"]:
-                atom = sp.Symbol(match[0]) if match["name"] else sp.Rational(laws.number("a fraction", match[0]))
+                atom = (
+                    sp.Symbol(match[0]) if match["name"] else sp.Rational(distributions.number("a fraction", match[0]))
+                )
                 values[f"v{k}"] = atom
                 code.append(f"v{k}")
             else:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 
 import sympy as sp
 
-from famsym.symbolic import blocking, counting, responses
+from famsym.symbolic import blocking, cavity_equations, responses
 from famsym.symbolic.formulas import Formulas
 from famsym.symbolic.mixture import Mixture
 from famsym.symbolic.thresholds import in_symmetric_polynomials
@@ -69,7 +69,7 @@ def _free_spins(eq: Formulas) -> Iterator[Section]:
         "Here $x = e^{-2/T}$, and $t_j$ is the probability that at least $j$ branches help, branch $i$ doing so with "
         "probability $1 - R_i$. It runs over $z - 1$ branches; when marked site, over all $z$; when marked a or b, "
         "over those on that side of an edge." + " Each side has its own $z$ and $f$." * bool(eq.mixture),
-        [(_NAMES[name], value) for name, value in counting.in_thresholds(eq.f, _t).items()],
+        [(_NAMES[name], value) for name, value in cavity_equations.in_thresholds(eq.f, _t).items()],
     )
     if eq.z.is_Integer and eq.f.is_Integer:
         needed = ((eq.f - 1, "iter", eq.z - 1), (eq.f, "iter", eq.z - 1), (eq.f, "site", eq.z))
@@ -136,7 +136,7 @@ def _law(eq: Formulas) -> Section:
 def _free_entropy(eq: Formulas) -> Section:
     m, phi, s, p = _NAMES["magnetization"], Name("phi_f", r"\phi_f"), sp.Symbol("s"), eq.p
     down, up = _NAMES["blocked_down"], _NAMES["blocked_up"]
-    node = counting.node_free_entropy().xreplace({counting.t: _t(eq.f, "site")})
+    node = cavity_equations.node_free_entropy().xreplace({cavity_equations.t: _t(eq.f, "site")})
     edges = (eq.mixture.mean_degree if eq.mixture else eq.z) / 2
     return Section(
         "Overlap and entropy",

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 import sympy as sp
 
-from famsym.symbolic import counting
-from famsym.symbolic.counting import e, t, x
+from famsym.symbolic import cavity_equations
+from famsym.symbolic.cavity_equations import e, t, x
 from famsym.symbolic.sums import IndexedBase
 
 w_lower, w_upper = sp.symbols("w_lower w_upper")
@@ -29,16 +29,16 @@ class Response:
 
     @classmethod
     def of(cls, formula: sp.Expr) -> "Response":
-        by = counting.derivatives(formula)
+        by = cavity_equations.derivatives(formula)
         return cls(x * by.by_x, -sp.factor(by.lower * w_lower + by.upper * w_upper))
 
 
 def of_a_message() -> Response:
-    return Response.of(counting.local().message["R_iter"])
+    return Response.of(cavity_equations.local().message["R_iter"])
 
 
 def of_a_site() -> Response:
-    return Response.of(counting.local().site["magnetization"])
+    return Response.of(cavity_equations.local().site["magnetization"])
 
 
 def summed(source: sp.Expr, gain: Callable[[sp.Expr], sp.Expr], over_branches: OverBranches) -> sp.Expr:

@@ -13,7 +13,7 @@ from sympy.printing.codeprinter import CodePrinter
 from sympy.printing.latex import LatexPrinter
 
 from famsym.symbolic import inline_code
-from famsym.symbolic.counting import add_to_tail
+from famsym.symbolic.cavity_equations import add_to_tail
 from famsym.symbolic.sums import refuse_fortran
 
 GUARD_DIGITS = 5

@@ -6,13 +6,14 @@ import pytest
 import sympy as sp
 
 import famsym
-from famsym import InputError, Model, fixedpoint, units
+from famsym import InputError, Model, units
+from famsym.percolation import fixed_points
 
 MODEL = Model(4, 2)
 
 
 def p_of(**given):
-    return [point.p for point in units.points(MODEL, *map(given.get, ("p", "temperature", "x")))]
+    return [point.p for point in units.temperatures(MODEL, *map(given.get, ("p", "temperature", "x")))]
 
 
 def test_three_units_name_one_point():
@@ -45,15 +46,15 @@ def test_refusals(text):
 @pytest.mark.parametrize("f", [1, 2, 3, 4])
 def test_zero_temperature_is_p_1_for_every_model(f):
     model = Model(4, f)
-    assert [point.p for point in units.points(model, None, [0, "0:1:1", "-0", -0.0], None)] == [1, 1, 0, 0]
+    assert [point.p for point in units.temperatures(model, None, [0, "0:1:1", "-0", -0.0], None)] == [1, 1, 0, 0]
     assert units.dynamics(model, None, 0) == units.dynamics(model, 0, None) == [0]
-    critical = {units.one_point(model, *given) for given in (("pc",), (None, "Tc"), (None, None, "xc"))}
+    critical = {units.one_temperature(model, *given) for given in (("pc",), (None, "Tc"), (None, None, "xc"))}
     assert len(critical) == 1
 
 
 def test_a_low_temperature_is_not_rounded_across_a_jump():
     with pytest.raises(InputError, match="T = 0"):
-        units.one_point(Model(4, 1), None, 0.001)
+        units.one_temperature(Model(4, 1), None, 0.001)
     assert units.dynamics(Model(4, 1), None, 0.001) == [0]
 
 
@@ -62,16 +63,16 @@ def test_a_high_temperature_keeps_its_distance_from_one_half():
 
 
 def test_pc_of_a_mixture_is_an_error_only_if_asked_for():
-    assert units.one_point(Model(4, "2:0.7,3:0.3"), "pc") == units.Point(Fraction(22, 27), critical=True)
+    assert units.one_temperature(Model(4, "2:0.7,3:0.3"), "pc") == units.Temperature(Fraction(22, 27), critical=True)
     smooth = Model(4, "2:0.5,pinned:0.5")
-    assert units.one_point(smooth, 0) == units.Point(Fraction(0))
+    assert units.one_temperature(smooth, 0) == units.Temperature(Fraction(0))
     with pytest.raises(InputError, match="no transition"):
-        units.one_point(smooth, "pc:1:3")
+        units.one_temperature(smooth, "pc:1:3")
 
 
 @pytest.mark.parametrize("T", [0.5, 123.456, 1e5, -3e7, 1e9, 1.5e13])
 def test_a_high_temperature_comes_back_without_false_digits(T):
-    x = units.one_point(None, None, T).x
+    x = units.one_temperature(None, None, T).x
     assert f"{units.temperature_of(x):.12g}" == f"{T:.12g}"
 
 
@@ -87,7 +88,7 @@ def test_a_high_temperature_comes_back_without_false_digits(T):
     ],
 )
 def test_a_pasted_transition_warns(model, given, side):
-    (point,) = units.points(Model(*model), **{"p": None, "temperature": None, "x": None} | given)
+    (point,) = units.temperatures(Model(*model), **{"p": None, "temperature": None, "x": None} | given)
     assert not point.critical
     assert f"lies just {side}; for the transition itself, give pc" in point.warnings[0]
 
@@ -97,20 +98,20 @@ def test_a_pasted_transition_warns(model, given, side):
     [((4, 2), "0.8889"), ((4, 2), "0.88890"), ((4, 2), 8 / 9), ((4, 3), "0.33333"), ((5, 2), 0.94921875)],
 )
 def test_other_values_do_not_warn(model, p):
-    assert units.one_point(Model(*model), p).warnings == ()
+    assert units.one_temperature(Model(*model), p).warnings == ()
 
 
 def test_exact_sympy_numbers():
     model, found = Model(6, 3), famsym.bootstrap(6, 3)
-    assert units.one_point(model, found.p_c).critical
-    assert units.one_point(model, None, temperature=found.T_c).critical
-    nearby = units.one_point(model, found.p_c - sp.Rational(1, 10**60))
-    assert fixedpoint.phase(model, nearby.p, nearby.critical) == "liquid"
-    assert float(units.one_point(model, sp.sqrt(3) / 2).p) == 3**0.5 / 2
-    assert units.one_point(model, None, temperature=sp.oo).p == Fraction(1, 2)
+    assert units.one_temperature(model, found.p_c).critical
+    assert units.one_temperature(model, None, temperature=found.T_c).critical
+    nearby = units.one_temperature(model, found.p_c - sp.Rational(1, 10**60))
+    assert fixed_points.phase(model, nearby.p, nearby.critical) == "liquid"
+    assert float(units.one_temperature(model, sp.sqrt(3) / 2).p) == 3**0.5 / 2
+    assert units.one_temperature(model, None, temperature=sp.oo).p == Fraction(1, 2)
     for unusable in (sp.I / 2, sp.Symbol("p"), sp.nan):
         with pytest.raises(InputError, match="must be a real number"):
-            units.one_point(model, unusable)
+            units.one_temperature(model, unusable)
 
 
 @pytest.mark.parametrize(
@@ -124,6 +125,6 @@ def test_exact_sympy_numbers():
     ],
 )
 def test_phases(model, liquid, glass):
-    points = units.points(Model(*model), liquid + glass, None, None)
-    phases = [fixedpoint.phase(Model(*model), point.p, point.critical) for point in points]
+    points = units.temperatures(Model(*model), liquid + glass, None, None)
+    phases = [fixed_points.phase(Model(*model), point.p, point.critical) for point in points]
     assert phases == ["liquid"] * len(liquid) + ["glass"] * len(glass)

@@ -1,15 +1,15 @@
 """How many sweeps a population needs to forget its start."""
 
 from cavity.ensemble.population.protected import Protected, S
-from cavity.ensemble.setting import Setting
-from famsym import fixedpoint
+from cavity.ensemble.state_point import StatePoint
+from famsym.percolation import fixed_points, roots
 from famsym.running.rng import generator
 
 MAX_BURN_IN = 2000
 _PILOT_SIZE = 4000
 
 
-def meeting_time(setting: Setting, tolerance: float, seed: int, number: int) -> int:
+def meeting_time(setting: StatePoint, tolerance: float, seed: int, number: int) -> int:
     """The sweeps that two small populations take to meet, from opposite starts and with the same random numbers."""
     pilots = [Protected(setting, Protected.first_members(_PILOT_SIZE), generator(seed, number, 1)) for _ in range(2)]
     high, low = (pilot.members for pilot in pilots)
@@ -26,13 +26,13 @@ def meeting_time(setting: Setting, tolerance: float, seed: int, number: int) -> 
     return MAX_BURN_IN
 
 
-def percolation_time(setting: Setting, tolerance: float) -> int:
+def percolation_time(setting: StatePoint, tolerance: float) -> int:
     """The steps that P ← p·B(P) takes from 1 to its fixed point, which diverge at p_c."""
     root = setting.masses.held + setting.masses.down
-    B, ctx = fixedpoint.polynomials(setting.model)["P"], fixedpoint.context(50)
+    B, ctx = fixed_points.polynomials(setting.model)["P"], roots.context(50)
     P = ctx.one
     for steps in range(MAX_BURN_IN):
         if P - root < tolerance:
             return steps
-        P = setting.p * fixedpoint.horner(B, P)
+        P = setting.p * fixed_points.horner(B, P)
     return MAX_BURN_IN

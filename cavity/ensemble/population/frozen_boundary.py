@@ -14,11 +14,11 @@ import numpy as np
 from scipy.special import gammaln, xlogy
 
 from cavity.ensemble.formulas import formulas
-from cavity.ensemble.setting import Setting
+from cavity.ensemble.state_point import StatePoint
 from famsym.running.jit import kernel
 from famsym.running.rng import below, bits, new_key
-from famsym.running.tasks import tick
-from famsym.symbolic import counting
+from famsym.running.tasks import report_progress
+from famsym.symbolic import cavity_equations
 from famsym.symbolic.blocking import fewest_to_block
 
 _S, _SIGMA, _SIGMA_LOW, _SIGMA_HIGH, _SMALL_GAP = range(5)
@@ -33,7 +33,7 @@ _MOST_BLOCKS = 16
 _BIN_WIDTH = 0.02
 """Of log S, within which small gaps are pooled. The bias of the growth rate is of the order of its square over 12."""
 
-_add_to_exact, _add_to_tail = kernel(counting.add_to_exact), kernel(counting.add_to_tail)
+_add_to_exact, _add_to_tail = kernel(cavity_equations.add_to_exact), kernel(cavity_equations.add_to_tail)
 
 
 class History(NamedTuple):
@@ -57,7 +57,7 @@ class _Inputs(NamedTuple):
     cumulative: np.ndarray
 
 
-def _input_distributions(setting: Setting) -> dict[int, _Inputs]:
+def _input_distributions(setting: StatePoint) -> dict[int, _Inputs]:
     """The distribution for each class that occurs. The class of a message depends on its inputs' η and μ alone."""
     masses = setting.masses
     of_input = np.maximum([masses.free + masses.up, masses.held, masses.down], 0)
@@ -83,7 +83,7 @@ def _input_distributions(setting: Setting) -> dict[int, _Inputs]:
 class Population:
     """The members of both classes, as `members[class, member, column]`. They start from the lowest possible S."""
 
-    def __init__(self, setting: Setting, rng: np.random.Generator) -> None:
+    def __init__(self, setting: StatePoint, rng: np.random.Generator) -> None:
         self._x, self._rng, masses = float(setting.x_solved), rng, setting.masses
         self._inputs = _input_distributions(setting)
         self._classes = list(self._inputs)
@@ -117,7 +117,7 @@ class Population:
         """Renew every member so many times, and measure after each sweep."""
         block, measured = self.members.shape[1] // self._blocks, []
         for _ in range(sweeps):
-            tick()
+            report_progress()
             rate = np.mean([self._renew(slice(k * block, (k + 1) * block)) for k in range(self._blocks)])
             members = self.members[self._classes]
             S = members[:, :, _S]

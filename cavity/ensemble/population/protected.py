@@ -15,11 +15,11 @@ import numpy as np
 from cavity.ensemble.population import laws, strata
 from cavity.ensemble.population.sampling import FIELDS, Sampler, members_in, new_numbers, shuffle
 from cavity.ensemble.population.strata import DOWN, FREE, HELD, UP
-from cavity.ensemble.setting import EDGE, SITE, Setting
+from cavity.ensemble.state_point import EDGE, SITE, StatePoint
 from cavity.points import MAGNETIZATION_BINS
 from famsym.codegen import program
 from famsym.codegen.batch import WIDTH, compiled, new_block
-from famsym.running.tasks import tick
+from famsym.running.tasks import report_progress
 
 S = FIELDS.index("S_iter")
 _MEMBERS_PER_SAMPLE = 4  # A measurement takes one site and one edge for so many members,
@@ -54,7 +54,9 @@ class Protected:
         members_in(numbers)[:, S] = 0.9  # In a liquid, S = 1 is a fixed point even where it is unstable.
         return numbers
 
-    def __init__(self, setting: Setting, numbers: np.ndarray, rng: np.random.Generator, spread: Callable = map) -> None:
+    def __init__(
+        self, setting: StatePoint, numbers: np.ndarray, rng: np.random.Generator, spread: Callable = map
+    ) -> None:
         self.setting, self.members = setting, members_in(numbers)
         self.size = self.members.shape[2]
         self._rng, self._scratch = rng, _Scratch()
@@ -82,13 +84,13 @@ class Protected:
             list(self._spread(partial(self._renew, among=other), parts))
 
     def _renew(self, part: tuple[int, _Block], among: range) -> None:
-        tick()
+        report_progress()
         (kind, block), scratch = part, self._scratch
         self._messages[kind].sample(among, block.keys[0], scratch.weights[: len(block.span)], scratch.fresh)
         shuffle(scratch.fresh, block.keys[0], self.members[kind], block.span)
 
     def measure(self) -> laws.Measurement:
-        tick()
+        report_progress()
         samples = max(min(self.size, _FEWEST_SAMPLES), self.size // _MEMBERS_PER_SAMPLE)
         sums = self._spread(self._sums, self._blocks(range(samples)))
         at_sites, on_edges, histogram = (np.sum(parts, axis=0) / samples for parts in zip(*sums, strict=True))

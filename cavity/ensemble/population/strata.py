@@ -10,7 +10,7 @@ from functools import cache
 
 import numpy as np
 
-from cavity.ensemble.setting import Setting
+from cavity.ensemble.state_point import StatePoint
 from famsym.model import SpinType
 
 FREE, HELD, UP, DOWN = range(4)
@@ -45,7 +45,7 @@ class Tables:
     plain_site: list[Strata]
 
 
-def tables(setting: Setting) -> Tables:
+def tables(setting: StatePoint) -> Tables:
     def of_inputs(counts: np.ndarray, ways: np.ndarray) -> np.ndarray:
         return ways * np.prod(np.array(setting.masses) ** counts, axis=1)
 

@@ -11,7 +11,7 @@ from cavity.ensemble.population.burn_in import MAX_BURN_IN, meeting_time, percol
 from cavity.ensemble.population.protected import Protected
 from cavity.ensemble.population.statistics import time_averages
 from cavity.ensemble.population.unprotected import Unprotected
-from cavity.ensemble.setting import Setting
+from cavity.ensemble.state_point import StatePoint
 from famsym.results.estimate import Estimate
 from famsym.results.serialization import Json
 from famsym.running.rng import generator
@@ -38,7 +38,7 @@ class _State:
 class PopulationTask:
     """One point. `number` is its place in the scan, and picks its random numbers. `members` are drawn at the end."""
 
-    setting: Setting
+    setting: StatePoint
     method: str
     size: int
     sweeps: int
@@ -111,7 +111,7 @@ class PopulationTask:
         return Found(self.method, observables, curves, details)
 
 
-def with_warnings(setting: Setting, found: Found) -> Found:
+def with_warnings(setting: StatePoint, found: Found) -> Found:
     """Say where the run does not deserve its error bars, and leave out what is meaningless."""
     details, observables, doubts = found.details, dict(found.observables), []
     if details["burn_in"] >= MAX_BURN_IN:

@@ -11,12 +11,12 @@ import numpy as np
 
 from cavity.ensemble.population import laws
 from cavity.ensemble.population.sampling import FIELDS
-from cavity.ensemble.setting import EDGE, SITE, Setting
+from cavity.ensemble.state_point import EDGE, SITE, StatePoint
 from cavity.points import MAGNETIZATION_BINS
 from famsym.codegen import program
 from famsym.codegen.batch import WIDTH, evaluate
 from famsym.model import SpinType
-from famsym.running.tasks import tick
+from famsym.running.tasks import report_progress
 from famsym.symbolic.blocking import fewest_to_block
 
 _MESSAGE = (*FIELDS, "r")
@@ -45,7 +45,9 @@ class Unprotected:
         members["eta"] = members["mu"] = members["blocked"] = True
         return members
 
-    def __init__(self, setting: Setting, members: np.ndarray, rng: np.random.Generator, spread: Callable = map) -> None:
+    def __init__(
+        self, setting: StatePoint, members: np.ndarray, rng: np.random.Generator, spread: Callable = map
+    ) -> None:
         self.setting, self.members, self.size, self._rng = setting, members, len(members), rng
 
     def _picked(self, *shape: int) -> np.ndarray:
@@ -56,7 +58,7 @@ class Unprotected:
         fractions = [float(kind.fraction) for kind in kinds]
         for kind, of_kind in zip(kinds, self._rng.multinomial(total, fractions), strict=True):
             for start in range(0, of_kind, WIDTH):
-                tick()
+                report_progress()
                 count = min(WIDTH, of_kind - start)
                 inputs = self._picked(kind.z - parents, count)
                 fields = np.concatenate([inputs[name] for name in FIELDS])

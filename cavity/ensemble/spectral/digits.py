@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import gmpy2
 
-from cavity.ensemble.setting import Setting
 from cavity.ensemble.spectral import refinement
 from cavity.ensemble.spectral.equations import Budget, Equations
 from cavity.ensemble.spectral.newton import Newton
 from cavity.ensemble.spectral.refinement import Aim, Solved
+from cavity.ensemble.state_point import StatePoint
 
 _PROBES = (6, 12)  # the digits at which floats measure the work
 _PASSES = 8  # over the tuples, for each 12 digits: iterations and averages, those of the coarser levels included
@@ -24,7 +24,7 @@ class Cost:
     of_responses: float
 
 
-def cost(setting: Setting, digits: int) -> Cost:
+def cost(setting: StatePoint, digits: int) -> Cost:
     """The tuples of an iteration grow as a power of the digits. The nodes and the iterations grow in proportion."""
     equations = Equations(setting, Budget(math.inf))
     newton, tuples = Newton(equations), []
@@ -44,7 +44,7 @@ def cost(setting: Setting, digits: int) -> Cost:
     )
 
 
-def solve(setting: Setting, digits: int, responses: bool, budget: Budget) -> Solved:
+def solve(setting: StatePoint, digits: int, responses: bool, budget: Budget) -> Solved:
     """The observables that are positive get so many significant digits, and the others as many decimals."""
     error = gmpy2.exp10(-digits) / 4
     aim = Aim(absolute=error, relative=error, small=_POSITIVE, responses=responses)

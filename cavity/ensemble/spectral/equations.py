@@ -12,11 +12,11 @@ import numpy as np
 
 from cavity.ensemble.arithmetic import Number, has_many_digits, log
 from cavity.ensemble.formulas import formulas
-from cavity.ensemble.setting import Setting
 from cavity.ensemble.spectral.axis import Axis, Grid, batched_moments, moments
 from cavity.ensemble.spectral.gauss import Rules
 from cavity.ensemble.spectral.neighbours import Cell, Inputs, Kind, Tuples, cells
-from famsym.running.tasks import tick
+from cavity.ensemble.state_point import StatePoint
+from famsym.running.tasks import report_progress
 
 FREE, HELD = 0, 1
 _BATCH = 16_384  # numbers in an array, so that a few of them stay in the second cache
@@ -41,13 +41,13 @@ class Budget:
     def spend(self, seconds: float) -> None:
         self.spent += seconds
         # An expectation is rough, so the bar slows down and never fills.
-        tick(-math.expm1(-2 * self.spent / self._expected) if self._expected else None)
+        report_progress(-math.expm1(-2 * self.spent / self._expected) if self._expected else None)
         if self.spent > self.seconds:
             raise OutOfReach
 
 
 class Equations:
-    def __init__(self, setting: Setting, budget: Budget) -> None:
+    def __init__(self, setting: StatePoint, budget: Budget) -> None:
         self.setting, self._budget = setting, budget
         self.x = setting.x_solved
         self.axis = Axis(self.x)

@@ -17,8 +17,8 @@ from functools import cached_property
 import numpy as np
 
 from cavity.ensemble.arithmetic import Number, has_many_digits, kernel_for, log
-from cavity.ensemble.setting import Setting
 from cavity.ensemble.spectral.gauss import Rules
+from cavity.ensemble.state_point import StatePoint
 from famsym.codegen.scalar import add_to_exact, add_to_tail
 from famsym.model import SpinType
 from famsym.running.jit import kernel
@@ -39,7 +39,7 @@ class Cell:
         return float(log(self.chance * max(1, self.movers)))
 
 
-def cells(setting: Setting, types: Iterable[SpinType], apart: int, may_lack: int) -> list[Cell]:
+def cells(setting: StatePoint, types: Iterable[SpinType], apart: int, may_lack: int) -> list[Cell]:
     """For spins of these types, with `apart` neighbours left out, of which `may_lack` can make up for a helper.
 
     A spin that lacks more is blocked up, and is in no cell.

@@ -12,12 +12,12 @@ from dataclasses import dataclass, replace
 import gmpy2
 
 from cavity.ensemble.arithmetic import FLOATS, Arithmetic, Number
-from cavity.ensemble.setting import EDGE, Setting
 from cavity.ensemble.spectral.averages import Averages, averages
 from cavity.ensemble.spectral.axis import Axis
 from cavity.ensemble.spectral.blas import one_blas_thread
 from cavity.ensemble.spectral.equations import Budget, Equations, OutOfReach
 from cavity.ensemble.spectral.newton import Newton
+from cavity.ensemble.state_point import EDGE, StatePoint
 
 RESPONSES = ("chi_sg", "c_v")
 _FIRST_TOLERANCE = 1e-4
@@ -69,7 +69,7 @@ class _Level:
     seconds: float
 
 
-def solve(setting: Setting, aim: Aim, budget: Budget) -> Solved:
+def solve(setting: StatePoint, aim: Aim, budget: Budget) -> Solved:
     """The best within the budget, which may miss the aim. Raises `OutOfReach` if that is nothing."""
     solved = None
     with one_blas_thread(), suppress(OutOfReach):
@@ -100,7 +100,7 @@ def _allowed(aim: Aim, level: _Level, name: str) -> Number:
 
 
 class _Solver:
-    def __init__(self, setting: Setting, aim: Aim, budget: Budget) -> None:
+    def __init__(self, setting: StatePoint, aim: Aim, budget: Budget) -> None:
         self._setting, self._aim, self._budget = setting, aim, budget
         self._radius: float | None = None
         self._rounding = 30 * max(1.0, Axis(setting.x_solved).length)
@@ -179,7 +179,7 @@ def _digits(tolerance: Number) -> float:
     return -float(gmpy2.log10(tolerance))
 
 
-def _sensitivities(setting: Setting, found: Averages, gap: Number) -> dict[str, Number]:
+def _sensitivities(setting: StatePoint, found: Averages, gap: Number) -> dict[str, Number]:
     """The error of each average, for a unit error in the sums of one iteration."""
     means = found.means
     of_site, of_edge = setting.free / gap, means["both_free"] / gap

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 
 from cavity.ensemble.found import Found, doubts, estimate
 from cavity.ensemble.population.task import PopulationTask
-from cavity.ensemble.setting import Setting
 from cavity.ensemble.spectral import digits, refinement
 from cavity.ensemble.spectral.equations import Budget, OutOfReach
 from cavity.ensemble.spectral.refinement import Aim, Solved
+from cavity.ensemble.state_point import StatePoint
 from famsym.errors import InputError
 from famsym.results.serialization import Json
 
@@ -23,7 +23,7 @@ _SECONDS_FOR_RESPONSES = 10
 _WORSE_THAN_A_POPULATION = 1e-4
 
 
-def require_degrees(setting: Setting) -> None:
+def require_degrees(setting: StatePoint) -> None:
     if (degree := setting.model.max_degree) > MAX_DEGREE:
         raise InputError(f"solve takes degrees up to {MAX_DEGREE} where spins are blocked, and this model has {degree}")
 
@@ -32,7 +32,7 @@ def require_degrees(setting: Setting) -> None:
 class SpectralTask:
     """`fallback` takes over if the solver does not converge, or gets less far than a population would."""
 
-    setting: Setting
+    setting: StatePoint
     fallback: PopulationTask | None = None
 
     @property
@@ -57,7 +57,7 @@ class SpectralTask:
 class DigitsTask:
     """χ_SG and c_V get the digits too where that is cheap, and otherwise those of `SpectralTask`."""
 
-    setting: Setting
+    setting: StatePoint
     digits: int
     responses: bool
     seconds: float
@@ -67,7 +67,7 @@ class DigitsTask:
         return self.setting.identifier
 
     @classmethod
-    def planned(cls, setting: Setting, count: int) -> "DigitsTask":
+    def planned(cls, setting: StatePoint, count: int) -> "DigitsTask":
         """Refuses what is out of reach."""
         if setting.x_solved != setting.x:
             raise InputError(f"digits need an x of the dynamics of at least {setting.x_solved:g}")
@@ -96,7 +96,7 @@ class DigitsTask:
         return _found(self.setting, solved, self.digits)
 
 
-def _found(setting: Setting, solved: Solved, digits: int | None) -> Found:
+def _found(setting: StatePoint, solved: Solved, digits: int | None) -> Found:
     observables = {name: estimate(value, solved.errors[name], digits) for name, value in solved.values.items()}
     details = {"nodes": solved.nodes, "spectral_radius": solved.radius}
     return Found("spectral", observables, details=details, warnings=doubts(setting, observables))

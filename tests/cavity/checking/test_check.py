@@ -9,7 +9,7 @@ import cavity
 import famsym
 from cavity.checking.headings import PERCOLATION
 from famsym import InputError
-from famsym.results import panels
+from famsym.results import plotting
 
 TABLES = Path(__file__).parents[2] / "data" / "inputs"
 
@@ -266,8 +266,8 @@ def test_a_mixture(cli):
 
 def test_the_data_of_a_figure_reads_back(check):
     q = [famsym.Estimate(0.92395, 1e-5)]
-    traces = [panels.Trace("cavity", [0.92], q), panels.Trace("tangent", [0.95], q)]
-    assert statuses(check(panels.table([panels.Panel("$p$", "$q$", traces)]).csv())) == ["passed", "not checked"]
+    traces = [plotting.Trace("cavity", [0.92], q), plotting.Trace("tangent", [0.95], q)]
+    assert statuses(check(plotting.table_of([plotting.Panel("$p$", "$q$", traces)]).csv())) == ["passed", "not checked"]
 
 
 def test_a_verdict_is_saved_whole(check, tmp_path):

@@ -11,13 +11,12 @@ import cavity
 from cavity.ensemble.population import strata
 from cavity.ensemble.population.statistics import time_averages
 from cavity.ensemble.population.task import KINDS
-from cavity.ensemble.setting import Setting
+from cavity.ensemble.state_point import StatePoint
 from famsym import Model, units
-from famsym.running import stage
 
 
 def setting_at(z, f, p):
-    return Setting.at(Model(z, f), units.one_point(Model(z, f), p), None)
+    return StatePoint.at(Model(z, f), units.one_temperature(Model(z, f), p), None)
 
 
 @pytest.mark.parametrize("method", ["population", "unprotected"])
@@ -97,7 +96,7 @@ def test_a_population_resumes_midway_with_the_same_bits(method, tmp_path, monkey
         return measure(self)
 
     whole, measured, measure = run(), [], KINDS[method].measure
-    monkeypatch.setattr(stage.Stage, "_patience", lambda *_: 0)
+    monkeypatch.setattr("famsym.running.run.Stage._time_to_pause", lambda *_: 0)
     monkeypatch.setattr(KINDS[method], "measure", crash_once)
     with pytest.raises(MemoryError):
         run(checkpoint=tmp_path / "c")

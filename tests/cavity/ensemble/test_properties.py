@@ -6,7 +6,8 @@ from fractions import Fraction
 import pytest
 
 import cavity
-from famsym import Model, fixedpoint
+from famsym import Model
+from famsym.percolation import fixed_points
 
 pytestmark = pytest.mark.filterwarnings("ignore::famsym.errors.ResultWarning")
 
@@ -23,7 +24,7 @@ MIXED = [
 
 def critical_p(z, f):
     model = Model(z, f)
-    return fixedpoint.critical_point(model, 40)[0] if fixedpoint.has_critical_point(model) else Fraction(0)
+    return fixed_points.critical_point(model, 40)[0] if fixed_points.has_critical_point(model) else Fraction(0)
 
 
 def regimes(z, f):
@@ -63,7 +64,7 @@ def test_identities_and_bounds(z, f):
             assert abs(value["u"] - float(1 - 2 * p)) <= found["u"].error + 1e-15, p
             assert value["Sigma"] >= value["Sigma_low"] - slack >= -slack, p
             # The initial condition is typical, and in it two free down spins cannot both have η = 1.
-            chances = fixedpoint.solve(Model(z, f), p, 0 < p == critical_p(z, f) < 1, 20)
+            chances = fixed_points.solve(Model(z, f), p, 0 < p == critical_p(z, f) < 1, 20)
             P, D = float(chances["P"]), float(chances["D"])
             assert value["edge_down_down"] == pytest.approx(float((p - P) * (p + P - 2 * D)), abs=slack), p
 

@@ -7,14 +7,14 @@ import cavity
 import famsym
 from cavity.ensemble import reachability
 from cavity.ensemble.reachability import MARGINAL, NOT_REACHABLE, REACHABLE, ReachabilityTask
-from cavity.ensemble.setting import Setting
+from cavity.ensemble.state_point import StatePoint
 from famsym import Model, units
 from famsym.running import workers
 
 
 def setting(z, f, p, x):
     model = Model(z, f)
-    return Setting.at(model, units.one_point(model, p), x)
+    return StatePoint.at(model, units.one_temperature(model, p), x)
 
 
 def by_population(*request):

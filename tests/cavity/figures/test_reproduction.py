@@ -2,8 +2,6 @@ import csv
 
 import pytest
 
-from famsym.results import panels
-
 
 def written(folder, suffixes):
     return [len(list(folder.glob(f"*.{suffix}"))) for suffix in suffixes]
@@ -28,7 +26,7 @@ def test_reproduce_writes_every_figure_and_the_page(cli, tmp_path):
 
 
 def test_a_continuous_transition_has_no_threshold_energy_and_decays_with_2a(cli, tmp_path, monkeypatch):
-    monkeypatch.setattr(panels, "draw", lambda *_: None)  # Drawing takes most of the time, and knows no model.
+    monkeypatch.setattr(plotting, "draw_panels", lambda *_: None)  # Drawing is slow, and knows no model.
     assert cli("reproduce -o out --model 4 3 --sizes quick --jobs 1").status == 0
     assert written(tmp_path / "out", ["csv"]) == [11]
     assert first_point(tmp_path / "out" / "overlap.csv") == pytest.approx(1 / 9)

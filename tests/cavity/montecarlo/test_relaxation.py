@@ -9,7 +9,8 @@ import pytest
 
 import cavity
 import famsym
-from famsym import Model, fixedpoint
+from famsym import Model
+from famsym.percolation import fixed_points
 
 pytestmark = pytest.mark.filterwarnings("ignore::famsym.errors.ResultWarning")
 
@@ -51,7 +52,9 @@ def test_lone_spins_between_pinned_ones_relax_at_the_rate_x(x):
 
 def test_tau_belongs_to_the_next_of_two_transitions():
     first, between = cavity.simulate(10, "2:0.5,8:0.5", [0.4, 0.9], sites=1000, time=500, samples=2, jobs=1).points
-    at_first_jump = float(fixedpoint.solve(Model(10, "2:0.5,8:0.5"), Fraction("0.7074355"), False, 15)["blocked_down"])
+    at_first_jump = float(
+        fixed_points.solve(Model(10, "2:0.5,8:0.5"), Fraction("0.7074355"), False, 15)["blocked_down"]
+    )
     assert left_at_tau(first, at_first_jump) == pytest.approx(1 / math.e, rel=0.03)
     assert between["tau"].value > 0 < between["blocked_down"].value
 

@@ -37,9 +37,9 @@ def test_a_task_that_pauses_at_every_chance_gives_the_same_bits(task, monkeypatc
     monkeypatch.setattr(trajectory, "_WORTH_LISTING", 500)
     monkeypatch.setattr(bundle, "_PICKS_AT_A_TIME", 1000)
     monkeypatch.setattr(start, "_MOBILE_IN_BLOCK", 200)
-    pauses, found = 0, tasks.execute(task, tasks.Control(FINGERPRINT, patience=0))
+    pauses, found = 0, tasks.execute(task, tasks.Control(FINGERPRINT, pause_after=0))
     while isinstance(found, tasks.Paused):
-        pauses, found = pauses + 1, tasks.execute(task, tasks.Control(FINGERPRINT, patience=0, state=found.state))
+        pauses, found = pauses + 1, tasks.execute(task, tasks.Control(FINGERPRINT, pause_after=0, state=found.state))
     assert pauses > 10
     np.testing.assert_equal(to_arrays(found), to_arrays(task.run()))
 

@@ -8,9 +8,10 @@ import pytest
 import cavity
 import famsym
 from cavity.montecarlo import duration, errors, relaxation
-from cavity.montecarlo.simulation import PlateauWarning
+from cavity.montecarlo.api import PlateauWarning
 from cavity.times import time_grid
-from famsym import InputError, Model, fixedpoint
+from famsym import InputError, Model
+from famsym.percolation import fixed_points
 
 pytestmark = pytest.mark.filterwarnings("ignore::famsym.errors.ResultWarning")
 
@@ -140,7 +141,7 @@ def test_without_a_time_a_slow_run_stops_at_the_limit(monkeypatch):
 )
 def test_mixtures_have_the_blocked_fractions_of_the_theory(z, f, p):
     found = cavity.simulate(z, f, p, sites=20_000, time=20, jobs=1)
-    exact = fixedpoint.solve(Model(z, f), Fraction(p), False, 15)
+    exact = fixed_points.solve(Model(z, f), Fraction(p), False, 15)
     for name in ("blocked_down", "blocked_up"):
         assert close(found[name], float(exact[name]), 0.03), name
     assert close(found["u"], 1 - 2 * p, 0.02)

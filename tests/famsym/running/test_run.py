@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from famsym import InputError
-from famsym.running import checkpoint, stage, tasks
+from famsym.running import checkpoint, tasks
 from famsym.running.run import Run
 
 
@@ -88,7 +88,7 @@ def test_sigterm_saves_what_is_finished_and_exits_with_143(tmp_path, monkeypatch
         if numbers.start == 30:
             os.kill(os.getpid(), signal.SIGTERM)
             while True:
-                tasks.tick()
+                tasks.report_progress()
                 time.sleep(0.01)
 
     monkeypatch.setattr(checkpoint.Checkpoint, "flush_if_due", lambda self: None)
@@ -172,7 +172,7 @@ def test_long_tasks_resume_midway_with_the_same_bits(tmp_path, monkeypatch, own_
         if step == 12:
             raise MemoryError
 
-    monkeypatch.setattr(stage.Stage, "_patience", lambda *_: 0)
+    monkeypatch.setattr("famsym.running.run.Stage._time_to_pause", lambda *_: 0)
     steps = []
     with ThreadPoolExecutor(2) as pool:
         where = {"executor": pool} if own_executor else {}
@@ -187,14 +187,14 @@ def test_an_interruption_saves_a_long_task_at_once_and_other_code_starts_it_agai
         if step == 7:
             time.sleep(0.3)
             os.kill(os.getpid(), signal.SIGTERM)
-            wait_for(lambda: tasks._control().patience == 0)
+            wait_for(lambda: tasks._control().pause_after == 0)
 
     for name in "ab":
         with pytest.raises(SystemExit):
             walks(tmp_path / name, interrupt, count=1)
     same_code, other_code = [], []
     assert walks(tmp_path / "a", same_code.append, count=1) == walks(None, count=1)
-    monkeypatch.setattr(stage, "FINGERPRINT", "other")
+    monkeypatch.setattr("famsym.running.run.FINGERPRINT", "other")
     monkeypatch.setattr(tasks, "FINGERPRINT", "other")
     assert walks(tmp_path / "b", other_code.append, count=1) == walks(None, count=1)
     assert (same_code[0], other_code[0]) == (8, 0)

@@ -6,7 +6,7 @@ import pytest
 import sympy as sp
 
 import famsym
-from famsym import fixedpoint
+from famsym.percolation import fixed_points
 from famsym.symbolic.thresholds import AtLeast, branches, in_symmetric_polynomials
 
 SMALL = [(3, 1), (3, 3), (4, 2)]
@@ -108,7 +108,7 @@ def test_the_free_entropy_of_a_small_tree():
 @pytest.mark.parametrize("z", ["0:1,1:2,3:3,6:4", "poisson:2.5"])
 def test_the_equations_of_a_mixture_are_those_that_are_solved(z):
     eq, p = famsym.derive(z, "0:0.1,2:0.7-r,z-2:r,pinned:0.2"), sp.Rational(9, 10)
-    found = fixedpoint.solve(famsym.Model(z, "0:0.1,2:0.4,z-2:0.3,pinned:0.2"), Fraction(p), False, 30)
+    found = fixed_points.solve(famsym.Model(z, "0:0.1,2:0.4,z-2:0.3,pinned:0.2"), Fraction(p), False, 30)
     at = {eq.p: p, eq.P: sp.Float(found["P"], 40), eq.D: sp.Float(found["D"], 40), sp.Symbol("r"): sp.Rational(3, 10)}
     derived = {"P": eq.P_equation.rhs, "D": eq.D_equation.rhs}
     for name, formula in (derived | {"blocked_down": eq.blocked_down, "blocked_up": eq.blocked_up}).items():

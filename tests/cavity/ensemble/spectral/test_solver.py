@@ -9,9 +9,9 @@ import pytest
 import cavity
 import enumeration
 import famsym
-from cavity.ensemble.setting import Setting
 from cavity.ensemble.spectral import refinement, task
 from cavity.ensemble.spectral.equations import Budget
+from cavity.ensemble.state_point import StatePoint
 from famsym import InputError, Model, units
 
 MORE = json.loads((Path(__file__).parents[3] / "data" / "reference_solver.json").read_text())
@@ -60,7 +60,7 @@ def test_beta_keeps_its_digits_at_a_high_temperature():
 def test_a_temperature_is_read_to_all_the_digits():
     """u = 1 − 2p = −tanh(1/T), whose float is not enough."""
     found = cavity.solve(4, 2, temperature=2, digits=100).points[0]
-    ctx = famsym.fixedpoint.context(120)
+    ctx = famsym.percolation.roots.context(120)
     assert abs(ctx.mpf(found["u"].decimal) + ctx.tanh(0.5)) <= found["u"].error < 1e-99
 
 
@@ -90,7 +90,7 @@ def test_what_is_out_of_reach_is_refused(arguments, cause):
 )
 def test_the_error_bounds_the_distance_to_a_finer_solution(z, f, p, x):
     found, model = cavity.solve(z, f, p, x_dynamics=x).points[0], Model(z, f)
-    setting = Setting.at(model, units.one_point(model, p), x)
+    setting = StatePoint.at(model, units.one_temperature(model, p), x)
     finer = refinement.solve(setting, refinement.Aim(absolute=1e-12, relative=1e-9), Budget(1))
     for name, value in finer.values.items():
         assert found[name].error < 1e-10
@@ -150,5 +150,5 @@ def test_a_short_budget_gives_an_honest_error_or_a_population(monkeypatch):
     monkeypatch.setattr(task, "SECONDS", 0)
     with pytest.raises(InputError, match="use a population"):
         cavity.solve(4, 2, "pc", method="spectral")
-    monkeypatch.setattr("cavity.ensemble.solution.SIZE", 1000)
+    monkeypatch.setattr("cavity.ensemble.api.SIZE", 1000)
     assert cavity.solve(4, 2, 0.95).points[0].method == "population"

@@ -8,13 +8,13 @@ from itertools import groupby, pairwise
 import sympy as sp
 from flint import fmpq_poly
 
-from famsym import fixedpoint
-from famsym.fixedpoint import Transition
-from famsym.percolation import critical
-from famsym.percolation.family import Branch, Family, Linear, Ratio, Sample, Special
-from famsym.roots import Root
+from famsym.percolation import fixed_points
+from famsym.percolation.fixed_points import Transition
+from famsym.percolation.roots import Root
 from famsym.symbolic import blocking
 from famsym.symbolic.mixture import Mixture, arithmetic
+from famsym.transitions import critical
+from famsym.transitions.family import Branch, Family, Linear, Ratio, Sample, Special
 
 _LEAST_DIGITS = 12  # that are computed, however few are shown
 _LONGEST_PARAMETRIC = 12  # degree in P
@@ -112,7 +112,7 @@ class Tracer:
                 return SpecialPoint("limit", Number(self.decimal(limit), str(limit)), p, P)
         for special in family.specials:
             if self._is_next_to(special, sample.r, transition):
-                identity = fixedpoint.IDENTITY, fmpq_poly([1])
+                identity = fixed_points.IDENTITY, fmpq_poly([1])
                 numbers = (self._number(special.root, ratio) for ratio in (special.r, special.p, identity))
                 return SpecialPoint(special.kind, *numbers)
         others = [one for one in sample.transitions.values() if abs(one.p_c - transition.p_c) < self.tolerance]
@@ -149,10 +149,12 @@ class Tracer:
         return None
 
     def _in_sympy(self, linear: Linear) -> sp.Expr:
-        constant, slope = (fixedpoint.to_sympy(part, blocking.P).as_expr() for part in (linear.constant, linear.slope))
+        constant, slope = (
+            fixed_points.to_sympy(part, blocking.P).as_expr() for part in (linear.constant, linear.slope)
+        )
         return constant + self.mixture.symbol * slope
 
 
 def _factored(ratio: Ratio) -> sp.Expr:
-    above, below = (fixedpoint.to_sympy(part, blocking.P).as_expr() for part in ratio)
+    above, below = (fixed_points.to_sympy(part, blocking.P).as_expr() for part in ratio)
     return sp.factor(above / below)

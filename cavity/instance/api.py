@@ -21,7 +21,7 @@ from famsym.io import PathLike
 from famsym.io.layout import Columns
 from famsym.results.result import Provenance
 from famsym.results.serialization import Json
-from famsym.running.limits import require_memory
+from famsym.running.resources import require_memory
 from famsym.running.rng import generator, new_key
 
 MAX_SAMPLES = 1_000_000

@@ -21,8 +21,9 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from cavity.ensemble.arithmetic import FLOATS, Arithmetic, Number, log, log1p
-from famsym import fixedpoint, units
+from famsym import units
 from famsym.model import Model
+from famsym.percolation import fixed_points, roots
 from famsym.results.serialization import Json
 
 SITE = ("variance", "up", "node_entropy", "drift", "square")
@@ -45,11 +46,11 @@ class Masses(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Setting:
+class StatePoint:
     """`x` is that of the dynamics. `initial` and `dynamics` are the request, exactly; the rest is in `arithmetic`."""
 
     model: Model
-    initial: units.Point
+    initial: units.Temperature
     dynamics: Fraction | None
     arithmetic: Arithmetic
     p: float
@@ -62,18 +63,22 @@ class Setting:
 
     @classmethod
     def at(
-        cls, model: Model, point: units.Point, x_dynamics: float | Fraction | None, arithmetic: Arithmetic = FLOATS
+        cls,
+        model: Model,
+        point: units.Temperature,
+        x_dynamics: float | Fraction | None,
+        arithmetic: Arithmetic = FLOATS,
     ) -> Self:
         """A float for `x_dynamics` stands for the decimal that it prints as."""
         digits = arithmetic.digits or 20
-        p = fixedpoint.critical_point(model, digits)[0] if point.critical and arithmetic.digits else point.p
+        p = fixed_points.critical_point(model, digits)[0] if point.critical and arithmetic.digits else point.p
         initial_x = (1 - p) / p if p else math.inf
         same = x_dynamics in (None, point.x, initial_x)
         dynamics = None if same else Fraction(str(x_dynamics))
-        chances = fixedpoint.solve(model, point.p, point.critical, digits)
+        chances = fixed_points.solve(model, point.p, point.critical, digits)
 
-        def number(chance: fixedpoint.Real) -> Number:
-            return arithmetic.number(fixedpoint.to_fraction(chance) if arithmetic.digits else chance)
+        def number(chance: roots.Real) -> Number:
+            return arithmetic.number(roots.to_fraction(chance) if arithmetic.digits else chance)
 
         P, D, U = chances["P"], chances["D"], chances["up_leg"]
         return cls(

@@ -7,7 +7,8 @@ import sympy as sp
 from flint import fmpq_poly
 from scipy import stats
 
-from famsym import Model, fixedpoint, roots
+from famsym import Model
+from famsym.percolation import fixed_points, roots
 from famsym.symbolic import blocking
 
 TWO_JUMPS = (12, "3:0.5,10:0.5")
@@ -17,7 +18,7 @@ TWO_JUMPS = (12, "3:0.5,10:0.5")
 def test_the_polynomials_are_the_chances_of_the_rules(z, f):
     for name, chance in blocking.chances(z, f).items():
         factor, mark = (1 - blocking.p, blocking.D) if name in blocking.OF_AN_UP_SPIN else (blocking.p, blocking.P)
-        assert sp.expand(factor * fixedpoint.horner(fixedpoint.polynomials(Model(z, f))[name], mark) - chance) == 0
+        assert sp.expand(factor * fixed_points.horner(fixed_points.polynomials(Model(z, f))[name], mark) - chance) == 0
 
 
 @pytest.mark.parametrize("factored_up_to", [0, 10])
@@ -45,13 +46,13 @@ def test_the_largest_root_and_its_jumps_against_a_grid(z, f):
     model, P = Model(z, f), np.linspace(0, 1, 4001)
     B = sum(float(k.fraction) * stats.binom.sf(k.z - k.f - 1, k.z - 1, P) for k in model.neighbour_types)
     p = [Fraction(k, 37) for k in range(38)]
-    found = [float(fixedpoint.solve(model, at, False, 15)["P"]) for at in p]
+    found = [float(fixed_points.solve(model, at, False, 15)["P"]) for at in p]
     assert found == pytest.approx([P[float(at) * B >= P * (1 - 1e-14)].max() for at in p], abs=3e-4)
 
     g = P[1:] / np.maximum(B[1:], 1e-300)
     record = g < np.minimum.accumulate(np.append(g[1:], np.inf)[::-1])[::-1]
     landings = g[1:][record[1:] & ~record[:-1] & (g[1:] < 1 - 1e-9)]
-    jumps = [float(one.p_c) for one in fixedpoint.transitions(model) if one.kind == "discontinuous"]
+    jumps = [float(one.p_c) for one in fixed_points.transitions(model) if one.kind == "discontinuous"]
     assert jumps == pytest.approx(list(landings), abs=1e-5)
 
 
@@ -66,15 +67,15 @@ def test_the_largest_root_and_its_jumps_against_a_grid(z, f):
     ],
 )
 def test_known_transitions(f, expected):
-    assert [(one.kind, str(one.p_c), str(one.P_c)) for one in fixedpoint.transitions(Model(4, f))] == expected
+    assert [(one.kind, str(one.p_c), str(one.P_c)) for one in fixed_points.transitions(Model(4, f))] == expected
 
 
 def test_either_side_of_each_jump():
     model, step = Model(*TWO_JUMPS), Fraction(1, 10**50)
-    jumps = fixedpoint.transitions(model, 70)
+    jumps = fixed_points.transitions(model, 70)
     assert len(jumps) == 2
     for jump in jumps:
-        below, above = (fixedpoint.solve(model, jump.p_c + side, False, 15)["P"] for side in (-step, step))
+        below, above = (fixed_points.solve(model, jump.p_c + side, False, 15)["P"] for side in (-step, step))
         assert below < float(jump.P_c) - 0.01
         assert float(above) == pytest.approx(float(jump.P_c), abs=1e-15)
 
@@ -83,7 +84,7 @@ def test_the_cut_of_a_poisson_law_costs_no_digit():
     with mpmath.workdps(80):
         # For the 2-core, P = p·(1 − exp(−c·P)), and p_c = 1/c.
         expected = mpmath.mpf(1) / 2 + mpmath.lambertw(-2 * mpmath.exp(-2)) / 4
-        assert abs(fixedpoint.solve(Model("poisson:4", "z-1"), Fraction(1, 2), False, 60)["P"] - expected) < 1e-60
+        assert abs(fixed_points.solve(Model("poisson:4", "z-1"), Fraction(1, 2), False, 60)["P"] - expected) < 1e-60
     at, above = (Fraction(1, 4) + step for step in (0, Fraction(1, 10**70)))
-    assert fixedpoint.solve(Model("poisson:4", "z-1"), at, False, 15)["P"] == 0
-    assert float(fixedpoint.solve(Model("poisson:4", "z-1"), above, False, 15)["P"]) * 1e70 == pytest.approx(2, 1e-14)
+    assert fixed_points.solve(Model("poisson:4", "z-1"), at, False, 15)["P"] == 0
+    assert float(fixed_points.solve(Model("poisson:4", "z-1"), above, False, 15)["P"]) * 1e70 == pytest.approx(2, 1e-14)

@@ -9,12 +9,12 @@ from fractions import Fraction
 import sympy as sp
 from flint import fmpq_poly
 
-from famsym import fixedpoint, roots
-from famsym.fixedpoint import Transition, horner
 from famsym.model import Model
-from famsym.percolation import exponents
-from famsym.roots import Real, Root
+from famsym.percolation import fixed_points, roots
+from famsym.percolation.fixed_points import Transition, horner
+from famsym.percolation.roots import Real, Root
 from famsym.symbolic import blocking
+from famsym.transitions import exponents
 
 STATIC = ("p_c", "P_c", "x_c", "T_c", "plateau", "amplitude")
 DYNAMIC = ("lambda", "a", "b", "gamma")
@@ -30,20 +30,20 @@ def decimal(value: Real | Fraction, digits: int) -> str:
 
 def last(model: Model, digits: int) -> Transition | None:
     """The transition that `pc` means. A plain model without one has it at p = 0 or 1, where λ is undefined."""
-    if not fixedpoint.has_critical_point(model, digits):
+    if not fixed_points.has_critical_point(model, digits):
         return None
-    p_c, P_c = fixedpoint.critical_point(model, digits)
-    return (fixedpoint.transitions(model, digits) or [Transition("continuous", p_c, P_c, Root.rational(P_c))])[-1]
+    p_c, P_c = fixed_points.critical_point(model, digits)
+    return (fixed_points.transitions(model, digits) or [Transition("continuous", p_c, P_c, Root.rational(P_c))])[-1]
 
 
 def decimals(model: Model, transition: Transition, digits: int, working: int) -> Decimals:
     """`digits` digits of STATIC and DYNAMIC, from a transition that is good to `working` digits."""
-    model = fixedpoint.cut_for(model, working)
+    model = fixed_points.truncated_for(model, working)
     ctx = roots.context(working + model.max_degree)
     p_c, P_c = roots.to_real(ctx, transition.p_c), roots.to_real(ctx, transition.P_c)
     x_c = (1 - p_c) / p_c if p_c else ctx.inf
     T_c = ctx.zero if p_c in (0, 1) else ctx.inf if x_c == 1 else -2 / ctx.log(x_c)
-    plateau = fixedpoint.evaluate(model, p_c, P_c)["blocked_down"]
+    plateau = fixed_points.evaluate(model, p_c, P_c)["blocked_down"]
     values = {"p_c": p_c, "P_c": P_c, "x_c": x_c, "T_c": T_c, "plateau": plateau}
 
     if _has_amplitude(transition):
@@ -70,7 +70,7 @@ def _has_amplitude(transition: Transition) -> bool:
 
 def _squared_amplitude(model: Model) -> tuple[fmpq_poly, fmpq_poly]:
     """A² = −2B²/(P·B″), from expanding p·B(P) − P = 0 about the point where its slope in P vanishes."""
-    B = fixedpoint.polynomials(model)["P"]
+    B = fixed_points.polynomials(model)["P"]
     return -2 * B * B, B.derivative().derivative().left_shift(1)
 
 
@@ -83,7 +83,7 @@ def is_algebraic(model: Model, transition: Transition) -> bool:
 
 def exact(model: Model, transition: Transition) -> dict[str, sp.Expr]:
     """Those of STATIC and λ that are defined."""
-    root, chance, P = transition.root, fixedpoint.polynomials(model), fixedpoint.IDENTITY
+    root, chance, P = transition.root, fixed_points.polynomials(model), fixed_points.IDENTITY
     if root.is_rational:
         p_c = sp.Rational(transition.p_c)
         x_c = (1 - p_c) / p_c if p_c else sp.oo
@@ -105,7 +105,7 @@ def ratio_at(root: Root, above: fmpq_poly, below: fmpq_poly) -> sp.Expr:
     if root.is_rational:
         return sp.Rational(horner(above, root.low) / horner(below, root.low))
     minimal = fmpq_poly(root.polynomial)
-    polynomial = fixedpoint.to_sympy(minimal, blocking.P)
+    polynomial = fixed_points.to_sympy(minimal, blocking.P)
     at = sp.rootof(polynomial, polynomial.count_roots(None, sp.Rational(root.low)))
     if minimal.degree() > 2:
         return horner(above, at) / horner(below, at)
@@ -128,12 +128,12 @@ def _square_root(square: sp.Expr) -> sp.Expr:
 
 def exact_at(model: Model, p: Fraction) -> dict[str, sp.Expr]:
     """The largest root and what follows from it."""
-    B = fixedpoint.to_sympy(fixedpoint.polynomials(model)["P"], blocking.P)
+    B = fixed_points.to_sympy(fixed_points.polynomials(model)["P"], blocking.P)
     equation = B * sp.Rational(p) - B.gen
     P = sp.S.One if equation.is_zero else max(root for root in equation.real_roots() if root <= 1)
     return following_from(model, sp.Rational(p), P)
 
 
 def following_from(model: Model, p: sp.Expr, P: sp.Expr) -> dict[str, sp.Expr]:
-    values = fixedpoint.evaluate(model, p, P)
+    values = fixed_points.evaluate(model, p, P)
     return {name: value if value.has(sp.CRootOf) else sp.expand(value) for name, value in values.items()}

@@ -10,18 +10,19 @@ from warnings import warn
 import sympy as sp
 from flint import fmpq_poly
 
-from famsym import fixedpoint, roots, units
+from famsym import units
 from famsym.errors import InputError, ResultWarning, counted
 from famsym.io import PathLike
 from famsym.model import Model
-from famsym.percolation import critical
-from famsym.percolation.critical import DYNAMIC, STATIC, Decimals
-from famsym.percolation.diagram import PhaseDiagram, with_numbers
-from famsym.results import panels, plotting
+from famsym.percolation import fixed_points, roots
+from famsym.results import plotting
 from famsym.results.result import Result
 from famsym.results.serialization import Json
 from famsym.results.table import Table
 from famsym.symbolic import blocking
+from famsym.transitions import critical
+from famsym.transitions.critical import DYNAMIC, STATIC, Decimals
+from famsym.transitions.diagram import PhaseDiagram, with_numbers
 
 if TYPE_CHECKING:
     import pandas
@@ -41,7 +42,7 @@ def critical_values(model: Model, digits: int) -> tuple[Decimals, tuple[Decimals
     working = working_digits(model, digits)
     every = [
         {"kind": transition.kind} | critical.decimals(model, transition, digits, working)
-        for transition in fixedpoint.transitions(model, working)
+        for transition in fixed_points.transitions(model, working)
     ]
     if every:
         return {name: every[-1][name] for name in STATIC + DYNAMIC}, tuple(every)
@@ -93,7 +94,7 @@ class Bootstrap(Result):
         return str(self.transitions[-1]["kind"]) if self.transitions else "none"
 
     @cached_property
-    def _last(self) -> fixedpoint.Transition | None:
+    def _last(self) -> fixed_points.Transition | None:
         return critical.last(self.model, working_digits(self.model, 20))
 
     @cached_property
@@ -114,7 +115,7 @@ class Bootstrap(Result):
         """P, D, blocked_down and blocked_up at one p, as rational or algebraic numbers."""
         if self.model.poisson or self.model.max_degree > roots.FACTORED_UP_TO:
             raise InputError(f"exact values need z ≤ {roots.FACTORED_UP_TO} and no Poisson law; ask for digits instead")
-        point = units.one_point(self.model, p)
+        point = units.one_temperature(self.model, p)
         for warning in point.warnings:
             warn(warning, ResultWarning, stacklevel=2)
         if point.critical:
@@ -125,19 +126,21 @@ class Bootstrap(Result):
 
     def plot(self, path: PathLike | None = None, *, ax: plotting.Target = None) -> plotting.Drawn:
         """The blocked fractions against p, with a gap at each jump."""
-        ends = [Fraction(0), *(one.p_c for one in fixedpoint.transitions(self.model)), Fraction(1)]
+        ends = [Fraction(0), *(one.p_c for one in fixed_points.transitions(self.model)), Fraction(1)]
         traces = []
         for start, stop in pairwise(ends):
             # Crowded near the start, where P rises as a square root.
             ps = [start + (stop - start) * Fraction(2 * k + 1, 80) ** 2 for k in range(40)]
             ps = [start + (stop - start) / 10**9, *ps, stop - (stop - start) / 10**9]
-            values = [fixedpoint.solve(self.model, p, False, 10, differences=False) for p in ps]
+            values = [fixed_points.solve(self.model, p, False, 10, differences=False) for p in ps]
             for colour, name in enumerate(("blocked_down", "blocked_up")):
                 label = plotting.LABELS[name] if start == 0 else ""
                 ys = [float(value[name]) for value in values]
-                traces.append(panels.exact(label, list(map(float, ps)), ys, f"C{colour}-"))
-        panel = panels.Panel("$p$", "fraction of the spins", traces, {"title": str(self.model), "ylim": (-0.02, 1.02)})
-        return panels.draw([panel], path, ax=ax)
+                traces.append(plotting.exact_trace(label, list(map(float, ps)), ys, f"C{colour}-"))
+        panel = plotting.Panel(
+            "$p$", "fraction of the spins", traces, {"title": str(self.model), "ylim": (-0.02, 1.02)}
+        )
+        return plotting.draw_panels([panel], path, ax=ax)
 
     def to_pandas(self) -> "pandas.DataFrame":
         return with_numbers(self._exported()).data_frame()
@@ -157,7 +160,9 @@ class Bootstrap(Result):
         forms = dict.fromkeys([*STATIC, "lambda"], "rational" if self._last.root.is_rational else "algebraic")
         forms |= {"amplitude": "algebraic", "T_c": "-2/log(x_c)", "P_c": "root of B(P) - P*B'(P)"}
         if self._last.root.polynomial.degree() <= _LONGEST_POLYNOMIAL:
-            forms["P_c"] = f"root of {fixedpoint.to_sympy(fmpq_poly(self._last.root.polynomial), blocking.P).as_expr()}"
+            forms["P_c"] = (
+                f"root of {fixed_points.to_sympy(fmpq_poly(self._last.root.polynomial), blocking.P).as_expr()}"
+            )
         return forms
 
     def _summary(self) -> Table:

@@ -8,13 +8,13 @@ import sympy as sp
 
 from famsym.errors import counted, require_int
 from famsym.io import PathLike
-from famsym.percolation import tracing
-from famsym.percolation.tracing import Line, SpecialPoint
-from famsym.results import panels, plotting
+from famsym.results import plotting
 from famsym.results.result import Provenance, Result
 from famsym.results.serialization import converter
 from famsym.results.table import Cell, Table
 from famsym.symbolic.mixture import Mixture
+from famsym.transitions import tracing
+from famsym.transitions.tracing import Line, SpecialPoint
 
 if TYPE_CHECKING:
     import pandas
@@ -47,12 +47,14 @@ class PhaseDiagram(Result):
         for line in self.lines:
             rs, ps = [float(r) for r, _ in line.curve], [float(p) for _, p in line.curve]
             style = "C0-" if line.kind == "discontinuous" else "C1--"
-            traces.append(panels.exact("" if line.kind in labelled else line.kind, rs, ps, style))
+            traces.append(plotting.exact_trace("" if line.kind in labelled else line.kind, rs, ps, style))
             labelled.add(line.kind)
         for point, marker in zip(self.points, "osD^v" * len(self.points), strict=False):
-            traces.append(panels.exact(point.kind, [float(point.r)], [float(point.p)], f"k{marker}"))
+            traces.append(plotting.exact_trace(point.kind, [float(point.r)], [float(point.p)], f"k{marker}"))
         settings = {"title": str(self.model), "xlim": tuple(map(float, self.model.limits()))}
-        return panels.draw([panels.Panel(f"${sp.latex(self.model.symbol)}$", "$p_c$", traces, settings)], path, ax=ax)
+        return plotting.draw_panels(
+            [plotting.Panel(f"${sp.latex(self.model.symbol)}$", "$p_c$", traces, settings)], path, ax=ax
+        )
 
     def to_pandas(self) -> "pandas.DataFrame":
         return with_numbers(self._exported()).data_frame()

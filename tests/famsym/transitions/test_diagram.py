@@ -4,7 +4,7 @@ import pytest
 import sympy as sp
 
 import famsym
-from famsym import fixedpoint
+from famsym.percolation import fixed_points
 
 r = sp.Symbol("r")
 
@@ -33,7 +33,7 @@ def test_pinning_ends_the_line_of_jumps():
     diagram = famsym.bootstrap(4, "2:1-c,pinned:c")
     assert described(diagram) == [("end point", "1/5", "5/6")]
     c, p_c = (sp.sympify(formula).subs("P", sp.Rational(2, 3)) for formula in diagram.lines[0].parametric)
-    assert fixedpoint.critical_point(famsym.Model(4, {2: 1 - c, "pinned": c}), 20) == (p_c, Fraction(2, 3))
+    assert fixed_points.critical_point(famsym.Model(4, {2: 1 - c, "pinned": c}), 20) == (p_c, Fraction(2, 3))
 
 
 @pytest.mark.parametrize(
@@ -54,7 +54,7 @@ def test_the_lines_are_the_transitions_of_each_model(z, f, kinds):
     ends = {Fraction(end.decimal) for line in diagram.lines for end in (line.start, line.stop)}
     places = {end + Fraction(side, 10**7) for end in ends for side in (-1, 1)} | {Fraction(k, 10) for k in (1, 4, 7)}
     for at in (at for at in places if low < at < high):
-        expected = fixedpoint.transitions(diagram.model.model(at), 15)
+        expected = fixed_points.transitions(diagram.model.model(at), 15)
         lines = [line for line in diagram.lines if float(line.start) < at < float(line.stop)]
         assert sorted(line.kind for line in lines) == sorted(one.kind for one in expected)
         for line in lines:

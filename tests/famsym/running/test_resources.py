@@ -4,7 +4,7 @@ import sys
 
 import pytest
 
-from famsym.running import limits
+from famsym.running import resources
 
 GB = 10**9
 SLURM = "system.slice/slurmstepd.scope/job_7"
@@ -16,9 +16,9 @@ def machine(tmp_path, monkeypatch):
         for name, content in (files | {"membership": membership}).items():
             (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
             (tmp_path / name).write_text(f"{content}\n")
-        monkeypatch.setattr(limits, "MEMBERSHIP", tmp_path / "membership")
-        monkeypatch.setattr(limits, "CGROUPS", tmp_path)
-        monkeypatch.setattr(limits, "_cores_in_quota", limits._cores_in_quota.__wrapped__)
+        monkeypatch.setattr(resources, "MEMBERSHIP", tmp_path / "membership")
+        monkeypatch.setattr(resources, "CGROUPS", tmp_path)
+        monkeypatch.setattr(resources, "_cores_in_quota", resources._cores_in_quota.__wrapped__)
         monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(64), raising=False)
 
     return mock
@@ -34,7 +34,7 @@ def test_nested_cgroup_v2(machine):
         f"{SLURM}/cpu.max": "250000 100000",
     }
     machine(f"0::/{SLURM}/step_0", files)
-    assert (limits.available_memory(), limits.count_jobs(None), limits.count_jobs(9)) == (GB // 2, 3, 9)
+    assert (resources.available_memory(), resources.count_jobs(None), resources.count_jobs(9)) == (GB // 2, 3, 9)
 
 
 @pytest.mark.parametrize("folder", ["slurm/job_7/", ""], ids=["host", "container"])
@@ -46,16 +46,16 @@ def test_cgroup_v1(machine, folder):
         f"cpu,cpuacct/{folder}cpu.cfs_period_us": 100_000,
     }
     machine("5:memory:/slurm/job_7/step_0\n3:cpu,cpuacct:/slurm/job_7\n1:name=systemd:/", files)
-    assert (limits.available_memory(), limits.count_jobs(None)) == (GB // 4, 1)
+    assert (resources.available_memory(), resources.count_jobs(None)) == (GB // 4, 1)
 
 
 def test_no_limit(machine):
     machine("3:cpu:/", {"cpu/cpu.cfs_quota_us": -1, "cpu/cpu.cfs_period_us": 100_000})
-    assert limits.count_jobs(None) == 64
+    assert resources.count_jobs(None) == 64
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="sets RLIMIT_AS")
 def test_ulimit_counts_what_is_taken():
-    script = "import resource; from famsym.running.limits import available_memory; taken = bytes(2 * 10**8)\n"
+    script = "import resource; from famsym.running.resources import available_memory; taken = bytes(2 * 10**8)\n"
     script += "resource.setrlimit(resource.RLIMIT_AS, (10**9, 10**9)); print(available_memory())"
     assert 0.5 * GB < int(subprocess.check_output([sys.executable, "-c", script])) < 0.8 * GB

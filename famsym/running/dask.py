@@ -9,7 +9,7 @@ from distributed import get_worker
 from distributed.cfexecutor import ClientExecutor
 
 from famsym.errors import InputError
-from famsym.running.limits import require_memory
+from famsym.running.resources import require_memory
 from famsym.running.tasks import Control, Task, execute
 from famsym.running.workers import Need, Workers
 from famsym.source import FINGERPRINT
@@ -77,11 +77,11 @@ def _probe() -> Callable[..., dict[str, Any]]:
                 if "extra ==" not in requirement:
                     importlib.metadata.distribution(re.split(r"[^\w.-]", requirement)[0])
             from famsym import source
-            from famsym.running import limits
+            from famsym.running import resources
         except ImportError as error:
             name = error.name or str(error)
             return found | ({"code": "another release"} if name.startswith("famsym.") else {"lacks": name})
-        found |= {"code": source.FINGERPRINT, "memory": limits.available_memory()}
+        found |= {"code": source.FINGERPRINT, "memory": resources.available_memory()}
         if hasattr(dask_worker, "memory_manager"):  # The scheduler has none.
             found["threads"] = dask_worker.state.nthreads
             found["memory"] = min(found["memory"], dask_worker.memory_manager.memory_limit or found["memory"])

@@ -14,9 +14,9 @@ from functools import lru_cache
 import flint
 from flint import arb, fmpq_poly
 
-from famsym import fixedpoint, roots
 from famsym.model import Model
-from famsym.roots import Real, to_fmpq
+from famsym.percolation import fixed_points, roots
+from famsym.percolation.roots import Real, to_fmpq
 
 
 @lru_cache(16)
@@ -29,7 +29,7 @@ def parameter(model: Model) -> tuple[fmpq_poly, fmpq_poly]:
             chance = fmpq_poly([1, -1]) ** (others - persistent) * math.comb(others, persistent)
             pairs = (kind.z - 1) * (kind.z - 2)
             L += to_fmpq(kind.fraction) * pairs * chance.left_shift(persistent)
-    G = L + fixedpoint.polynomials(model)["P"].derivative().derivative()
+    G = L + fixed_points.polynomials(model)["P"].derivative().derivative()
     return L + G, 2 * L
 
 

@@ -16,13 +16,10 @@ from typing import Any, Literal
 import sympy as sp
 from flint import fmpq_poly
 
-from famsym import roots
 from famsym.errors import InputError
 from famsym.model import Model
-from famsym.roots import Real, Root, places, to_fmpq
-from famsym.roots import context as context
-from famsym.roots import to_fraction as to_fraction
-from famsym.roots import to_real as to_real
+from famsym.percolation import roots
+from famsym.percolation.roots import Real, Root, context, places, to_fmpq, to_fraction, to_real
 from famsym.symbolic import blocking
 
 MAX_DEGREE = 5000
@@ -101,7 +98,7 @@ def evaluate(model: Model, p: Any, P: Any) -> dict[str, Any]:
     }
 
 
-def cut_for(model: Model, digits: int) -> Model:
+def truncated_for(model: Model, digits: int) -> Model:
     """The model, cut finely enough for `digits`; in coarse steps, so that a scan keeps its polynomials."""
     return model.refined(_rounded_up(digits + 15))
 
@@ -155,7 +152,7 @@ def _records(model: Model, digits: int) -> tuple[Transition, ...]:
 
 def transitions(model: Model, digits: int = 40) -> tuple[Transition, ...]:
     """All transitions with 0 < p_c < 1, by rising p, good to more than `digits` digits."""
-    return tuple(record for record in _records(cut_for(model, digits), digits) if record.p_c < 1)
+    return tuple(record for record in _records(truncated_for(model, digits), digits) if record.p_c < 1)
 
 
 def critical_point(model: Model, digits: int) -> tuple[Fraction, Fraction]:
@@ -191,7 +188,7 @@ def has_blocked_liquid(model: Model) -> bool:
     return any(kind.f > kind.z for kind in model.types) or polynomials(model)["P"][0] > 0
 
 
-def jumps_at_one(model: Model) -> bool:
+def is_discontinuous_at_one(model: Model) -> bool:
     """Whether P = 1 at p = 1 is cut off from the roots at p < 1, as it is for f = 1."""
     B, one = polynomials(model)["P"], Fraction(1)
     return horner(B, one) == 1 and horner(B.derivative(), one) >= 1
@@ -204,14 +201,14 @@ def solve(model: Model, p: Fraction, critical: bool, digits: int, *, differences
     """
     if critical:
         spare = model.max_degree * places(min(p, 1 - p)) if differences and not model.poisson else 0
-        model = cut_for(model, digits)
+        model = truncated_for(model, digits)
         p, P_c = critical_point(model, digits + spare)
         ctx = context(_rounded_up(2 * (digits + spare) + model.max_degree))
         return evaluate(model, to_real(ctx, p), to_real(ctx, P_c))
 
     below, distance = _last_record_below(model, p, digits)
     digits += places(distance)
-    model = cut_for(model, digits)
+    model = truncated_for(model, digits)
     digits += places(min(p, 1 - p)) * (model.max_degree if differences else 1)
     ctx = context(_rounded_up(2 * digits + model.max_degree))
     B, real = polynomials(model)["P"], to_real(ctx, p)
@@ -235,7 +232,7 @@ def solve(model: Model, p: Fraction, critical: bool, digits: int, *, differences
 def _last_record_below(model: Model, p: Fraction, digits: int) -> tuple[Transition | None, Fraction]:
     """The record at which the stretch of g that holds the root begins, and how far p is from the nearest record."""
     while True:
-        finer = cut_for(model, digits)
+        finer = truncated_for(model, digits)
         found = _records(finer, digits)
         if not found:
             return None, Fraction(1)

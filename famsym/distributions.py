@@ -18,7 +18,7 @@ from typing import Any, TypeVar
 from famsym import decimals
 from famsym.errors import InputError, require_int
 
-Argument = int | str | Mapping[Any, Any]
+ModelArgument = int | str | Mapping[Any, Any]
 """What `z` or `f` may be."""
 
 MEAN_DEGREES = (Fraction(1, 1000), Fraction(100))
@@ -44,7 +44,7 @@ class Facilitation:
         return {1: "pinned", 0: "z"}.get(self.offset, f"z{self.offset}")
 
 
-def entries(name: str, argument: Argument) -> list[tuple[Any, Any]]:
+def entries(name: str, argument: ModelArgument) -> list[tuple[Any, Any]]:
     """The pairs (value, fraction) of an argument, still unread."""
     if isinstance(argument, Mapping):
         return list(argument.items())
@@ -56,7 +56,7 @@ def entries(name: str, argument: Argument) -> list[tuple[Any, Any]]:
     return [(value.strip(), fraction.strip()) for value, fraction in pairs]
 
 
-def poisson_mean(z: Argument) -> Fraction | None:
+def poisson_mean(z: ModelArgument) -> Fraction | None:
     """The mean that `poisson:MEAN` names, or None for any other law."""
     pairs = entries("z", z)
     if len(pairs) != 1 or str(pairs[0][0]).lower() != "poisson":
@@ -158,5 +158,5 @@ def _whole(name: str, value: Any) -> Any:
         raise _misspelt(name, value) from None
 
 
-def _misspelt(name: str, text: Argument) -> InputError:
+def _misspelt(name: str, text: ModelArgument) -> InputError:
     return InputError(f"{name} must be a whole number or a law, such as {_EXAMPLES[name]}, not {text!r}")

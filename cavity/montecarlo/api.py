@@ -15,21 +15,22 @@ from cavity.montecarlo.summary import Summary
 from cavity.montecarlo.system import RandomGraphs, System, phase_on_given_graph, system_of
 from cavity.points import Point, PointsResult, scan
 from cavity.times import longest_time, require_time
-from famsym import fixedpoint, laws, units
+from famsym import distributions, units
 from famsym.errors import InputError, ResultWarning, require_int
 from famsym.io import PathLike
+from famsym.percolation import fixed_points
 from famsym.results import plotting
 from famsym.results.result import Provenance
 from famsym.results.serialization import Json
 from famsym.results.table import Table
 from famsym.running.checkpoint import OldCheckpoint
-from famsym.running.limits import require_memory
+from famsym.running.resources import require_memory
 from famsym.running.run import Finished, Run
 
 MAX_REPLICAS = 4096
 _BYTES_OF_RESULT = 30_000  # of one sample
 
-Request = tuple[units.Point, float | None]
+Request = tuple[units.Temperature, float | None]
 """An initial condition, and the x of the dynamics if that was given."""
 
 
@@ -81,8 +82,8 @@ class Simulation(PointsResult):
 
 
 def simulate(
-    z: laws.Argument,
-    f: laws.Argument | PerNode,
+    z: distributions.ModelArgument,
+    f: distributions.ModelArgument | PerNode,
     p: units.Values = None,
     *,
     time: float | None = None,
@@ -177,7 +178,7 @@ def _bytes_per_sample(system: System, requests: list[Request], replicas: int) ->
     if isinstance(graphs, RandomGraphs):
         # The theory only sizes the memory here. Close to p_c a finite graph can still be liquid.
         lowest = min(at.p for at, _ in requests) * 499 / 500
-        blocked = fixedpoint.solve(system.model, lowest, False, 15, differences=False)
+        blocked = fixed_points.solve(system.model, lowest, False, 15, differences=False)
         free = float(1 - blocked["blocked_down"] - blocked["blocked_up"])
     z = graphs.mean_degree
     building = 12 * z + 24
@@ -217,7 +218,7 @@ def _point(system: System, request: Request, summary: Summary, chosen: Duration 
         details["ran_until"] = "the plateau"
     elif chosen:
         details["ran_until"] = "the persistence had decayed"
-    phase = fixedpoint.phase(system.model, at.p, at.critical)
+    phase = fixed_points.phase(system.model, at.p, at.critical)
     if not isinstance(system.graphs, RandomGraphs):
         phase = phase_on_given_graph(system.model, phase, observables["blocked_down"].value)
     curves, p_decimal = summary.curves(), units.decimal_p(system.model, at)

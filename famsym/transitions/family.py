@@ -15,9 +15,9 @@ from itertools import pairwise
 
 from flint import fmpq_poly
 
-from famsym import fixedpoint, roots
-from famsym.fixedpoint import IDENTITY, Transition
-from famsym.roots import Root, to_fmpq, value_at
+from famsym.percolation import fixed_points, roots
+from famsym.percolation.fixed_points import IDENTITY, Transition
+from famsym.percolation.roots import Root, to_fmpq, value_at
 from famsym.symbolic.mixture import Mixture
 
 GRID = 100
@@ -98,7 +98,7 @@ class Family:
         places = [self.low + (self.high - self.low) * k / 3 for k in (1, 2)]
         models = [mixture.model(r).refined(digits + 10) for r in places]
         means = [fmpq_poly([to_fmpq(model.mean_degree)]) for model in models]
-        numerators = [mean * fixedpoint.uncut(model) for mean, model in zip(means, models, strict=True)]
+        numerators = [mean * fixed_points.uncut(model) for mean, model in zip(means, models, strict=True)]
         first, second = map(to_fmpq, places)
 
         def through(at_first: fmpq_poly, at_second: fmpq_poly) -> Linear:
@@ -141,7 +141,7 @@ class Family:
 
     def sample(self, r: Fraction) -> Sample:
         found = {}
-        for transition in fixedpoint.records(self.N.at(r) / self.m.at(r)[0], self.working):
+        for transition in fixed_points.records(self.N.at(r) / self.m.at(r)[0], self.working):
             # An end point that the grid happens to hit is on no line.
             if transition.p_c < 1 and (transition.kind == "discontinuous" or transition.P_c == 0):
                 fixed = transition.P_c == 0 or transition.root.is_root_of(self.common)

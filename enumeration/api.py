@@ -9,15 +9,15 @@ from itertools import accumulate
 
 from enumeration import anydegree, migrations
 from enumeration.algebra.powerseries import Series, log_p
-from enumeration.expansion import Expansion, ExpansionInZ
 from enumeration.request import Cost, Request, checked, require_time
+from enumeration.result import Expansion, ExpansionInZ
+from famsym.distributions import ModelArgument
 from famsym.errors import require_choice
 from famsym.io import PathLike
-from famsym.laws import Argument
 from famsym.results.result import Provenance
 from famsym.results.serialization import Json
-from famsym.running.limits import require_memory
 from famsym.running.progress import progress
+from famsym.running.resources import require_memory
 from famsym.running.run import Run
 
 METHODS = ("merged", "clusters")
@@ -54,8 +54,8 @@ def _with_sigma(found: dict[str, Series], order: int) -> dict[str, Series]:
 
 
 def series(
-    z: Argument,
-    f: Argument,
+    z: ModelArgument,
+    f: ModelArgument,
     order: int,
     method: str = "merged",
     *,

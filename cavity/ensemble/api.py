@@ -12,15 +12,16 @@ from cavity.ensemble.found import Found
 from cavity.ensemble.plots import draw_solution
 from cavity.ensemble.population.task import KINDS, PopulationTask
 from cavity.ensemble.reachability import Reachability, ReachabilityTask
-from cavity.ensemble.setting import Setting
 from cavity.ensemble.spectral.task import MAX_DIGITS, DigitsTask, SpectralTask, require_degrees
+from cavity.ensemble.state_point import StatePoint
 from cavity.points import Point, PointsResult, scan
-from famsym import fixedpoint, units
+from famsym import units
 from famsym.codegen.program import require_compilable
+from famsym.distributions import ModelArgument
 from famsym.errors import InputError, require_choice, require_int
 from famsym.io import PathLike
-from famsym.laws import Argument
 from famsym.model import Model
+from famsym.percolation import fixed_points
 from famsym.results import plotting
 from famsym.results.result import Provenance
 from famsym.running.checkpoint import OldCheckpoint
@@ -71,7 +72,7 @@ class _Options:
     digits: int | None
     seed: int
 
-    def task(self, setting: Setting, number: int) -> _Task:
+    def task(self, setting: StatePoint, number: int) -> _Task:
         if self.method in KINDS:
             require_compilable(setting.model)
             return PopulationTask(setting, self.method, self.size, self.sweeps, self.seed, number, self.members)
@@ -85,7 +86,7 @@ class _Options:
                 return SpectralTask(setting, fallback)
         return SpectralTask(setting)
 
-    def in_closed_form(self, setting: Setting, number: int, limits: tuple[str, ...]) -> Found:
+    def in_closed_form(self, setting: StatePoint, number: int, limits: tuple[str, ...]) -> Found:
         found = liquid.solve(setting, self.digits, limits)
         if self.members:
             return liquid.with_members(found, setting, self.members, generator(self.seed, number))
@@ -115,8 +116,8 @@ def _options(
 
 
 def solve(
-    z: Argument,
-    f: Argument,
+    z: ModelArgument,
+    f: ModelArgument,
     p: units.Values = None,
     *,
     temperature: units.Values = None,
@@ -168,11 +169,11 @@ def solve(
     parameters |= {"method": method, "size": options.size, "sweeps": options.sweeps}
     parameters |= {name: given for name in ("members", "digits") if (given := getattr(options, name))}
     if options.digits is None:
-        settings = [Setting.at(model, *request) for request in requests]
+        settings = [StatePoint.at(model, *request) for request in requests]
     else:  # A temperature, or p_c, has to be read to those digits too.
-        initial = units.points(model, p, temperature, x, options.digits + _SPARE_DIGITS)
+        initial = units.temperatures(model, p, temperature, x, options.digits + _SPARE_DIGITS)
         dynamics = _exact_dynamics(model, x_dynamics, temperature_dynamics, options.digits + _SPARE_DIGITS)
-        settings = [Setting.at(model, *request) for request in product(initial, dynamics)]
+        settings = [StatePoint.at(model, *request) for request in product(initial, dynamics)]
 
     # Closed forms stay out of the checkpoint: they cost nothing, and an older one may hold other values.
     tasks = {k: options.task(setting, k) for k, setting in enumerate(settings) if not liquid.has_closed_form(setting)}
@@ -202,13 +203,13 @@ def solve(
             found = replace(found, details=found.details | {"dynamics": "in the limit T → 0"})
         at = setting.initial
         found = replace(found, warnings=at.warnings + found.warnings)
-        phase = fixedpoint.phase(model, at.p, at.critical)
+        phase = fixed_points.phase(model, at.p, at.critical)
         p_decimal = units.decimal_p(model, at, options.digits)
         points.append(Point(setting.p, at.x, dynamic_x, **vars(found), phase=phase, p_decimal=p_decimal))
     return Solution(model, Provenance(parameters, options.seed), tuple(points)).announced()
 
 
-def _test_quenches(run: Run, settings: Sequence[Setting]) -> dict[int, Reachability]:
+def _test_quenches(run: Run, settings: Sequence[StatePoint]) -> dict[int, Reachability]:
     """Whether the dynamics reaches each quenched point, by the number of the point."""
     quenched = {number: setting for number, setting in enumerate(settings) if reachability.applies(setting)}
     tasks = {number: ReachabilityTask(one) for number, one in quenched.items() if not liquid.has_closed_form(one)}
@@ -219,7 +220,7 @@ def _test_quenches(run: Run, settings: Sequence[Setting]) -> dict[int, Reachabil
 def _exact_dynamics(model: Model, x: units.Values, temperature: units.Values, digits: int) -> list[Fraction | None]:
     if x is None and temperature is None:
         return [None]
-    return [1 / point.p - 1 for point in units.points(model, None, temperature, x, digits)]
+    return [1 / point.p - 1 for point in units.temperatures(model, None, temperature, x, digits)]
 
 
 def _require_room(run: Run, populations: Sequence[PopulationTask]) -> None:

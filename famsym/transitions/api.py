@@ -2,15 +2,16 @@
 
 from typing import Any
 
-from famsym import fixedpoint, units
+from famsym import units
+from famsym.distributions import ModelArgument
 from famsym.errors import InputError, require_int
-from famsym.laws import Argument
 from famsym.model import Model
-from famsym.percolation.critical import decimal
-from famsym.percolation.diagram import phase_diagram
-from famsym.percolation.result import AT_A_POINT, Bootstrap, critical_values, working_digits
+from famsym.percolation import fixed_points
 from famsym.results.result import Provenance
 from famsym.symbolic.mixture import Mixture
+from famsym.transitions.critical import decimal
+from famsym.transitions.diagram import phase_diagram
+from famsym.transitions.result import AT_A_POINT, Bootstrap, critical_values, working_digits
 
 MAX_DIGITS = 20_000
 MAX_POISSON_DIGITS = 300
@@ -19,8 +20,8 @@ MAX_WORK = 2 * 10**9
 
 
 def bootstrap(
-    z: Argument,
-    f: Argument,
+    z: ModelArgument,
+    f: ModelArgument,
     p: units.Values = None,
     *,
     temperature: units.Values = None,
@@ -52,15 +53,15 @@ def bootstrap(
     if model.poisson:
         require_int("digits, for a Poisson law,", digits, 1, MAX_POISSON_DIGITS)
     if has_points:
-        _require_within_reach(model, len(units.points(model, p, temperature, x)), digits)
+        _require_within_reach(model, len(units.temperatures(model, p, temperature, x)), digits)
     working = working_digits(model, digits)
-    points = units.points(model, p, temperature, x, working) if has_points else []
+    points = units.temperatures(model, p, temperature, x, working) if has_points else []
 
     rows = []
     for point in points:
-        values = fixedpoint.solve(model, point.p, point.critical, working, differences=False)
+        values = fixed_points.solve(model, point.p, point.critical, working, differences=False)
         row = {"p": decimal(point.p, digits)} | {name: decimal(values[name], digits) for name in AT_A_POINT}
-        rows.append(row | {"phase": fixedpoint.phase(model, point.p, point.critical)})
+        rows.append(row | {"phase": fixed_points.phase(model, point.p, point.critical)})
     warnings = [warning for point in points for warning in point.warnings]
     if any(point.rounded for point in points):
         warnings.append(f"a temperature within {float(units.COLDEST)} of 0 is taken as 0, so x < 1e-289 is lost")
