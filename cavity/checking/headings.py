@@ -21,7 +21,7 @@ _ACCOMPANYING = (
     *(*IN_TIME, "z", "f", "warnings"),
     *("series", "factor", "coefficient", "value", "x_axis", "curve", "y", "y_error"),
 )
-_DESCRIPTIVE = re.compile(r"method|label|spin|state|sample_\d+|panel|exact")
+_DESCRIPTIVE = re.compile(r"method|phase|label|spin|state|sample_\d+|panel|exact")
 _ALIASES = {
     "temperature": ("t", "temp"),
     "temperature_dynamics": ("tdynamics", "tdyn"),

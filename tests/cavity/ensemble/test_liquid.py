@@ -17,7 +17,7 @@ def point(*arguments, **options):
 
 @pytest.mark.parametrize(
     ("z", "f", "p"),
-    [(4, 2, 0), (4, 2, "0.888888888888"), (4, 1, 0.99), (4, 3, "1/3"), (4, 4, 0), ("3:0.5,4:0.5", 2, 0.4)],
+    [(4, 2, 0), (4, 2, "888888888888/1000000000000"), (4, 1, 0.99), (4, 3, "1/3"), (4, 4, 0), ("3:0.5,4:0.5", 2, 0.4)],
 )
 @pytest.mark.parametrize("method", [None, "population"])
 def test_the_liquid(z, f, p, method):

@@ -2,6 +2,8 @@ import csv
 
 import pytest
 
+from famsym.results import plotting
+
 
 def written(folder, suffixes):
     return [len(list(folder.glob(f"*.{suffix}"))) for suffix in suffixes]

@@ -57,7 +57,7 @@ def test_bad_input_gets_one_line_and_status_2(cli, line, cause):
 def test_json_has_the_promised_keys(cli):
     series = cli("series 4 2 --order 6 --json").json()
     assert (series["format"], series["model"]) == (1, {"z": 4, "f": 2})
-    assert set(series["provenance"]) == {"version", "parameters", "seed"}
+    assert set(series["provenance"]) == {"version", "source", "parameters", "seed"}
     assert (series["q"][6], series["s"][3], series["s"][0]) == (
         "-270219/5",
         {"1": "6", "log_delta": "-6", "log_2": "36"},

@@ -118,6 +118,7 @@ def test_a_released_file_gains_its_exponents():
     path = Path(__file__).parents[2] / "data" / "format_1" / "bootstrap.json"
     saved, found = json.loads(path.read_text()), famsym.load(path)
     assert found.decimals == famsym.bootstrap(5, 3).decimals
+    saved["provenance"]["source"] = None
     assert {name: found.to_dict()[name] for name in saved} == saved
 
 
