@@ -4,20 +4,14 @@
 """
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from fractions import Fraction
-from typing import Any
 
 from cavity.ensemble.found import Found, doubts
 from cavity.ensemble.population.task import PopulationTask, with_warnings
 from cavity.ensemble.spectral.task import DigitsTask, SpectralTask
 from cavity.ensemble.state_point import StatePoint
-from cavity.montecarlo import duration
-from cavity.montecarlo.duration import Duration
-from cavity.montecarlo.measurements import Moment, Plateau
-from cavity.montecarlo.plan import Conditions, Plan
-from cavity.montecarlo.sample import Sample, SampleTask
-from cavity.montecarlo.system import RandomGraphs, phase_on_given_graph
+from cavity.montecarlo.system import phase_on_given_graph
 from cavity.points import cumulative
 from famsym import units
 from famsym.migrations import Format2Record, OldPieces, format_2_record
@@ -147,70 +141,4 @@ def _setting_record(setting: StatePoint) -> Format2Record:
         blocked_down=setting.blocked_down,
         blocked_up=setting.blocked_up,
         free=setting.free,
-    )
-
-
-# Checkpoints of `simulate`
-
-
-def finished_samples(
-    points: Sequence[Conditions], time: float | None, samples: int, replicas: int, old: OldCheckpoint, _: Run
-) -> Iterator[Finished]:
-    """The finished pilots and samples. `time` is None if the pilots choose it."""
-    pieces = OldPieces(old)
-    of_format_1 = pieces.format_1_tasks("samples")  # Its tasks were the samples, point by point.
-    for conditions in points:
-        record, durations = _conditions_record(conditions), []
-        pilots = [] if time else duration.pilots(conditions, samples)
-        for pilot in pilots:
-            task = format_2_record("PilotTask", conditions=record, samples=samples, number=pilot.number)
-            if tree := pieces.format_2_task("pilots", task):
-                durations.append(Duration(tree["time"], tree["relaxed"]))
-                yield Finished("pilots", pilot, durations[-1])
-        if len(durations) < len(pilots):
-            continue
-
-        plan = Plan(conditions, time or duration.longest(durations).time, replicas)
-        plan_record = format_2_record("Plan", conditions=record, time=plan.time, replicas=replicas)
-        for number in range(samples):
-            if arrays := of_format_1.get(conditions.number * samples + number):
-                yield Finished("samples", SampleTask(plan, number), _sample_of_format_1(arrays, replicas))
-            elif tree := pieces.format_2_task(
-                "samples", format_2_record("SampleTask", plan=plan_record, number=number)
-            ):
-                yield Finished("samples", SampleTask(plan, number), _sample_of_format_2(tree))
-
-
-def _sample_of_format_1(arrays: Arrays, replicas: int) -> Sample:
-    names, curve_names = arrays["names"].tolist(), arrays["curve_names"].tolist()
-    early, late = (Plateau(**dict(zip(names, values, strict=True))) for values in arrays["plateaus"].tolist())
-    # Format 1 does not have the scatter of the persistence among replicas.
-    variance = 0.0 if replicas == 1 else None
-    history = [
-        Moment(**dict(zip(curve_names, values, strict=True)), persistence_variance=variance)
-        for values in arrays["curves"].T.tolist()
-    ]
-    return Sample(history, early, late, arrays["cdf"])
-
-
-def _sample_of_format_2(tree: Json) -> Sample:
-    history = [Moment(**moment) for moment in tree["history"]]
-    return Sample(history, Plateau(**tree["early"]), Plateau(**tree["late"]), tree["cumulative"])
-
-
-def _conditions_record(conditions: Conditions) -> Format2Record:
-    graphs: Any = conditions.graphs
-    if isinstance(graphs, RandomGraphs):
-        graphs = format_2_record("RandomGraphs", types=graphs.types, sites=graphs.sites)
-    else:
-        arrays = {"offsets": graphs.offsets, "neighbours": graphs.neighbours, "choices": graphs.choices}
-        graphs = format_2_record("GivenGraph", **arrays, fractions=graphs.fractions)
-    return format_2_record(
-        "Conditions",
-        graphs=graphs,
-        p=conditions.p,
-        x=conditions.x,
-        quench=conditions.quench,
-        seed=conditions.seed,
-        number=conditions.number,
     )

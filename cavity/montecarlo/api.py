@@ -145,9 +145,9 @@ def simulate(
     identity = {"command": "simulate", "model": str(model), "seed": seed} | parameters
 
     def migration(old: OldCheckpoint, run: Run) -> Iterable[Finished]:
-        from cavity import migrations
+        from cavity.montecarlo import old_checkpoints
 
-        return migrations.finished_samples(conditions, time, samples, replicas, old, run)
+        return old_checkpoints.finished_samples(conditions, time, samples, replicas, old, run)
 
     with Run(identity, jobs, executor, checkpoint, migration=migration) as run:
         size = _bytes_per_sample(system, requests, replicas)
