@@ -5,7 +5,6 @@ The names come from the header of each block, or from the user, who gives one fo
 
 import os
 import re
-from itertools import zip_longest
 
 from cavity.checking import headings
 from cavity.checking.sheets import Column, Sheet
@@ -52,29 +51,33 @@ def read_table(path: PathLike, stated: Stated) -> tuple[list[Sheet], str, list[s
     if not lines and not lines.comments:
         raise InputError(f"{path} is empty; it needs a header, such as 'p q q_error', and rows of numbers")
     blocks = _blocks(path, lines, stated)
-    if not len(blocks[0].rows):
-        raise InputError(f"{path} has no rows of numbers")
+    for block in (block for block in blocks if not len(block.rows)):
+        under = f" under the header on line {block.layout.header.number}" if block.layout.header else ""
+        raise InputError(f"{path} has no rows{under}")
 
-    sheets, notes, ignored = [], [f"{path}: {warning}" for warning in blocks[0].warnings], list[str]()
-    skipped = [line for block in blocks for line in block.layout.skipped]
+    sheets, notes = [], [f"{path}: {warning}" for warning in blocks[0].warnings]
+    skipped_lines, ignored_columns = [], []
     for block in blocks:
-        names, header_lines = _stated_names(block, stated) if stated.columns else _header_names(block)
-        skipped = [line for line in skipped if line not in header_lines] if header_lines else skipped
-        columns = _columns(block, names, "--columns" if stated.columns else None)
-        if not names[0] and any(columns[0].cells):
-            ignored.append("a first column of row names")
-        ignored += [f"column {k + 1}" for k, name in enumerate(names) if name == _IGNORE and stated.columns]
-        columns = [column for k, column in enumerate(columns) if any(names[: k + 1]) and column.heading != _IGNORE]
-        notes += [] if stated.columns else _time_or_temperature(path, columns)
-        where = f", line {block.layout.header.number}" if block.layout.header else ""
+        header = block.layout.header
+        names, header_lines = (_stated_names(block, stated), []) if stated.columns else _header_names(block)
+        skipped_lines += [line for line in (header, *block.layout.skipped) if line and line not in header_lines]
+        columns = _columns(block, names, is_stated=bool(stated.columns))
+        notes += [] if stated.columns else _time_or_temperature(path, names, columns)
+
+        first_named = next((k for k, name in enumerate(names) if name), 0)
+        if any(any(column.cells) for column in columns[:first_named]):
+            ignored_columns.append("a first column of row names")
+        ignored_columns += [f"column {k + 1}" for k, name in enumerate(names) if name == _IGNORE]
+        columns = [column for column in columns[first_named:] if column.heading != _IGNORE]
+        where = f", line {header.number}" if header else ""
         sheets.append(Sheet.of(os.fspath(path), columns, block.rows.numbers, header=where))
 
     rows = counted(sum(len(block.rows) for block in blocks), "row")
     read = f"{rows} of {counted(len(columns), 'column')}" if len(blocks) == 1 else f"{rows} in {len(blocks)} blocks"
     if stated.columns:
         read += f", named {', '.join(column.heading for column in columns)}"
-        skipped += [block.layout.header for block in blocks if block.layout.header]
-    return sheets, summary(read, [*stated.ignored, *ignored_lines(skipped), *dict.fromkeys(ignored)]), notes
+    ignored = [*stated.ignored, *ignored_lines(skipped_lines), *dict.fromkeys(ignored_columns)]
+    return sheets, summary(read, ignored), notes
 
 
 def _blocks(path: PathLike, lines: Lines, stated: Stated) -> list[Block]:
@@ -98,7 +101,7 @@ def _blocks(path: PathLike, lines: Lines, stated: Stated) -> list[Block]:
     raise InputError(f"{path} has no header that names its columns; add one, or {remedy}")
 
 
-def _stated_names(block: Block, stated: Stated) -> tuple[list[str], list[Line]]:
+def _stated_names(block: Block, stated: Stated) -> list[str]:
     """The user's names. A column of row names that has no heading needs none."""
     names = list(stated.columns or ())
     if unknown := [name for name in names if name != _IGNORE and headings.name_of(name) is None]:
@@ -108,11 +111,11 @@ def _stated_names(block: Block, stated: Stated) -> tuple[list[str], list[Line]]:
         )
     is_one_short = block.rows.widths.max() == len(names) + 1
     has_index = block.layout.headings[:1] == [""] or block.may_have_row_names()
-    return [""] * int(is_one_short and has_index) + names, []
+    return [""] * int(is_one_short and has_index) + names
 
 
 def _header_names(block: Block) -> tuple[list[str], list[Line]]:
-    """The headings, and the other lines that belong to the header.
+    """The headings, and the lines of the header.
 
     pandas writes the names of its index on a line of their own, under those of the columns. After `agg`, those take two
     lines: `q` above `mean` is `q_mean`.
@@ -125,39 +128,36 @@ def _header_names(block: Block) -> tuple[list[str], list[Line]]:
         if len(stack) == count and layout.header in stack and all(re.match(r"[\s,;]", top.text) for top in stack[:-1]):
             *levels, index = (list(filter(None, trimmed(layout.separator.cut(line.text)))) for line in stack)
             if all(len(index) + len(level) == width for level in levels) and not re.match(r"[\s,;]", stack[-1].text):
-                return index + ["_".join(parts) for parts in zip_longest(*levels)], stack
-    return [""] * block.may_have_row_names() + layout.headings, []
+                return index + ["_".join(parts) for parts in zip(*levels, strict=True)], stack
+    return [""] * block.may_have_row_names() + layout.headings, [layout.header] if layout.header else []
 
 
-def _columns(block: Block, names: list[str], option: str | None) -> list[Column]:
+def _columns(block: Block, names: list[str], is_stated: bool) -> list[Column]:
     """A column for each name. Between spaces an empty cell cannot be seen, so there no row may be short."""
     separator, header, width = block.layout.separator, block.layout.header, len(names)
-    expected = f"{option} has {width}" if option or not header else f"the header on line {header.number} has {width}"
+    expected = (
+        f"--columns has {width}" if is_stated or not header else f"the header on line {header.number} has {width}"
+    )
     if separator is Separator.COMMAS and block.rows.widths.max() > width:
         expected += "; with decimal commas, separate the fields by semicolons"
     expected += "; --columns takes a name for each column, or - to ignore it"
-    is_any_full = not option or block.rows.widths.max() >= width
+    is_any_full = not is_stated or block.rows.widths.max() >= width
     block.require_width(0 if separator.shows_empty_cells and is_any_full else width, width, expected)
     return list(map(Column, names, block.rows.columns(range(width))))
 
 
-def _time_or_temperature(path: PathLike, columns: list[Column]) -> list[str]:
-    """A column `t` is the temperature, in a file with lower-case headings, or else a time. Large values are refused."""
-    for column in (column for column in columns if column.heading == "t"):
-        as_temperature, as_time = (
-            ",".join(
-                name if other is column else other.heading if headings.name_of(other.heading) else _IGNORE
-                for other in columns
-            )
-            for name in ("T", _IGNORE)
-        )
-        question = (
-            f"{path}: the column 't' could be the temperature (--columns {as_temperature}) or a time "
-            f"(--columns {as_time}, with only the rows at long times, and the point in a column or in --p)"
-        )
-        if len([other for other in columns if headings.name_of(other.heading) in headings.UNITS]) == 1:
-            numbers = (parse_number(str(cell)) for cell in column.cells)
-            if any(number and number.value >= _LIKE_A_TIME for number in numbers):
-                raise InputError(f"{question}; say which")
-        return [f"{question}; it was not read as a time"]
-    return []
+def _time_or_temperature(path: PathLike, names: list[str], columns: list[Column]) -> list[str]:
+    """A column `t` may be the temperature or a time. That is refused if it has large values and gives the point."""
+    if "t" not in names:
+        return []
+    known = [name if headings.name_of(name) else _IGNORE for name in names]
+    as_temperature, as_time = (",".join(role if name == "t" else name for name in known) for role in ("T", _IGNORE))
+    question = (
+        f"{path}: the column 't' could be the temperature (--columns {as_temperature}) or a time "
+        f"(--columns {as_time}, with only the rows at long times, and the point in a column or in --p)"
+    )
+    gives_the_point = sum(headings.name_of(name) in headings.UNITS for name in names) == 1
+    numbers = (parse_number(str(cell)) for cell in columns[names.index("t")].cells)
+    if gives_the_point and any(number and number.value >= _LIKE_A_TIME for number in numbers):
+        raise InputError(f"{question}; say which")
+    return [f"{question}; it was not read as a time"]

@@ -1,1 +1,1 @@
-"""Graphs: holding, building and reading them, and finding which of their spins are free."""
+"""Graphs: their storage, random graphs, reading them and their node values from files, and their free spins."""

@@ -9,7 +9,8 @@ import re
 import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import chain, pairwise
+from functools import cache
+from itertools import chain, islice, pairwise
 
 import numpy as np
 
@@ -22,6 +23,9 @@ from famsym.io.numbers import CELL_ERROR, MISSING, as_whole, is_count, is_number
 
 _TRIANGLE = 3  # rows; the neighbour table of a triangle is also its edge list
 _COLUMNS_JUDGED = 8  # The ends are among the first few columns, unless a header or the user says otherwise.
+# The overlap of the two ends is 1 in a ring, about 0.6 in a sorted list of degree 4, and 0 in a bipartite graph.
+_SOME_OVERLAP = 1 / 4
+_CLEAR_OVERLAP = 1 / 2
 
 _COUNT = r"(?:0|[1-9][0-9]{0,17})"
 _PLAIN = re.compile(rf"(?P<comments>(?:[#%].*\n|\n)*+)(?P<edges>(?:{_COUNT}[ \t,]{_COUNT}(?:\n|\Z))++)\n*")
@@ -176,26 +180,29 @@ def _find_ends(block: Block, stated: Stated, has_r_names: bool) -> _Ends:
         return _Ends((0, 1), [], [])
     columns = block.rows.columns(range(max(3, min(width, _COLUMNS_JUDGED))))
     aside = 0 if has_r_names or headings[:1] == [""] else _column_without_nodes(columns)
-    if block.may_have_row_names() and all(columns[min(width, len(columns)) - 1]) and (aside == 0 or _is_index(columns)):
+    if block.may_have_row_names() and all(columns[-1]) and (aside == 0 or _is_index(columns)):
         headings, aside = ["", *headings], 0
     headings = headings + [""] * (width - len(headings))
 
-    warnings: list[str] = []
+    warnings = []
     if stated.columns is not None:
         ends = stated.pair(block.path, headings, width)
     else:
-        _require_even_rows(block, len(headings) if len(block.layout.headings) > 2 else None)
+        _require_even_rows(block)
         usable = [k for k in range(len(columns)) if k != aside]
         likely = [k for k in usable if not _NO_NODES.fullmatch(headings[k]) and any(columns[k])]
-        ends = _named_ends(headings) or tuple((likely if len(likely) > 1 else usable)[:2])  # type: ignore[assignment]
-        if max(ends) < len(columns):
-            warnings = _other_readings(block, headings, columns, ends, None if has_r_names else aside, stated)
+        first, second = ends = _named_ends(headings) or next(pairwise(likely if len(likely) > 1 else usable))
+        if aside == 0 and not has_r_names and _counter_may_be_nodes(block, columns):
+            warnings.append(f"column 1 was ignored as row numbers, but {_choice(ends, (0, 1))}")
+        elif max(first, second) < len(columns):
+            warnings += islice(_further_columns(block, headings, columns, ends), 1)
 
-    others = [k for k in range(width) if k not in ends]
-    roles = dict.fromkeys(others, "weights or other data")
-    if aside is not None:
-        roles[aside] = "a tag" if len(set(columns[aside])) == 1 < len(block.rows) else "row names"
-    ignored = [f"the column {abridged(headings[k])}" if headings[k] else f"column {k + 1} ({roles[k]})" for k in others]
+    roles = {} if aside is None else {aside: "a tag" if len(set(columns[aside])) == 1 else "row names"}
+    ignored = [
+        f"the column {abridged(heading)}" if heading else f"column {k + 1} ({roles.get(k, 'weights or other data')})"
+        for k, heading in enumerate(headings)
+        if k not in ends
+    ]
     return _Ends(ends, ignored if len(ignored) < _COLUMNS_JUDGED else [f"{len(ignored):,} other columns"], warnings)
 
 
@@ -203,86 +210,69 @@ def _column_without_nodes(columns: list[list[str]]) -> int | None:
     """Column 1 or 2, if it is an arrow, a tag as in `E 1 2` or a row counter, and the third has nodes."""
     for k in (0, 1):
         column, a, b = columns[k], columns[1 - k], columns[2]
-        is_tag = len(set(column)) == 1 and not is_number(column[0])
-        if not (is_tag or (k == 0 and _counts_up(column))) or not all(b) or _share_labels(column, a) or column == b:
-            continue
-        is_arrow = not any(map(str.isalnum, column[0]))
-        if is_arrow or (_are_labels(b) and (_share_labels(a, b) or (is_tag and len(set(a)) < len(a)))):
-            return k
+        is_tag = not is_number(column[0]) and len(set(column)) == 1
+        if (is_tag or (k == 0 and _counts_up(column))) and all(b) and not _share_labels(column, a) and column != b:
+            is_arrow = not any(map(str.isalnum, column[0]))
+            if is_arrow or (_are_labels(b) and (_share_labels(a, b) or (is_tag and len(set(a)) < len(a)))):
+                return k
     return None
 
 
 def _is_index(columns: list[list[str]]) -> bool:
     """Whether the heading that a header lacks is that of the first column, and not that of a weight."""
     names, a, b = columns[:3]
-    if all(map(is_count, spread(names))) and not _is_data(a[0]) and not _is_data(b[0]):
-        return True
-    return _counts_up(names) and (len(columns) > 3 or _could_be_ends(a, b))
+    is_before_words = all(map(is_count, spread(names))) and not _is_data(a[0]) and not _is_data(b[0])
+    return is_before_words or (_counts_up(names) and (len(columns) > 3 or _could_be_ends(a, b)))
 
 
-def _other_readings(
-    block: Block,
-    headings: list[str],
-    columns: list[list[str]],
-    ends: tuple[int, int],
-    aside: int | None,
-    stated: Stated,
-) -> list[str]:
-    """Refuse, or warn, if other columns could be the ends; and warn of a weight of 0."""
-    a, b = (columns[k] for k in ends)
-    is_named = _named_ends(headings) is not None
+def _counter_may_be_nodes(block: Block, columns: list[list[str]]) -> bool:
+    """`0 10 5` above `1 11 10` may be numbered edges or weighted ones, unless a header or a self-loop tells."""
+    counter, a, b = columns[:3]
+    headings = block.layout.headings
+    fits_the_header = bool(headings) and (not headings[0] or len(columns) > 3 or _overlap(a, b) > _SOME_OVERLAP)
+    return is_count(counter[0]) and is_count(a[0]) and not fits_the_header and all(map(str.__ne__, counter, a))
 
-    def choice(other: tuple[int, int]) -> str:
-        first, second = (f"{stated.prefix}columns {i + 1},{j + 1}" for i, j in (ends, other))
-        return f"the ends could be columns {ends[0] + 1} and {ends[1] + 1} ({first}), or others (such as {second})"
 
-    if aside == 0 and is_count(columns[0][0]) and block.layout.headings[:1] != [""]:
-        is_sure = not all(map(str.__ne__, columns[0], columns[1])) or (any(headings) and _mostly_shared(a, b))
-        if not is_sure:
-            return [f"column 1 was ignored as row numbers, but {choice((0, 1))}"]
+def _further_columns(
+    block: Block, headings: list[str], columns: list[list[str]], ends: tuple[int, int]
+) -> Iterator[str]:
+    """Warn if the column after the ends could hold nodes, or has a weight of 0. Refuse if it suits them better."""
+    a, b, k = columns[ends[0]], columns[ends[1]], max(ends) + 1
+    if k == len(columns) or _NO_NODES.fullmatch(headings[k]):
+        return
     # In `n1 n2 n3`, the last heading does not say that its column is anything but nodes.
-    unexplained = [
-        k
-        for k in range(max(ends) + 1, min(len(columns), len(headings)))
-        if not _NO_NODES.fullmatch(headings[k])
-        and not (is_named and headings[k] and spelling(headings[k]) != spelling(headings[max(ends)]))
-    ]
-    for k in unexplained:
-        column, before = columns[k], columns[k - 1]
-        values = set(map(as_whole, set(column))) - {""}
-        has_words = not all(map(_is_data, values))
-        if has_words and not headings[k] and not (_is_data(a[0]) and _is_data(b[0])):
-            row = next(row for row, cell in enumerate(column) if cell and not _is_data(cell))
-            cause = f"expected two labels and perhaps weights, but found {abridged(column[row])} after them"
-            remedy = f"put labels with spaces in quotes; otherwise {choice((k - 1, k))}"
-            raise refusal(block.path, block.rows.numbers[row], f"{cause}; {remedy}")
-        if (
-            not is_named
-            and not _share_labels(a, b)
-            and _could_be_ends(before, column)
-            and _mostly_shared(before, column)
-        ):
-            raise InputError(f"{block.path}: {choice((k - 1, k))}; say which")
-        is_constant = len(values) < 2 and all(column)
-        is_like_ends = (
-            _share_labels(column, b) if has_words else is_count(as_whole(b[0])) and all(map(is_count, values))
-        )
-        if is_like_ends and not is_constant and k == unexplained[0]:
-            return [f"column {k + 1} was ignored as weights, but it could hold nodes: {choice((k - 1, k))}"]
-    for k in unexplained[:1]:
-        if any(number and number.value == 0 for number in map(parse_number, set(columns[k]))):
-            return [f"column {k + 1} was ignored as weights, so a line with a weight of 0 is an edge too"]
-    return []
+    if _named_ends(headings) and headings[k] and spelling(headings[k]) != spelling(headings[k - 1]):
+        return
+    column, values = columns[k], set(map(as_whole, set(columns[k]))) - {""}
+    choice, words = _choice(ends, (k - 1, k)), {value for value in values if not _is_data(value)}
+    if words and not headings[k] and not (_is_data(a[0]) and _is_data(b[0])):
+        row = next(row for row, cell in enumerate(column) if cell in words)
+        cause = f"expected two labels and perhaps weights, but found {abridged(column[row])} after them"
+        remedy = f"put labels with spaces in quotes; otherwise {choice}"
+        raise refusal(block.path, block.rows.numbers[row], f"{cause}; {remedy}")
+    if _could_be_ends(b, column) and not _share_labels(a, b) and _overlap(b, column) > _CLEAR_OVERLAP:
+        raise InputError(f"{block.path}: {choice}; say which")
+    is_like_the_ends = _share_labels(column, b) if words else all(map(is_count, {as_whole(b[0]), *values}))
+    if is_like_the_ends and len(values) + (not all(column)) > 1:
+        yield f"column {k + 1} was ignored as weights, but {choice}"
+    if any(number and number.value == 0 for number in map(parse_number, values)):
+        yield f"column {k + 1} was ignored as weights, so a line with a weight of 0 is an edge too"
+
+
+def _choice(*pairs: tuple[int, int]) -> str:
+    """Two readings, each with its option."""
+    readings = (f"columns {a + 1} and {b + 1} (--columns {a + 1},{b + 1})" for a, b in pairs)
+    return f"the ends could be {' or '.join(readings)}"
 
 
 def _share_labels(a: list[str], b: list[str]) -> bool:
     return not set(a).isdisjoint(b)
 
 
-def _mostly_shared(a: list[str], b: list[str]) -> bool:
-    """Most labels are in both columns, as they are for the two ends of the edges of a graph that is not bipartite."""
+def _overlap(a: list[str], b: list[str]) -> float:
+    """The Jaccard index of two columns: the fraction of their labels that are in both."""
     first, second = set(a), set(b)
-    return 2 * len(first & second) > len(first | second)
+    return len(first & second) / len(first | second)
 
 
 def _are_labels(column: list[str]) -> bool:
@@ -301,11 +291,11 @@ def _counts_up(column: list[str]) -> bool:
     return is_start and all(cell == f"{prefix}{k}{suffix}" for k, cell in enumerate(column, int(start)))
 
 
-def _require_even_rows(block: Block, headings: int | None) -> None:
+def _require_even_rows(block: Block) -> None:
     """No row is wider than its header. Without one, all are equally wide, except that one weight may be left out."""
-    usual = len(block.rows[0])
-    if headings:
-        block.require_width(0, len(block.layout.headings) + block.may_have_row_names(), "the header has fewer")
+    usual, headings = len(block.rows[0]), block.layout.headings
+    if len(headings) > 2 and (len(headings) >= usual or _named_ends(headings)):
+        block.require_width(0, len(headings) + block.may_have_row_names(), f"the header has {len(headings)}")
     else:
         remedy = "a list of neighbours for each node is not read; if the ends are the first two, give --columns 1,2"
         block.require_width(
@@ -319,7 +309,7 @@ def _require_even_rows(block: Block, headings: int | None) -> None:
 def _without_count_line(block: Block, stated: Stated) -> Block:
     """Skip a first row that gives the numbers of nodes and edges below it, or N and z. Ask if it could be an edge."""
     first, below = block.rows[0], block.rows.below(1)
-    if not len(below) or len(first) > 3 or not all(map(is_count, first)):
+    if not len(below) or not 1 <= len(first) <= 3 or not all(map(is_count, first)):
         return block
     said, number = list(map(int, first)), block.rows.numbers[0]
     if not any(len(below) in (count, 2 * count) for count in (*said, said[0] * said[-1] / 2)):
@@ -370,18 +360,20 @@ def _refuse_other_shapes(block: Block) -> None:
 
 def _lists_neighbours(rows: Rows) -> bool:
     """Whether row i names j whenever row j names i. A row's node is its number from 0 or 1, or its first cell."""
-    if len(rows) <= _TRIANGLE or not all(is_count(as_whole(cell)) for cell in rows[0]):
+    size = len(rows)
+    if size <= _TRIANGLE:
         return False
-    numberings = [(range(base, base + len(rows)), 0) for base in (0, 1)]
-    for nodes, skipped in [*numberings, *([(rows.columns([0])[0], 1)] if len(rows[0]) > 2 else [])]:
-        if as_whole(str(nodes[0])) in map(as_whole, rows[0][skipped:]):
-            continue
-        row_of = {as_whole(str(node)): k for k, node in enumerate(nodes)}
-        links = ((i, as_whole(j)) for i, k in row_of.items() for j in rows[k][skipped:])
-        if len(row_of) == len(rows) and all(j != i and j in row_of for i, j in links):
-            pairs = {(i, as_whole(j)) for i, k in row_of.items() for j in rows[k][skipped:]}
-            if all((j, i) in pairs for i, j in pairs):
-                return True
+    for base, start in [(0, 0), (1, 0), (0, 1), (1, 1)] if len(rows[0]) > 2 else [(0, 0), (1, 0)]:
+
+        @cache
+        def neighbours(node: int, base: int = base, start: int = start) -> set[int]:
+            """Empty if there is no such row, and with -1 for a cell that is no node."""
+            cells = list(map(as_whole, rows[node - base])) if 0 <= node - base < size else []
+            named = {int(cell) if is_count(cell) else -1 for cell in cells[start:]}
+            return named if cells[:start] == [str(node)][:start] else {-1}
+
+        if all(j != i and i in neighbours(j) for i in range(base, base + size) for j in neighbours(i)):
+            return True
     return False
 
 

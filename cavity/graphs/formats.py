@@ -6,8 +6,9 @@ files need. Any other text is an edge list. The graph says what was read and wha
 
 import io
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import replace
+from itertools import takewhile
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -17,7 +18,7 @@ from cavity.graphs.edge_list import Listing, indexed, parse_edge_list
 from cavity.graphs.graph import Graph, from_edges, simplifications
 from famsym.errors import InputError, counted
 from famsym.io import PathLike
-from famsym.io.cells import refusal, summary, without_first_lines
+from famsym.io.cells import Line, refusal, summary, without_first_lines
 from famsym.io.layout import Columns, Stated
 from famsym.io.text import read_text, require_rows
 from famsym.running.resources import require_memory
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
 _BYTES_PER_NODE = 200  # for its label, and its entries in the dicts of a reader
 _BYTES_PER_NETWORKX_NODE = 1500
 _BEGINNING = 20_000  # characters in which a format must show itself
+_PAJEK_WORD = re.compile(r"""\"([^"]*+)"|'([^']*+)'(?!\S)|(\S+)""")  # The apostrophe of d'Arc opens no quote.
 
 
 def read_edges(path: PathLike, *, drop_loops: bool = False, columns: Columns = None, skip: int | None = None) -> Graph:
@@ -197,64 +199,72 @@ def _pajek(text: str) -> Listing:
     """networkx takes any line for an edge, and merges vertices of one label. So it gets only numbers and links."""
     import networkx
 
-    (count, *vertices), link_sections, ignored = _pajek_sections(text)
-    size, first_mode = int(count[1].split()[1]), count[1].split()[2:3]
+    (heading, *vertices), link_sections, ignored = _pajek_sections(text)
+    size, *first_mode = map(int, takewhile(str.isdigit, heading.text.split()[1:3]))
     names = {node: node for node in _numbered(size, _BYTES_PER_NETWORKX_NODE)}
-
-    def require_vertices(number: int, words: list[str], count: int) -> None:
-        if len(words) < count or not all(word in names for word in words[:count]):
-            raise ValueError(f"line {number} does not name vertices from 1 to {size}")
-
-    for number, line in vertices:
-        words = ["".join(parts) for parts in re.findall(_PAJEK_WORD, line)]
-        require_vertices(number, words, 1)
-        names[words[0]] = words[:2][-1]
+    for line in vertices:
+        node, *label = _pajek_words(line, names, vertices=1)
+        names[node] = label[0] if label else node
 
     links, is_directed = [], False
-    for (_, heading), *lines in link_sections:
-        is_matrix = heading.lower().startswith("*matrix")
-        # The matrix of a two-mode network has a row for each vertex of the first mode, and a column for the others.
-        rows = int(first_mode[0]) if first_mode else size
-        offset = rows if first_mode else 0
-        is_directed |= bool(lines) and (heading.lower().startswith("*arcs") or (is_matrix and not first_mode))
-        if is_matrix:
-            entries = [float(entry.replace(",", ".")) for _, line in lines for entry in line.split()]
-            if len(entries) != rows * (size - offset):
-                raise ValueError(f"its matrix has {len(entries)} entries, and not {rows} by {size - offset}")
-            links += [f"{i + 1} {offset + j + 1}" for i, j in np.argwhere(np.reshape(entries, (rows, -1)))]
-        for number, line in [] if is_matrix else lines:
-            require_vertices(number, line.split(), 2)
-            links.append(" ".join(line.split()[:2]))
-            ignored += ["the edges' weight"] if len(line.split()) > 2 else []
+    for heading, *lines in link_sections:
+        kind = heading.text.split()[0].lower()
+        is_directed |= bool(lines) and (kind == "*arcs" or (kind == "*matrix" and not first_mode))
+        if kind == "*matrix":
+            links += _pajek_matrix(lines, size, *first_mode)
+            continue
+        rows = [_pajek_words(line, names, vertices=2) for line in lines]
+        links += [f"{row[0]} {row[1]}" for row in rows]
+        ignored += ["the edges' weight"] if any(len(row) > 2 for row in rows) else []
 
     numbered = [f"*vertices {size}", *(f"{node} {node}" for node in names), "*arcs" if is_directed else "*edges"]
     listing = _from_networkx(networkx.parse_pajek(numbered + links), names)
     return replace(listing, ignored=[*listing.ignored, *dict.fromkeys(ignored)])
 
 
-def _pajek_sections(text: str) -> tuple[list[tuple[int, str]], list[list[tuple[int, str]]], list[str]]:
-    """The numbered lines of the section *Vertices and of each section of links, and the other sections in words."""
-    sections: list[list[tuple[int, str]]] = []
+def _pajek_words(line: Line, nodes: Collection[str], vertices: int) -> list[str]:
+    """The words of a line that starts with the numbers of so many `vertices`."""
+    words = ["".join(parts) for parts in _PAJEK_WORD.findall(line.text)]
+    if len(words) < vertices or not all(word in nodes for word in words[:vertices]):
+        raise ValueError(f"line {line.number} does not name vertices from 1 to {len(nodes)}")
+    return words
+
+
+def _pajek_matrix(lines: list[Line], size: int, first_mode: int = 0) -> list[str]:
+    """The links of a matrix. In a two-mode network, the rows are the first vertices and the columns the others."""
+    entries = [float(entry.replace(",", ".")) for line in lines for entry in line.text.split()]
+    rows, columns = first_mode or size, size - first_mode
+    if len(entries) != rows * columns:
+        raise ValueError(f"its matrix has {len(entries)} entries, and not {rows} by {columns}")
+    return [f"{i + 1} {first_mode + j + 1}" for i, j in np.argwhere(np.reshape(entries, (rows, columns)))]
+
+
+def _pajek_sections(text: str) -> tuple[list[Line], list[list[Line]], list[str]]:
+    """The lines of the section *Vertices and of each section of links, and the other sections in words."""
+    sections: list[list[Line]] = []
     for number, line in enumerate(map(str.strip, text.split("\n")), 1):
         if line.startswith("*"):
             sections.append([])
         if sections and line and line[0] not in "%#":
-            sections[-1].append((number, line))
+            sections[-1].append(Line(number, line))
 
     vertices, links, ignored, is_in_network = [], [], [], True
     for section in sections:
-        number, name = section[0][0], section[0][1].split()[0]
-        if name.lower() in _PAJEK_VERTEX_DATA or name.lower() == "*description":
-            ignored.append(f"the section {name}")
-            is_in_network &= name.lower() == "*description"  # The others have a *Vertices of their own.
-        elif name.lower() == "*network":
-            is_in_network = True
-        elif name.lower() == "*vertices":
-            vertices += [section] if is_in_network else []
-        elif name.lower() in ("*edges", "*arcs", "*matrix"):
-            links.append(section)
-        else:
-            raise ValueError(f"line {number}: the section {name} is not read; use *Edges")
+        name = section[0].text.split()[0]
+        match name.lower():
+            case "*network":
+                is_in_network = True
+            case "*vertices":
+                vertices += [section] if is_in_network else []
+            case "*edges" | "*arcs" | "*matrix":
+                links.append(section)
+            case "*description":
+                ignored.append(f"the section {name}")
+            case "*partition" | "*vector" | "*permutation" | "*cluster" | "*hierarchy":
+                ignored.append(f"the section {name}")
+                is_in_network = False  # It has a *Vertices of its own.
+            case _:
+                raise ValueError(f"line {section[0].number}: the section {name} is not read; use *Edges")
     if len(vertices) != 1:
         raise ValueError(f"it holds {len(vertices)} networks; save one")
     return vertices[0], links, ignored
@@ -275,8 +285,6 @@ def _dimacs(text: str) -> Listing:
     return listing
 
 
-_PAJEK_WORD = r""""([^"]*+)"|'([^']*+)'(?!\S)|(\S+)"""  # The apostrophe of d'Arc opens no quote.
-_PAJEK_VERTEX_DATA = ("*partition", "*vector", "*permutation", "*cluster", "*hierarchy")
 _XML = r"(?><\?xml[^>]*+>|<!--[\s\S]*?-->|<!doctype[^>]*+>|\s)*+"
 # How each format begins, after its comments. Possessive quantifiers keep the time of a failed match linear.
 _READ: dict[str, tuple[str, Callable[[str], Listing]]] = {

@@ -1,7 +1,7 @@
-"""The spins that can ever flip, and the graph that they form. This is exact on any graph.
+"""Bootstrap percolation on a given graph: the free spins, which can ever flip, and the clusters that they form.
 
-Up spins only ever help, so keep turning up every spin that has f up neighbours. A spin is free if
-it has f up neighbours in the end. The rest are blocked, up or down as they started.
+Turning a spin up never hinders another, so keep turning up every spin that has f facilitating (up) neighbours. A spin
+is free if it has f of them in the end. The rest are blocked, up or down as they started. This is exact on any graph.
 """
 
 from typing import NamedTuple
@@ -14,16 +14,19 @@ from famsym.running.jit import kernel, prefetch
 Facilitation = int | np.ndarray
 """One f for all sites, or an array of integers with one for each. 0 is always free, and f above the degree never."""
 FROZEN = 2**30
-_UNNUMBERED = -1
+"""The mark of a spin that is kept fixed. It lacks more facilitating neighbours than any site has."""
+_UNNUMBERED = -1  # the mark of a free spin that the search for clusters has not reached
+_PREFETCH_STEP = 8  # sites of a queue; visiting them takes about as long as one load from main memory
 
 
 class FreePart(NamedTuple):
-    """The free spins, numbered cluster by cluster, and breadth first within each."""
+    """The subgraph of the free spins, which are numbered cluster by cluster, and breadth first within each."""
 
     sites: np.ndarray
     """The number of each in the whole graph."""
     offsets: np.ndarray
     neighbours: np.ndarray
+    """The free neighbours of each, in compressed sparse row form with `offsets`, as in a `Graph`."""
     need: np.ndarray
     """f, less the neighbours that are blocked up. It may be 0 or negative."""
     starts: np.ndarray
@@ -35,18 +38,22 @@ def _fetch_ahead(
     offsets: np.ndarray, neighbours: np.ndarray, marks: np.ndarray, queue: np.ndarray, done: int, end: int
 ) -> None:
     """Start loading, in three stages, what a walk through `queue` is about to need."""
-    if done + 24 < end:
-        prefetch(offsets, np.int64(queue[done + 24]))
-        prefetch(neighbours, offsets[queue[done + 16]])
-        for slot in range(offsets[queue[done + 8]], offsets[queue[done + 8] + 1]):
+    if done + 3 * _PREFETCH_STEP < end:
+        prefetch(offsets, np.int64(queue[done + 3 * _PREFETCH_STEP]))
+        prefetch(neighbours, offsets[queue[done + 2 * _PREFETCH_STEP]])
+        soon = queue[done + _PREFETCH_STEP]
+        for slot in range(offsets[soon], offsets[soon + 1]):
             prefetch(marks, np.int64(neighbours[slot]))
 
 
 @kernel
-def close(offsets: np.ndarray, neighbours: np.ndarray, region: np.ndarray, up: np.ndarray, lack: np.ndarray) -> None:
-    """Lower lack[i] by the neighbours that can ever be up, for the sites of `region`.
+def _percolate(
+    offsets: np.ndarray, neighbours: np.ndarray, region: np.ndarray, up: np.ndarray, lack: np.ndarray
+) -> None:
+    """Run bootstrap percolation in `region`. A site i is free if it ends with lack[i] ≤ 0.
 
-    Sites outside are frozen, and must come with a lack that is too large to reach zero.
+    lack[i] starts as f, and is lowered by each neighbour that can ever be up. Sites outside the region are frozen, and
+    must come with a lack that is too large to reach zero.
     """
     # A queue of the down spins that can turn up. Each candidate is written, and kept by counting it: no branch.
     ready, count = np.empty(len(region) + 1, np.int32), 0
@@ -72,13 +79,13 @@ def close(offsets: np.ndarray, neighbours: np.ndarray, region: np.ndarray, up: n
 def free_within(
     offsets: np.ndarray, neighbours: np.ndarray, f: Facilitation, up: np.ndarray, region: np.ndarray, marks: np.ndarray
 ) -> FreePart:
-    """The free spins of `region` while all others are frozen. `marks` is all FROZEN, before and after."""
+    """The free spins of `region` while all others are frozen. The scratch `marks` is all FROZEN, before and after."""
     f_of = np.broadcast_to(f, up.shape)
     for i in region:
         marks[i] = f_of[i]
-    close(offsets, neighbours, region, up, marks)
+    _percolate(offsets, neighbours, region, up, marks)
 
-    if len(region) < len(up):  # `close` has also lowered the marks just outside the region.
+    if len(region) < len(up):  # `_percolate` has also lowered the marks just outside the region.
         for i in region:
             for j in neighbours[offsets[i] : offsets[i + 1]]:
                 if marks[j] > 0:
@@ -107,7 +114,7 @@ def _number_clusters(
     count: int,
     most_stubs: int,
 ) -> FreePart:
-    """Walk through the `count` spins marked _UNNUMBERED, and mark each with its number. `need` is that for f = 0."""
+    """Number the `count` spins marked _UNNUMBERED, by breadth-first search. The result has the `need` for f = 0."""
     sites = np.empty(count, np.int32)
     need = np.zeros(count, np.int32)
     starts = np.empty(count + 1, np.int64)
@@ -145,14 +152,16 @@ def _for_each_site(graph: Graph, f: Facilitation) -> np.ndarray:
 
 
 def free_part(graph: Graph, f: Facilitation, up: np.ndarray) -> FreePart:
+    """The free spins of a graph and their clusters, for the initial condition in which the spins `up` are up."""
     everywhere = np.arange(len(graph), dtype=np.int32)
     marks = np.full(len(graph), FROZEN, np.int32)
     return free_within(graph.offsets, graph.neighbours, _for_each_site(graph, f), up, everywhere, marks)
 
 
 def is_free(graph: Graph, f: Facilitation, up: np.ndarray) -> np.ndarray:
+    """Whether each spin can ever flip, from the initial condition in which the spins `up` are up."""
     lack = _for_each_site(graph, f)
-    close(graph.offsets, graph.neighbours, np.arange(len(graph), dtype=np.int32), up, lack)
+    _percolate(graph.offsets, graph.neighbours, np.arange(len(graph), dtype=np.int32), up, lack)
     return lack <= 0
 
 

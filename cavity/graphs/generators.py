@@ -1,7 +1,8 @@
-"""Random graphs with given degrees, and the paper's M-layer construction.
+"""Random graphs: the configuration model, for given degrees, and the paper's M-layer construction.
 
-Each site has as many stubs as its degree, and the stubs are paired at random. A pairing with loops or
-double edges is drawn again where that is cheap. Otherwise those few edges are switched with others.
+Each site has as many stubs (half-edges) as its degree, and the stubs are paired at random. A pairing with self-loops
+or double edges is drawn again where that is cheap, which is rejection sampling. Otherwise each of those few edges is
+removed by a double-edge switch with a random edge.
 """
 
 import math
@@ -19,23 +20,32 @@ from famsym.running.rng import below, bits, generator, new_key
 from famsym.running.tasks import report_progress
 
 MAX_STUBS = 2**31 - 1
-_REJECTION_WORK = 1e7  # stubs paired, on average, until a pairing is simple
-_MIXED_UP_TO = 200_000  # stubs
+"""The largest N·z, since stubs are numbered with 32-bit integers."""
+_REJECTION_WORK = 1e7  # stubs paired, on average, until a pairing is simple; a fraction of a second
+_MIXED_UP_TO = 200_000  # stubs; in a larger graph, the few switched edges are a negligible fraction
 _AHEAD = 48  # stubs that are on their way from memory
-_MIXING = 20  # switches for each stub
-_LESS_EFFORT = 1 / 20
-_SWITCH_TRIES = 1000
-_PAIRINGS = 10
+_MIXING = 20  # switches for each stub, so that every edge is switched many times
+_LESS_EFFORT = 1 / 20  # for a simulation, which needs a new graph for each sample
+# The next three bound the search, so that degrees which allow hardly any simple graph end in a refusal.
+_SWITCH_TRIES = 1000  # for one self-loop or double edge
+_PAIRINGS = 10  # for one sequence of degrees
 _DEGREE_DRAWS = 20
+_RARE_TYPE = 0.01  # expected sites; a type with fewer hardly ever occurs, and its degree need not fit
+_STUB_MARGIN = 1.01  # A graph with 10⁹ stubs has far less than 1% more than their mean.
+_BYTES_PER_STUB = 12  # for its neighbour, its owner, and a scratch copy
+_BYTES_PER_SITE = 24
+_BYTES_PER_LAYER_STUB = 50  # `from_edges` sorts several 64-bit copies.
+_LARGEST_SIDE = 10_000  # of a square cell, which then has 4·10⁸ stubs
 
 
 def require_regular(z: int, sites: int) -> int:
+    """Return the number of sites as an int, or refuse it if no z-regular graph of that size exists or fits."""
     sites = require_int("the number of sites", sites, 1)
     if sites <= z:
         raise InputError(f"a simple graph of degree {z} needs more than {z} sites, not {sites}")
     if sites * z % 2:
         raise InputError(f"N·z = {sites}·{z} is odd, so no regular graph exists; take an even number of sites")
-    require_memory(f"a graph of {sites} sites", 12 * sites * (z + 2), "take fewer sites")
+    require_memory(f"a graph of {sites} sites", sites * (_BYTES_PER_STUB * z + _BYTES_PER_SITE), "take fewer sites")
     require_int("N·z", sites * z, 0, MAX_STUBS)
     return sites
 
@@ -43,10 +53,26 @@ def require_regular(z: int, sites: int) -> int:
 def random_regular_graph(z: int, sites: int, seed: int = 0) -> Graph:
     """A random simple graph in which every site has z neighbours.
 
+    Parameters
+    ----------
+    z : int
+        The degree of every site.
+    sites : int
+        The number of sites N. It must exceed z, and N·z must be even.
+    seed : int
+        The same seed gives the same graph.
+
+    Returns
+    -------
+    Graph
+        Its labels are 0 to N − 1.
+
+    Notes
+    -----
     Stubs are paired at random. Where it is cheap, N·z·exp((z² − 1)/4) ≤ 10⁷, the pairing is redrawn
     until it is simple, which is exactly uniform. Otherwise its (z² − 1)/4 or so loops and double
     edges are each switched with a random edge; no other edge changes. If N·z ≤ 2·10⁵, that is
-    followed by 20·N·z steps of the switch chain, whose stationary law is uniform.
+    followed by 20·N·z steps of the switch chain, whose stationary distribution is uniform.
 
     Examples
     --------
@@ -58,19 +84,19 @@ def random_regular_graph(z: int, sites: int, seed: int = 0) -> Graph:
 
 
 def require_configurable(types: Sequence[SpinType], sites: int) -> int:
-    """Refuse a number of sites on which `configuration_graph` cannot work."""
+    """Return the number of sites as an int, or refuse it if `configuration_graph` cannot work with it."""
     degrees = {kind.z for kind in types}
     if len(degrees) == 1:
         return require_regular(types[0].z, sites)
     sites = require_int("the number of sites", sites, 1)
-    largest_common = max((kind.z for kind in types if kind.fraction * sites > 0.01), default=min(degrees))
+    largest_common = max((kind.z for kind in types if kind.fraction * sites > _RARE_TYPE), default=min(degrees))
     if sites <= largest_common:
         raise InputError(f"a simple graph with the degree {largest_common} needs more sites than {sites}")
     if sites % 2 and all(z % 2 for z in degrees):
         raise InputError(f"all degrees are odd, so no graph of {sites} sites exists; take an even number of sites")
     stubs = float(sites * sum(kind.z * kind.fraction for kind in types))
-    require_memory(f"a graph of {sites} sites", 12 * stubs + 24 * sites, "take fewer sites")
-    require_int("N·z", round(1.01 * stubs), 0, MAX_STUBS)
+    require_memory(f"a graph of {sites} sites", _BYTES_PER_STUB * stubs + _BYTES_PER_SITE * sites, "take fewer sites")
+    require_int("N·z", round(_STUB_MARGIN * stubs), 0, MAX_STUBS)
     return sites
 
 
@@ -104,6 +130,7 @@ def _draw_kinds(degrees: np.ndarray, fractions: np.ndarray, sites: int, rng: np.
 
 
 def _regular(z: int, sites: int, rng: np.random.Generator, effort: float) -> Graph:
+    """A random z-regular graph. `effort` scales the work that is spent on making it uniform."""
     offsets = np.arange(sites + 1) * z
     if 2 * z >= sites:  # Dense pairings are hardly ever simple, so draw the complement.
         complement = _regular(sites - 1 - z, sites, rng, effort)
@@ -133,7 +160,7 @@ def _simple_pairing(offsets: np.ndarray, rng: np.random.Generator, effort: float
 
 
 def _expected_flaws(degrees: np.ndarray) -> float:
-    """The loops and double edges of a random pairing."""
+    """The mean number of self-loops and double edges in a random pairing: ν/2 + ν²/4, for the branching ratio ν."""
     branching = float(degrees @ degrees) / max(1, int(degrees.sum())) - 1
     return branching / 2 + branching**2 / 4
 
@@ -207,16 +234,28 @@ def _make_simple(offsets: np.ndarray, neighbours: np.ndarray, owners: np.ndarray
 
 @kernel
 def _mix(offsets: np.ndarray, neighbours: np.ndarray, owners: np.ndarray, steps: int, key: np.uint64) -> None:
+    """Run the switch chain, whose stationary distribution is uniform over the simple graphs with these degrees."""
     for step in range(steps):
         slot = np.int64(below(bits(key, 2 * step), len(owners)))
         _switch(offsets, neighbours, owners, slot, bits(key, 2 * step + 1))
 
 
 def m_layer_graph(cell: Any, layers: int, seed: int = 0) -> Graph:
-    """`layers` copies of a graph, in which the copies of each edge are rewired by a random permutation.
+    """The M-layer construction: copies of a graph, in which the copies of each edge are rewired at random.
 
-    `cell` is a graph, or the side L ≥ 3 of the periodic square lattice that the paper uses for z = 4.
-    Copy a of site i is the site i·layers + a.
+    Parameters
+    ----------
+    cell : Graph, networkx graph or int
+        The graph to copy, or the side L ≥ 3 of the periodic square lattice that the paper uses for z = 4.
+    layers : int
+        The number of copies M. As it grows, short loops become rare, and the graph approaches a Bethe lattice.
+    seed : int
+        The same seed gives the same graph.
+
+    Returns
+    -------
+    Graph
+        Copy a of site i is the site i·layers + a.
 
     Examples
     --------
@@ -224,11 +263,13 @@ def m_layer_graph(cell: Any, layers: int, seed: int = 0) -> Graph:
     Graph(900 sites, 1800 edges)
     """
     if isinstance(cell, int | np.integer):
-        side = require_int("the side of the cell", cell, 3, 10_000)
+        side = require_int("the side of the cell", cell, 3, _LARGEST_SIDE)
         grid = np.arange(side * side).reshape(side, side)
         cell = from_edges([np.stack([grid, np.roll(grid, 1, axis)], -1) for axis in (0, 1)], range(side * side))
     cell, layers = as_graph(cell), require_int("layers", layers, 1)
-    require_memory(f"a graph of {layers} layers", 50 * layers * len(cell.neighbours), "take fewer layers")
+    require_memory(
+        f"a graph of {layers} layers", _BYTES_PER_LAYER_STUB * layers * len(cell.neighbours), "take fewer layers"
+    )
     require_int("N·z", layers * len(cell.neighbours), 0, MAX_STUBS)
     # For each edge of the cell, a row of the copies of one end, and a shuffled row of those of the other.
     first_copies, copies = cell.edges.astype(np.int64) * layers, np.arange(layers)

@@ -1,4 +1,7 @@
-"""A simple undirected graph, as two arrays."""
+"""A simple undirected graph in compressed sparse row (CSR) form: the neighbour lists of all sites, end to end.
+
+A position in that array is a slot. Each edge has two slots, one in the list of each end, so a slot is a directed edge.
+"""
 
 import hashlib
 from collections.abc import Hashable, Sequence
@@ -14,15 +17,33 @@ if TYPE_CHECKING:
     import networkx
 
 GraphLike: TypeAlias = "Graph | networkx.Graph"
+_FINGERPRINT_DIGITS = 16  # hexadecimal; two graphs share 64 bits by chance practically never
 
 
 @dataclass(frozen=True, eq=False)
 class Graph:
-    """The neighbours of site i are `neighbours[offsets[i]:offsets[i + 1]]`, and its name is `labels[i]`.
+    """A simple undirected graph, whose sites are numbered from 0.
 
-    Get one from `random_regular_graph`, `m_layer_graph` or `read_edges`. Any function that takes a
-    Graph takes a networkx graph too. `reading` says, for each file that it came from, what was read and what was
-    ignored. `warnings` says what may have been misread; results on this graph repeat them.
+    Get one from `random_regular_graph`, `m_layer_graph` or `read_edges`. Any function that takes a Graph takes a
+    networkx graph too. `len(graph)` is the number of sites.
+
+    Attributes
+    ----------
+    offsets, neighbours : numpy.ndarray
+        The neighbours of site i are `neighbours[offsets[i]:offsets[i + 1]]`.
+    labels : sequence
+        The name of each site.
+    reading : tuple of str
+        For each file that the graph came from, what was read and what was ignored.
+    warnings : tuple of str
+        What may have been misread. Results on this graph repeat them.
+
+    Examples
+    --------
+    >>> from cavity import random_regular_graph
+    >>> graph = random_regular_graph(3, 4)
+    >>> graph.degrees.tolist(), graph.edges[:3].tolist()
+    ([3, 3, 3, 3], [[0, 1], [0, 2], [0, 3]])
     """
 
     offsets: np.ndarray
@@ -40,22 +61,23 @@ class Graph:
 
     @property
     def degrees(self) -> np.ndarray:
+        """The number of neighbours of each site."""
         return np.diff(self.offsets)
 
     @property
     def edges(self) -> np.ndarray:
-        """A row (i, j), with i < j, for each edge."""
+        """The edges, as an array with a row (i, j) for each, where i < j."""
         pairs = np.column_stack([np.repeat(np.arange(len(self), dtype=np.int32), self.degrees), self.neighbours])
         return pairs[pairs[:, 0] < pairs[:, 1]]
 
 
 def fingerprint(*arrays: np.ndarray) -> str:
-    """Stands for a graph or its spins in a provenance."""
-    return hashlib.sha256(b"".join(array.tobytes() for array in arrays)).hexdigest()[:16]
+    """A short hash of some arrays, which identifies a graph or its spins in the provenance of a result."""
+    return hashlib.sha256(b"".join(array.tobytes() for array in arrays)).hexdigest()[:_FINGERPRINT_DIGITS]
 
 
 def from_edges(edges: ArrayLike, labels: Sequence[Hashable]) -> Graph:
-    """An edge that is listed twice, in either direction, counts once."""
+    """The graph with these pairs of site numbers as edges. A repeated edge, in any direction, counts once."""
     size = len(labels)
     a, b = np.asarray(edges, np.int64).reshape(-1, 2).T
     codes = np.sort(np.concatenate([a * size + b, b * size + a]))
@@ -73,7 +95,7 @@ def with_isolated(graph: Graph, labels: Sequence[Hashable]) -> Graph:
 
 
 def as_graph(graph: GraphLike) -> Graph:
-    """A networkx graph keeps the order of its nodes. Directions and parallel edges are dropped, with a warning."""
+    """Convert a networkx graph, in the order of its nodes. Directions and parallel edges go, with a warning."""
     if isinstance(graph, Graph):
         return graph
     if not hasattr(graph, "adj"):
@@ -83,7 +105,7 @@ def as_graph(graph: GraphLike) -> Graph:
         raise InputError("the graph has no nodes")
     if looped := [label for label in labels if label in graph.adj[label]]:
         raise InputError(
-            f"node {looped[0]!r} has a self-loop ({len(looped)} in all); a spin cannot help itself, so call "
+            f"node {looped[0]!r} has a self-loop ({len(looped)} in all); a spin cannot facilitate itself, so call "
             "graph.remove_edges_from(list(networkx.selfloop_edges(graph)))"
         )
     index = {label: k for k, label in enumerate(labels)}
@@ -92,7 +114,7 @@ def as_graph(graph: GraphLike) -> Graph:
 
 
 def simplifications(graph: "networkx.Graph") -> tuple[str, ...]:
-    """What is lost when a DiGraph or a MultiGraph is taken for a simple graph."""
+    """Warnings of what is lost when a DiGraph or a MultiGraph is taken for a simple graph."""
     said = []
     if graph.is_directed():
         one_way = sum(a not in graph.adj[b] for a in graph for b in graph.adj[a])

@@ -96,7 +96,7 @@ def read_spins(path: PathLike, graph: GraphLike, *, columns: Columns = None, ski
 
 
 def initial_spins(graph: Graph, spins: PerNode, stated: Stated = _GUESSED) -> tuple[Graph, np.ndarray]:
-    """The graph, and whether each spin is up. A node that only a file of spins names is an isolated node."""
+    """Return the graph, and whether each spin is up. A node that only a file of spins names is added as isolated."""
     if isinstance(spins, str | os.PathLike):
         graph, values = _from_file(graph, spins, SPIN, stated)
         return graph, values > 0
@@ -107,7 +107,7 @@ def initial_spins(graph: Graph, spins: PerNode, stated: Stated = _GUESSED) -> tu
 
 
 def facilitations(graph: Graph, f: int | PerNode, stated: Stated = _GUESSED) -> tuple[Graph, int | np.ndarray]:
-    """The graph, and f: one int if that is what was given, and otherwise an int32 for each site.
+    """Return the graph, and f: one int if that is what was given, and otherwise an int32 for each site.
 
     A site with f = 0 is always free to flip. One with f above its degree never is, and gets f = degree + 1.
     The text `z-2` means each site's degree less 2, or 0 if that is negative. Other text names a file.

@@ -198,8 +198,9 @@ def _fit(separator: Separator, sample: Sequence[str], header: Line | None, vocab
     rows = [(text, separator.cut(text)) for text in sample]
     if separator is Separator.MIXED:  # Only numbers are sure to have no space or comma of their own.
         rows = [(text, row) for text, row in rows if all(map(vocabulary.is_value, trimmed(row)))]
+    rows = [(text, row) for text, row in rows if row[:1] != [""] or _is_cut_by(separator, text)]  # not just indented
     headings = _headings(header.text, separator) if header else []
-    is_own = header is not None and len(headings) > 1 and separator.value in header.text
+    is_own = header is not None and _is_cut_by(separator, header.text)
     clean = [(text, row) for text, row in rows if _is_clean(separator, text, row)]
     fitting = sum(_fits(headings, row) for _, row in (rows if is_own else clean))
     widths = Counter(width for _, row in rows if (width := len(trimmed(row))) > 1)
@@ -227,9 +228,15 @@ def _fits(headings: list[str], cells: list[str]) -> bool:
 def _headings(text: str, separator: Separator = Separator.TABS) -> list[str]:
     """The cells of a header. Programs write it apart from the rows, and often with another separator."""
     for candidate in (separator, Separator.SEMICOLONS, Separator.BARS, Separator.COMMAS):
-        if candidate.shows_empty_cells and len(cells := trimmed(candidate.cut(text))) > 1:
-            return cells
+        if _is_cut_by(candidate, text):
+            return trimmed(candidate.cut(text))
     return Separator.SPACES.cut(text.rstrip(",; \t"))
+
+
+def _is_cut_by(separator: Separator, text: str) -> bool:
+    """Whether a separator other than spaces stands between the cells of a line. An indentation does not count."""
+    cells = trimmed(separator.cut(text)) if separator.shows_empty_cells else []
+    return len(cells) - _leading_empty(cells) > 1 or (len(cells) > 1 and len(_words(text)) == 1)
 
 
 def _words(text: str) -> list[str]:
@@ -273,8 +280,7 @@ class _Top:
 
     def headings(self, text: str) -> list[str]:
         """The cells of a line that may be a header, and so may have a separator of its own."""
-        is_cut = self.separator.shows_empty_cells and len(trimmed(self.separator.cut(text))) > 1
-        return self.cut(text) if is_cut else _headings(text, self.separator)
+        return self.cut(text) if _is_cut_by(self.separator, text) else _headings(text, self.separator)
 
     def first_row(self, path: PathLike, header: Line | None) -> tuple[int, Line | None]:
         """The index of the first row, and the line with known names above it, if there is one."""
@@ -323,12 +329,14 @@ class _Top:
         if has_header:  # Only units may follow a header, and they hold no number.
             are_units = misplaced and not any(is_value(cell) or _NUMBER_INSIDE.search(cell) for cell in cells)
             return _Kind.TITLE if are_units and not self._recurs(cells, index, below) else _Kind.ROW
-        if _is_from_pandas(cells, rows, [self.cut(row) for row in self.lines.texts[index + 1 : index + 3]]):
+        if _is_numbered_by_pandas(cells, [self.cut(row) for row in self.lines.texts[index + 1 : index + 3]]):
             return _Kind.UNKNOWN_HEADER
-        if all(map(is_value, cells[:2])):
+        if all(is_value(cell) for cell in cells[:2] if cell):
             return _Kind.ROW
         if self._recurs(cells, index, below):
             return _Kind.ROW if is_as_wide or not misplaced else _Kind.UNCLEAR
+        if not cells[0] and rows and rows[-1][:1] != [""]:  # pandas gives its index no heading.
+            return _Kind.UNKNOWN_HEADER
         if not misplaced:
             return _Kind.LIKE_A_ROW if len(self.cut(text)) > 1 or not rows else _Kind.TITLE
         if is_as_wide:
@@ -367,12 +375,13 @@ def spelling(label: str) -> str:
     return "" if len(label) == 1 else re.sub(r"\d+", "0", label)
 
 
-def _is_from_pandas(cells: list[str], rows: list[list[str]], next_rows: list[list[str]]) -> bool:
-    """pandas gives its index no heading, and heads columns that have no name 0, 1, …"""
-    if cells[:1] == [""]:
-        return bool(rows) and all(row[:1] != [""] for row in (*rows, *next_rows))
-    is_numbered = cells == list(map(str, range(len(cells)))) and [row[:1] for row in next_rows] == [["0"], ["1"]]
-    return is_numbered and all(len(row) == len(cells) + 1 for row in rows)
+def _is_numbered_by_pandas(cells: list[str], next_rows: list[list[str]]) -> bool:
+    """pandas heads columns that have no name 0, 1, …, and gives its index an empty heading, or in a printout none."""
+    has_index = len(next_rows) == 2 and all(
+        row[:1] == [str(k)] and row[len(cells) :] for k, row in enumerate(next_rows)
+    )
+    headings = cells[1:] if cells[:1] == [""] else cells if has_index else []
+    return bool(headings) and headings == list(map(str, range(len(headings))))
 
 
 # A file of numbers may have several blocks, each with its own header.

@@ -17,7 +17,7 @@ MISSING = re.compile(
 )
 """What programs write for a missing number."""
 
-_CHARACTERS = str.maketrans("−–⁻⁺⁰¹²³⁴⁵⁶⁷⁸⁹", "---+0123456789", "'$")
+_CHARACTERS = str.maketrans("−–⁻⁺⁰¹²³⁴⁵⁶⁷⁸⁹０１２３４５６７８９．", "---+01234567890123456789.", "'$")
 # Applied in this order, to lower-case text without spaces.
 _SPELLINGS = [
     (re.compile(pattern), plain)
