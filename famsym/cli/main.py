@@ -12,7 +12,7 @@ from importlib.metadata import entry_points
 import click
 
 from famsym.errors import InputError, ResultWarning, WorkerLost
-from famsym.running.progress import progress
+from famsym.running.progress import is_terminal, progress
 from famsym.running.signals import TERMINATED, Terminated, orderly_termination
 
 # Exit statuses. 1 is for a comparison that failed, and for nothing else.
@@ -63,6 +63,10 @@ def run(arguments: list[str]) -> int:
     except Terminated:
         _say("terminated")
         return TERMINATED
+    except SystemExit as exit_of_click:
+        if not isinstance(exit_of_click.__context__, BrokenPipeError):
+            raise
+        return 0  # A reader that has seen enough, such as `head`, is no error.
 
 
 def _say(line: str) -> None:
@@ -77,7 +81,7 @@ def _refuse(cause: str, status: int = BAD_INPUT) -> int:
 
 def _show_warning(message: Warning | str, category: type[Warning], *_: object, **__: object) -> None:
     """The warnings of a result are printed under it. One terminal need not show them twice."""
-    if not (issubclass(category, ResultWarning) and sys.stdout.isatty() and sys.stderr.isatty()):
+    if not (issubclass(category, ResultWarning) and is_terminal(sys.stdout) and is_terminal(sys.stderr)):
         _say(f"warning: {message}")
 
 

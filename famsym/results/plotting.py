@@ -1,6 +1,7 @@
 """One style for every figure, and where it goes: to files, to the user's axes, or to pyplot."""
 
 import math
+import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field
@@ -58,6 +59,26 @@ _STYLE: Any = {
 }
 
 
+_drawing = threading.RLock()
+
+
+@contextmanager
+def _our_style() -> Iterator[None]:
+    """Set the style, which matplotlib keeps for the whole process, and afterwards put back just what was set.
+
+    matplotlib's `rc_context` puts back everything, also the interactive mode that a notebook's first plot turns on.
+    """
+    from matplotlib import rcParams
+
+    with _drawing:
+        before = {name: rcParams[name] for name in _STYLE}
+        rcParams.update(_STYLE)
+        try:
+            yield
+        finally:
+            rcParams.update(before)
+
+
 @contextmanager
 def figure(
     *paths: PathLike | None, ax: Target = None, panels: int = 1, columns: int = 3, size: tuple[float, float] = _COLUMN
@@ -67,13 +88,11 @@ def figure(
     `ax` is the user's own axes, or several: they get the first panels, in the user's style.
     With neither a path nor `ax` the figure belongs to pyplot, so that a notebook shows it.
     """
-    import matplotlib
-
     files = [Path(path) for path in paths if path is not None]
     for file in files:
         if file.suffix.lower() not in SUFFIXES:
             raise InputError(f"cannot tell the format of {file}; end its name in {', '.join(SUFFIXES)}")
-    with matplotlib.rc_context(_STYLE) if ax is None else nullcontext():
+    with _our_style() if ax is None else nullcontext():
         axes = _own_axes(panels, columns, size, through_pyplot=not files) if ax is None else _users_axes(ax, panels)
         yield axes
         canvas: Any = axes[0].figure
@@ -134,6 +153,8 @@ class Trace:
 
 @dataclass(frozen=True)
 class Panel:
+    """One set of axes. `settings` go to matplotlib's `Axes.set`."""
+
     xlabel: str
     ylabel: str
     traces: Sequence[Trace]
@@ -141,10 +162,12 @@ class Panel:
 
 
 def exact_trace(label: str, xs: Sequence[float], ys: Sequence[float], style: str) -> Trace:
+    """A trace of values that have no error."""
     return Trace(label, xs, [Estimate(y, 0) for y in ys], style)
 
 
 def draw_panels(panels: Sequence[Panel], *paths: PathLike | None, ax: Target = None) -> Drawn:
+    """Draw the panels as one figure, and save it to every path."""
     with figure(*paths, ax=ax, panels=len(panels)) as axes_list:
         for axes, panel in zip(axes_list, panels, strict=True):
             for trace in panel.traces:
@@ -160,6 +183,7 @@ def draw_panels(panels: Sequence[Panel], *paths: PathLike | None, ax: Target = N
 
 
 def table_of(panels: Sequence[Panel]) -> Table:
+    """The numbers that the panels show, with a row for each point."""
     rows = [
         (number, panel.xlabel, panel.ylabel, trace.label, float(x), y)
         for number, panel in enumerate(panels, 1)

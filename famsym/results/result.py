@@ -2,6 +2,9 @@
 
 import json
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 from functools import cache
 from importlib import metadata
@@ -24,6 +27,22 @@ if TYPE_CHECKING:
 FORMAT = 1
 _VERSION = metadata.version("famsym")
 _WARNINGS_SHOWN = 12  # A scan can warn at every point, which would bury its table.
+
+
+_is_inner_call = ContextVar("is_inner_call", default=False)
+
+
+@contextmanager
+def unannounced() -> Iterator[None]:
+    """Within this block, and in this thread only, results keep their warnings but do not raise them in Python.
+
+    It is for famsym's own calls of its public functions. A filter of `warnings` would hold for the whole process.
+    """
+    token = _is_inner_call.set(True)
+    try:
+        yield
+    finally:
+        _is_inner_call.reset(token)
 
 
 @dataclass(frozen=True)
@@ -93,6 +112,8 @@ class Result(ABC):
 
     def announced(self, category: type[Warning] = ResultWarning) -> Self:
         """Raise the warnings in Python too, on behalf of the caller of a public function, and return the result."""
+        if _is_inner_call.get():
+            return self
         for warning in self._first_warnings():
             warn(warning, category, stacklevel=3)
         if source.changed_since_import():

@@ -28,6 +28,8 @@ from famsym.io.atomic import replacing, require_resumable, require_writable
 from famsym.results.serialization import Arrays, Json
 
 FORMAT = 3
+LEASE = 10.0
+"""Seconds without a sign of life after which a run has lost its checkpoint, where there are no system locks."""
 _SHORTEST_INTERVAL = 0.5  # seconds
 _RUN_PER_WRITE = 20  # The whole file is written each time, so wait until that costs a twentieth of the run.
 
@@ -69,9 +71,10 @@ class Checkpoint:
 
     def close(self) -> None:
         """Let other runs open the file."""
-        if self._lock.is_locked:
-            with suppress(OSError):
+        if isinstance(self._lock, filelock.FileLock):
+            with suppress(OSError):  # The system's lock would leave its file behind.
                 Path(self._lock.lock_file).unlink()
+        if self._lock:
             self._lock.release()
 
     def _read(self) -> None:
@@ -190,14 +193,30 @@ def _add(archive: zipfile.ZipFile, key: str | None, name: str, array: np.ndarray
     return name
 
 
-def _locked(path: Path) -> filelock.BaseFileLock:
-    """Lock the checkpoint against other runs. The system frees the lock when its process ends, however it ends."""
+def _locked(path: Path) -> filelock.BaseFileLock | None:
+    """Lock the checkpoint against other runs.
+
+    The system's lock ends with its process, however that ends. Some network file systems have no such locks. There the
+    run holds a lease instead: a file that it keeps touching, and that another run takes over once that has stopped.
+    """
     target = path.resolve()
-    lock = filelock.FileLock(target.with_name(f".{target.name[-60:]}.lock"), timeout=0, thread_local=False)
-    try:
-        lock.acquire()
-    except filelock.Timeout:
-        raise InputError(f"the checkpoint {path} is in use by another run; wait for it, or name another file") from None
-    except (OSError, NotImplementedError):
-        warnings.warn(f"cannot lock the checkpoint {path}; take care that no other run uses it", stacklevel=1)
-    return lock
+    stem = str(target.with_name(f".{target.name[-60:]}"))
+    locks = (
+        filelock.FileLock(f"{stem}.lock", timeout=0, thread_local=False, fallback_to_soft=False),
+        filelock.SoftFileLease(f"{stem}.lease", lease_duration=LEASE, timeout=1.2 * LEASE, thread_local=False),
+    )
+    for lock in locks:
+        try:
+            lock.acquire()
+        except filelock.Timeout:
+            raise InputError(
+                f"the checkpoint {path} is in use by another run, which holds {lock.lock_file}; "
+                "wait for it, or name another file"
+            ) from None
+        except (OSError, NotImplementedError):
+            with suppress(OSError):
+                Path(lock.lock_file).unlink()
+        else:
+            return lock
+    warnings.warn(f"cannot lock the checkpoint {path}; take care that no other run uses it", stacklevel=1)
+    return None

@@ -7,17 +7,19 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from datetime import timedelta
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from rich.progress import Progress
 
 FIRST_LINE_AFTER = 30.0  # seconds
-_LONGEST_SILENCE = 600.0
+_LONGEST_SILENCE = 600.0  # seconds
 
 
 @dataclass
 class _Bar:
+    """`done` of `total`. A checkpoint had `resumed_at` of that already."""
+
     label: str
     total: float | None
     resumed_at: float
@@ -35,6 +37,14 @@ _bars: list[_Bar] = []  # the outermost first
 _displays: list["Progress"] = []
 
 
+def is_terminal(stream: Any) -> bool:
+    """Whether a stream is a terminal. A host program may have closed it, or put anything in its place."""
+    try:
+        return bool(stream.isatty())
+    except (AttributeError, OSError, ValueError):
+        return False
+
+
 @contextmanager
 def progress(label: str, total: float | None, done: float = 0) -> Iterator[Callable[[float], None]]:
     """Show a bar that starts at `done`, and yield a function that takes the amount done. Bars nest.
@@ -46,10 +56,9 @@ def progress(label: str, total: float | None, done: float = 0) -> Iterator[Calla
         yield lambda done: None
         return
     bar = _Bar(label, total, done, done)
-    on_terminal = sys.stderr is not None and sys.stderr.isatty()
     _bars.append(bar)
     try:
-        with _drawn(bar) if on_terminal else _logged(bar) as show:
+        with _drawn(bar) if is_terminal(sys.stderr) else _logged(bar) as show:
             yield show
     finally:
         _bars.pop()
@@ -68,12 +77,15 @@ def _logged(bar: _Bar) -> Iterator[Callable[[float], None]]:
                 print(_line(list(_bars) or [bar], elapsed), file=sys.stderr, flush=True)
             wait = min(max(FIRST_LINE_AFTER, elapsed / 10), _LONGEST_SILENCE)
 
+    logger = threading.Thread(target=log, daemon=True)
     if bar is _bars[0]:
-        threading.Thread(target=log, daemon=True).start()
+        logger.start()
     try:
         yield lambda done: setattr(bar, "done", done)
     finally:
         over.set()
+        if logger.is_alive():
+            logger.join()
 
 
 def _line(bars: list[_Bar], elapsed: float) -> str:

@@ -1,10 +1,8 @@
 """The memory and the cores that this process may use: under SLURM, in a container, or under `ulimit`."""
 
-import math
 import os
 from collections.abc import Iterator
 from contextlib import suppress
-from functools import cache
 from pathlib import Path
 
 from famsym.errors import InputError, require_int
@@ -22,7 +20,8 @@ def available_memory() -> int:
     """Bytes that this process can still use."""
     import psutil
 
-    return max(0, min(psutil.virtual_memory().available, *_room_in_cgroups(), *_room_under_ulimit(), 2**63))
+    left = [*_left_in_cgroups(), *_left_under_ulimit(), *_left_under_slurm()]
+    return max(0, min([psutil.virtual_memory().available, *left]))
 
 
 def require_memory(what: str, size: float, remedy: str, free: float | None = None, where: str = "") -> None:
@@ -40,26 +39,45 @@ def count_jobs(jobs: int | None) -> int:
     """`jobs`, or by default the number of cores that this process may use."""
     if jobs is not None:
         return require_int("jobs", jobs, 1, MAX_JOBS)
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return min(cores, _cores_in_quota())
+    try:
+        import loky
+    except RuntimeError:  # It cannot be imported in a thread that has outlived the main script.
+        return 1
+    # loky heeds the affinity and a container's quota. Many SLURM sites enforce neither.
+    return min(loky.cpu_count(), _slurm("CPUS_PER_TASK") or _slurm("CPUS_ON_NODE") or MAX_JOBS, MAX_JOBS)
 
 
-def _cgroups(controller: str) -> Iterator[Path]:
+def _slurm(name: str) -> int:
+    """A number that SLURM has put into the environment, or 0 if there is none."""
+    value = os.environ.get(f"SLURM_{name}", "")
+    return int(value) if value.isdecimal() else 0
+
+
+def _left_under_slurm() -> Iterator[int]:
+    """A site without cgroups polls the memory of a job, and kills it above what it asked for."""
+    import psutil
+
+    cores = _slurm("CPUS_ON_NODE") or _slurm("CPUS_PER_TASK") or 1
+    if mebibytes := _slurm("MEM_PER_NODE") or _slurm("MEM_PER_CPU") * cores:
+        yield mebibytes * 2**20 - psutil.Process().memory_info().rss
+
+
+def _memory_cgroups() -> Iterator[Path]:
     """The folders of this process's cgroup and of all its ancestors. Each of them can set a limit."""
     for line in _text(MEMBERSHIP).splitlines() or ["0::/"]:
         _, controllers, name = line.split(":", 2)
         if not controllers:
             mounts = {CGROUPS, CGROUPS / "unified"}
-        elif controller in controllers.split(","):
-            mounts = {CGROUPS / controller, CGROUPS / controllers}
+        elif "memory" in controllers.split(","):
+            mounts = {CGROUPS / "memory", CGROUPS / controllers}
         else:
             continue
         own = Path(name.lstrip("/"))
         yield from (mount / level for mount in mounts for level in (own, *own.parents))
 
 
-def _room_in_cgroups() -> Iterator[int]:
-    for folder in _cgroups("memory"):
+def _left_in_cgroups() -> Iterator[int]:
+    for folder in _memory_cgroups():
         for limit_file, use_file, prefix in _MEMORY_FILES:
             limit, used = _text(folder / limit_file), _text(folder / use_file)
             if limit.isdigit():
@@ -70,7 +88,7 @@ def _room_in_cgroups() -> Iterator[int]:
                 yield int(limit) - max(0, int(used or 0) - cached)
 
 
-def _room_under_ulimit() -> Iterator[int]:
+def _left_under_ulimit() -> Iterator[int]:
     import psutil
 
     with suppress(ImportError):  # Windows has no such limits.
@@ -81,22 +99,6 @@ def _room_under_ulimit() -> Iterator[int]:
             limit = resource.getrlimit(kind)[0]
             if limit != resource.RLIM_INFINITY:
                 yield limit - taken
-
-
-@cache
-def _cores_in_quota() -> int:
-    return min([MAX_JOBS, *map(math.ceil, _cpu_quotas())])
-
-
-def _cpu_quotas() -> Iterator[float]:
-    """In cores. A cgroup without a quota has `max`, or −1, in its place."""
-    for folder in _cgroups("cpu"):
-        version_2 = _text(folder / "cpu.max").split()
-        version_1 = [_text(folder / "cpu.cfs_quota_us"), _text(folder / "cpu.cfs_period_us")]
-        for numbers in (version_2, version_1):
-            if len(numbers) == 2 and all(number.isdigit() and int(number) for number in numbers):
-                quota, period = map(int, numbers)
-                yield quota / period
 
 
 def _text(path: Path) -> str:

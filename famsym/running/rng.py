@@ -16,11 +16,13 @@ def generator(seed: int, *path: int) -> np.random.Generator:
 
 
 def new_key(rng: np.random.Generator) -> np.uint64:
+    """Draw the key of a new stream."""
     return rng.integers(2**64, dtype=np.uint64)
 
 
 @kernel
 def bits(key: np.uint64, n: int) -> np.uint64:
+    """Word number `n` of the stream `key`: 64 random bits."""
     word = key + np.uint64(n) * np.uint64(0x9E3779B97F4A7C15)
     word = (word ^ (word >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     word = (word ^ (word >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)

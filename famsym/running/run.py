@@ -24,14 +24,14 @@ from famsym.running.progress import progress
 from famsym.running.resources import count_jobs
 from famsym.running.signals import orderly_termination
 from famsym.running.tasks import Control, Paused, Task
-from famsym.running.workers import Need, Processes, Threads, Workers
+from famsym.running.workers import MemoryNeed, Workers, local_workers
 from famsym.source import FINGERPRINT
 
-SHORTEST_LEG = 5.0
+SHORTEST_TIME_BETWEEN_PAUSES = 5.0
 """Seconds that a long task runs, at least, between two saves of its state."""
 GRACE = 10.0
 """Seconds that it gets to reach a pause point after Ctrl-C or SIGTERM. SLURM allows 30."""
-_POLL = 0.25
+_POLL = 0.25  # seconds between two looks at the progress, the workers and the checkpoint
 
 
 class Finished(NamedTuple):
@@ -66,10 +66,10 @@ class Run:
         self.jobs = count_jobs(jobs)
         self._checkpoint: Checkpoint | None = None
         with ExitStack() as stack:
-            stack.enter_context(orderly_termination())
             opened = None if checkpoint is None else Checkpoint(checkpoint, identity)
             if opened:
                 stack.callback(opened.close)
+                stack.enter_context(orderly_termination())
             self._workers = _workers_for(self.jobs, executor, processes)
             stack.callback(self._workers.close)
             if opened:
@@ -96,7 +96,7 @@ class Run:
 
     def require_memory(self, what: str, bytes_per_task: float, count: int, remedy: str) -> None:
         """Refuse `count` tasks of this size, if the machines that would run them lack the memory."""
-        self._workers.require_memory(Need(what, bytes_per_task, count, remedy))
+        self._workers.require_memory(MemoryNeed(what, bytes_per_task, count, remedy))
 
     def map(self, stage: str, tasks: Sequence[Task[Record]]) -> list[Record]:
         """The results of the tasks, from the checkpoint where it has them. `stage` is unique within the run."""
@@ -145,7 +145,7 @@ def _result_type(task_type: type[Task]) -> type:
 
 def _workers_for(jobs: int, executor: Executor | None, processes: bool) -> Workers:
     if executor is None:
-        return Processes(jobs) if processes and jobs > 1 else Threads(jobs)
+        return local_workers(jobs, hold_the_gil=processes)
     dask = sys.modules.get("distributed.cfexecutor")
     if dask and isinstance(executor, dask.ClientExecutor):
         from famsym.running.dask import DaskWorkers
@@ -166,15 +166,18 @@ class Job:
     result: Any = None
 
     def finish(self, result: Any) -> None:
+        """Keep the result of the task."""
         self.result, self.finished = result, True
 
     @property
     def state_key(self) -> str:
-        """Other code might read the state in another way, so it starts the task afresh."""
+        """The name of its state in the checkpoint. Other code might misread that state, so it starts afresh."""
         return f"{self.key}@{FINGERPRINT}"
 
 
 class Stage:
+    """One stage of a run. It hands tasks to the workers, and saves what comes back, also when it is interrupted."""
+
     def __init__(self, name: str, jobs: list[Job], workers: Workers, checkpoint: Checkpoint | None) -> None:
         self._name, self._jobs = name, jobs
         self._workers, self._checkpoint = workers, checkpoint
@@ -184,6 +187,7 @@ class Stage:
         self._next_pause = 0.0
 
     def run(self) -> None:
+        """Finish all the jobs."""
         try:
             with progress(self._name, len(self._jobs), self._done()) as show:
                 while self._waiting or self._running:
@@ -235,9 +239,9 @@ class Stage:
         """
         if min(self._unfinished(), self._workers.in_flight) > self._workers.width:
             return math.inf
-        leg, now = max(SHORTEST_LEG, checkpoint.interval), time.monotonic()
-        if self._next_pause < now + leg / 4:
-            self._next_pause = now + leg
+        period, now = max(SHORTEST_TIME_BETWEEN_PAUSES, checkpoint.interval), time.monotonic()
+        if self._next_pause < now + period / 4:  # A pause that is nearly due is not worth starting the task for.
+            self._next_pause = now + period
         return self._next_pause - now
 
     def _collect(self) -> None:

@@ -1,5 +1,6 @@
 """SIGTERM, which SLURM sends at the wall time, as an exception like that of Ctrl-C."""
 
+import os
 import signal
 import threading
 from collections.abc import Iterator
@@ -10,11 +11,21 @@ TERMINATED = 128 + signal.SIGTERM
 
 
 class Terminated(SystemExit):
-    """If nothing catches it, Python exits quietly with the status 143."""
+    """Raised by SIGTERM. If nothing catches it, Python exits quietly with the status 143."""
 
 
 def _terminate(*_: object) -> NoReturn:
     raise Terminated(TERMINATED)
+
+
+def _remove_our_handler() -> None:
+    if signal.getsignal(signal.SIGTERM) is _terminate:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+
+
+if hasattr(os, "register_at_fork"):
+    # A user's executor forks its workers in the middle of our call. They have no checkpoint to write.
+    os.register_at_fork(after_in_child=_remove_our_handler)
 
 
 @contextmanager
@@ -27,4 +38,4 @@ def orderly_termination() -> Iterator[None]:
         yield
     finally:
         if ours:
-            signal.signal(signal.SIGTERM, signal.SIG_DFL)
+            _remove_our_handler()

@@ -15,21 +15,18 @@ import math
 import socket
 import threading
 import time
-from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import CancelledError, Executor, ThreadPoolExecutor
+from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import partial
 from typing import Protocol, TypeVar
 
 from famsym.errors import InputError
 from famsym.results.serialization import Arrays, Json, Record, from_arrays, to_arrays
+from famsym.running.threads import Item, ThreadPool, Value, shared_map
 from famsym.source import FINGERPRINT
 
 Outcome = TypeVar("Outcome", covariant=True)
-Item = TypeVar("Item")
-Value = TypeVar("Value")
 
 
 class Task(Protocol[Outcome]):
@@ -50,9 +47,10 @@ class Task(Protocol[Outcome]):
 class Control:
     """The link between a run and one of its tasks. A task in another process has a copy."""
 
-    code: str
-    """The hash of the source that the run expects."""
+    source: str
+    """The fingerprint of the source that the run expects."""
     threads: int = 1
+    """The threads that the task may use, through `inner_map`."""
     pause_after: float = math.inf
     """Seconds after which the task pauses, for its state to be saved."""
     state: Arrays | None = None
@@ -60,6 +58,7 @@ class Control:
     abandoned: Callable[[], bool] | None = None
     """In another process: whether the run has given the task up."""
     done: float = 0.0
+    """The fraction of its work that the task has done."""
     can_pause: bool = False
     cancelled: bool = False
 
@@ -86,7 +85,7 @@ def _control() -> Control:
 
 def execute(task: Task[Record], control: Control) -> Record | Paused:
     """Run a task, on the worker."""
-    if control.code != FINGERPRINT:
+    if control.source != FINGERPRINT:
         raise InputError(f"a worker on {socket.gethostname()} runs other famsym code; install the same one there")
     _current.control, _current.started = control, time.monotonic()
     try:
@@ -133,32 +132,13 @@ def inner_map(threads: int | None = None) -> Iterator[Callable]:
     if threads == 1:
         yield map
         return
-    with ThreadPoolExecutor(threads - 1, initializer=setattr, initargs=(_current, "control", control)) as pool:
-        yield partial(_shared, pool, threads - 1)
+    with ThreadPool(threads - 1) as pool:
 
+        def spread(work: Callable[[Item], Value], items: Iterable[Item]) -> list[Value]:
+            def work_for_this_task(item: Item) -> Value:
+                _current.control = control
+                return work(item)
 
-def _shared(pool: Executor, helpers: int, work: Callable[[Item], Value], items: Iterable[Item]) -> list[Value]:
-    """This thread works too, and each takes the next item when it is free. So even short items are worth sharing."""
-    waiting = deque(enumerate(items))
-    values: dict[int, Value] = {}
+            return shared_map(pool, threads - 1, work_for_this_task, items)
 
-    def work_off() -> None:
-        try:
-            while (taken := _take(waiting)) is not None:
-                values[taken[0]] = work(taken[1])
-        finally:
-            waiting.clear()  # After an error, the others stop too.
-
-    helping = [pool.submit(work_off) for _ in range(min(helpers, len(waiting) - 1))]
-    work_off()
-    for helper in helping:
-        if not helper.cancel():
-            helper.result()
-    return [values[number] for number in range(len(values))]
-
-
-def _take(waiting: deque[Item]) -> Item | None:
-    try:
-        return waiting.popleft()
-    except IndexError:
-        return None
+        yield spread

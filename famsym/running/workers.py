@@ -1,20 +1,32 @@
 """Where tasks run: on local threads, on local processes, or on an executor of the user's."""
 
 import math
+import multiprocessing
 import os
 import signal
 import threading
 import time
-import warnings
-from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from collections.abc import Iterator
+from concurrent.futures import BrokenExecutor, Executor, Future
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 from famsym.running.resources import require_memory
 from famsym.running.tasks import Control, Task, execute
+from famsym.running.threads import ThreadPool
+
+_TASKS_PER_PROCESS = 3  # With a few tasks queued, a process does not wait while its next one is pickled.
+_WORKER_ENVIRONMENT = {
+    # Without this, a new Python imports from the working folder first, where a user may have a random.py.
+    "PYTHONSAFEPATH": "1",
+    # loky would take a worker that grows with its tasks for one that leaks, replace it, and warn.
+    "LOKY_MAX_MEMORY_LEAK_SIZE": "1e18",
+}
+_changing_environment = threading.Lock()
 
 
 @dataclass(frozen=True)
-class Need:
+class MemoryNeed:
     """The memory that each of `count` tasks takes, and what to say if it is not there."""
 
     what: str
@@ -27,22 +39,25 @@ class Workers:
     """Any `concurrent.futures.Executor`. Little is known of it, so it gets all tasks at once."""
 
     in_flight: float = math.inf
-    """Tasks that are handed over at a time."""
+    """The number of tasks that are handed over at a time."""
     shares_memory = False
     """Whether a task sees its `Control` itself, and not a copy."""
 
     def __init__(self, executor: Executor, width: int) -> None:
         self.executor = executor
         self.width = width
-        """Tasks that run at a time."""
+        """The number of tasks that run at a time."""
 
     def submit(self, task: Task, control: Control) -> Future:
+        """Hand over a task. The future gives its result, or its state if it pauses."""
         return self.executor.submit(execute, task, control)
 
     def cancel(self, future: Future) -> None:
+        """Give up a task."""
         future.cancel()
 
-    def require_memory(self, need: Need) -> None:
+    def require_memory(self, need: MemoryNeed) -> None:
+        """Refuse tasks for which the workers lack the memory."""
         require_memory(need.what, need.bytes_per_task, need.remedy)
 
     def inspect(self) -> None:
@@ -53,7 +68,8 @@ class Workers:
 
 
 class _Local(Workers):
-    def require_memory(self, need: Need) -> None:
+    def require_memory(self, need: MemoryNeed) -> None:
+        """Refuse tasks if those that run at once do not fit into this machine."""
         at_once = min(self.width, need.count)
         remedy = f"{need.remedy}, or take fewer jobs" if at_once > 1 else need.remedy
         require_memory(need.what, at_once * need.bytes_per_task, remedy)
@@ -65,11 +81,19 @@ class Threads(_Local):
     shares_memory = True
 
     def __init__(self, jobs: int) -> None:
-        super().__init__(ThreadPoolExecutor(jobs), jobs)
+        super().__init__(ThreadPool(jobs), jobs)
         self.in_flight = jobs
+        self._busy: set[Future] = set()
+
+    def submit(self, task: Task, control: Control) -> Future:
+        """Hand a task to a thread."""
+        self._busy = {future for future in self._busy if not future.done()}
+        self._busy.add(future := super().submit(task, control))
+        return future
 
     def close(self) -> None:
-        self.executor.shutdown(wait=False, cancel_futures=True)
+        """End the threads. After an error, one that is still in a kernel is not waited for."""
+        self.executor.shutdown(wait=all(future.done() for future in self._busy))
 
 
 class Processes(_Local):
@@ -78,29 +102,62 @@ class Processes(_Local):
     def __init__(self, jobs: int) -> None:
         import loky
 
-        # It renews a worker whose memory has grown, which loses nothing and needs no warning.
-        warnings.filterwarnings("ignore", "A worker (stopped|was restarted) while some jobs")
-        # Without this, a new Python imports from the working folder first, where a user may have a random.py.
-        # loky's helper processes take it from our own environment.
-        safe, before = {"PYTHONSAFEPATH": "1"}, os.environ.get("PYTHONSAFEPATH")
-        os.environ.update(safe)
+        with _safe_path():
+            self._pool = loky.ProcessPoolExecutor(
+                jobs, initializer=_follow_parent, initargs=(os.getpid(),), env=_WORKER_ENVIRONMENT
+            )
+            self._pool.submit(int)  # This starts the processes.
+        super().__init__(self._pool, jobs)
+        self.in_flight = _TASKS_PER_PROCESS * jobs
+
+    def submit(self, task: Task, control: Control) -> Future:
+        """Hand a task to a process. If the main script has ended, the pool takes no more, and a thread goes on."""
         try:
-            self._pool = loky.ProcessPoolExecutor(jobs, initializer=_follow, initargs=(os.getpid(),), env=safe)
-            self._pool.submit(int)
+            return super().submit(task, control)
+        except BrokenExecutor:
+            raise
+        except RuntimeError:
+            self.executor = ThreadPool(1)
+            return super().submit(task, control)
+
+    def cancel(self, future: Future) -> None:
+        """Leave it to `close`: loky's shutdown trips over futures that are cancelled."""
+
+    def close(self) -> None:
+        """End the processes, whatever they are doing."""
+        self._pool.shutdown(kill_workers=True)
+        self.executor.shutdown(wait=False)
+
+
+def local_workers(jobs: int, hold_the_gil: bool) -> Workers:
+    """Threads, or processes for tasks that `hold_the_gil`. Where processes are not allowed, those run on one thread."""
+    if not hold_the_gil or jobs == 1:
+        return Threads(jobs)
+    # A worker of multiprocessing.Pool or of Dask is a daemon, and Python starts no pool after the main script.
+    if multiprocessing.current_process().daemon or not threading.main_thread().is_alive():
+        return Threads(1)
+    try:
+        return Processes(jobs)
+    except (OSError, RuntimeError):  # For instance, the machine has no semaphores.
+        return Threads(1)
+
+
+@contextmanager
+def _safe_path() -> Iterator[None]:
+    """Set PYTHONSAFEPATH while the pool starts. Its resource trackers take no environment but our own."""
+    with _changing_environment:
+        before = os.environ.get("PYTHONSAFEPATH")
+        os.environ["PYTHONSAFEPATH"] = "1"
+        try:
+            yield
         finally:
             if before is None:
                 del os.environ["PYTHONSAFEPATH"]
-        super().__init__(self._pool, jobs)
-        self.in_flight = 3 * jobs
-
-    def cancel(self, future: Future) -> None:
-        """Left to `close`: loky's shutdown trips over futures that are cancelled."""
-
-    def close(self) -> None:
-        self._pool.shutdown(kill_workers=True)
+            else:
+                os.environ["PYTHONSAFEPATH"] = before
 
 
-def _follow(parent: int) -> None:
+def _follow_parent(parent: int) -> None:
     """In a worker process: leave Ctrl-C to the parent, and end if the parent is killed."""
 
     def watch() -> None:

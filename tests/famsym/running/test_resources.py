@@ -1,7 +1,8 @@
-import os
 import subprocess
 import sys
+from types import SimpleNamespace
 
+import psutil
 import pytest
 
 from famsym.running import resources
@@ -18,8 +19,6 @@ def machine(tmp_path, monkeypatch):
             (tmp_path / name).write_text(f"{content}\n")
         monkeypatch.setattr(resources, "MEMBERSHIP", tmp_path / "membership")
         monkeypatch.setattr(resources, "CGROUPS", tmp_path)
-        monkeypatch.setattr(resources, "_cores_in_quota", resources._cores_in_quota.__wrapped__)
-        monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(64), raising=False)
 
     return mock
 
@@ -27,14 +26,12 @@ def machine(tmp_path, monkeypatch):
 def test_nested_cgroup_v2(machine):
     files = {
         f"{SLURM}/step_0/memory.max": "max",
-        f"{SLURM}/step_0/cpu.max": "max 100000",
         f"{SLURM}/memory.max": GB,
         f"{SLURM}/memory.current": GB * 7 // 10,
         f"{SLURM}/memory.stat": f"anon 5\ninactive_file {GB // 10}\nactive_file {GB // 10}",
-        f"{SLURM}/cpu.max": "250000 100000",
     }
     machine(f"0::/{SLURM}/step_0", files)
-    assert (resources.available_memory(), resources.count_jobs(None), resources.count_jobs(9)) == (GB // 2, 3, 9)
+    assert resources.available_memory() == GB // 2
 
 
 @pytest.mark.parametrize("folder", ["slurm/job_7/", ""], ids=["host", "container"])
@@ -42,16 +39,27 @@ def test_cgroup_v1(machine, folder):
     files = {
         f"memory/{folder}memory.limit_in_bytes": GB // 2,
         f"memory/{folder}memory.usage_in_bytes": GB // 4,
-        f"cpu,cpuacct/{folder}cpu.cfs_quota_us": 50_000,
-        f"cpu,cpuacct/{folder}cpu.cfs_period_us": 100_000,
     }
     machine("5:memory:/slurm/job_7/step_0\n3:cpu,cpuacct:/slurm/job_7\n1:name=systemd:/", files)
-    assert (resources.available_memory(), resources.count_jobs(None)) == (GB // 4, 1)
+    assert resources.available_memory() == GB // 4
 
 
-def test_no_limit(machine):
-    machine("3:cpu:/", {"cpu/cpu.cfs_quota_us": -1, "cpu/cpu.cfs_period_us": 100_000})
-    assert resources.count_jobs(None) == 64
+@pytest.mark.parametrize(
+    ("variables", "cores", "mebibytes"),
+    [
+        ({"CPUS_PER_TASK": "4", "CPUS_ON_NODE": "8", "MEM_PER_CPU": "30"}, 4, 240),
+        ({"CPUS_ON_NODE": "8", "MEM_PER_NODE": "200"}, 8, 200),
+        ({"CPUS_ON_NODE": "128", "MEM_PER_NODE": "300"}, 64, 300),
+    ],
+)
+def test_the_limits_of_slurm_without_cgroups(machine, monkeypatch, variables, cores, mebibytes):
+    machine("0::/", {})
+    monkeypatch.setattr("loky.cpu_count", lambda: 64)
+    monkeypatch.setattr(psutil.Process, "memory_info", lambda _: SimpleNamespace(rss=100 * 2**20, vms=0))
+    for name, value in variables.items():
+        monkeypatch.setenv(f"SLURM_{name}", value)
+    assert (resources.count_jobs(None), resources.count_jobs(9)) == (cores, 9)
+    assert resources.available_memory() == (mebibytes - 100) * 2**20
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="sets RLIMIT_AS")

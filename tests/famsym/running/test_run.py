@@ -1,7 +1,9 @@
 """Checkpoints, on toy tasks."""
 
+import errno
 import os
 import signal
+import socket
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -118,6 +120,22 @@ def test_two_runs_cannot_share_a_checkpoint(tmp_path):
     assert add_up(tmp_path / "c") == 1770
 
 
+def test_without_system_locks_a_lease_keeps_other_runs_out_and_ends_with_its_run(tmp_path, monkeypatch):
+    def no_locks(*_):
+        raise OSError(errno.ENOSYS, "Function not implemented")
+
+    monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", no_locks)
+    monkeypatch.setattr(checkpoint, "LEASE", 1.0)
+    lease = tmp_path / ".c.lease"
+    with Run({"name": "sum"}, checkpoint=tmp_path / "c"):
+        of_another_host = lease.read_text().replace(socket.gethostname(), "node17")
+        with pytest.raises(InputError, match=r"in use by another run, which holds .*\.c\.lease"):
+            add_up(tmp_path / "c")
+    assert "node17" in of_another_host
+    lease.write_text(of_another_host)
+    assert (add_up(tmp_path / "c"), os.listdir(tmp_path)) == (1770, ["c"])
+
+
 @pytest.mark.parametrize(
     ("spoil", "identity", "cause"),
     [
@@ -202,7 +220,7 @@ def test_an_interruption_saves_a_long_task_at_once_and_other_code_starts_it_agai
 
 def test_a_worker_with_other_code_refuses_its_task():
     with pytest.raises(InputError, match="runs other famsym code"):
-        tasks.execute(Add(range(3)), replace(tasks._control(), code="other"))
+        tasks.execute(Add(range(3)), replace(tasks._control(), source="other"))
 
 
 def test_an_inner_map_keeps_the_order_uses_its_threads_and_stops_at_an_error():

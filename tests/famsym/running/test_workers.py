@@ -6,6 +6,7 @@ import socket
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
 
 import psutil
 import pytest
@@ -113,6 +114,9 @@ def test_dask(dask, cli, start, wait_for):
     # The memory that counts is the workers'.
     assert "are free on the worker at tcp://127.0.0.1" in cli(f"solve 4 2 --p 0.9 --size 1e8 --scheduler {address}").err
 
+    # Dask would pause the worker at 80% of its limit, which a population of 2.6 GB exceeds.
+    assert "are free on the worker" in cli(f"solve 4 2 --p 0.9 --size 5.4e7 --scheduler {address}").err
+
     # A task that was given up stops.
     process = start(f"{ENDLESS} --scheduler {address}")
     wait_for(lambda: busy(dask), process)
@@ -138,6 +142,53 @@ def test_dask(dask, cli, start, wait_for):
     dask.run(exec, "import sys; sys.modules['famsym'] = None")
     with pytest.raises(InputError, match=r"the worker at .* lacks famsym"):
         WORK["scan"](executor=executor)
+
+
+@pytest.fixture
+def unequal_workers():
+    """A cluster within this process. The memory of its workers is only pretended, so Dask does not act on it."""
+    distributed = pytest.importorskip("distributed")
+    quiet = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": None, "worker_dashboard_address": None}
+    cluster = distributed.LocalCluster(n_workers=2, threads_per_worker=1, processes=False, memory_limit=0, **quiet)
+    with cluster, distributed.Client(cluster, set_as_default=False) as client:
+        cluster.workers[0].memory_manager.memory_limit = 1
+        yield client, cluster.workers[0].address, cluster.workers[1].address
+
+
+@dataclass(frozen=True)
+class Whereabouts:
+    identifier = property(vars)
+
+    def run(self) -> str:
+        return sys.modules["distributed"].get_worker().address
+
+
+def test_a_worker_that_lacks_the_memory_gets_no_task_and_stops_no_run(unequal_workers):
+    def places(executor):
+        with Run({}, executor=executor) as run:
+            run.require_memory("a test", 2e7, 8, "take less")
+            return set(run.map("where", [Whereabouts()] * 8))
+
+    client, small, large = unequal_workers
+    assert places(client.get_executor()) == places(client.get_executor(workers=[large])) == {large}
+    with pytest.raises(InputError, match=f"0 GB are free on the worker at {small}"):
+        places(client.get_executor(workers=[small]))
+
+
+def test_no_bytecode_goes_to_another_python(unequal_workers, monkeypatch):
+    client, _, large = unequal_workers
+    monkeypatch.setattr(client, "run", None)
+
+    def of_python_9(**_):
+        return {"packages": {"python": "9.1.0.final.0"}}
+
+    client.cluster.workers[1].handlers["versions"] = of_python_9
+    with pytest.raises(InputError, match=f"the worker at {large} runs Python 9.1, against 3"):
+        Run({}, executor=client.get_executor())
+    monkeypatch.setattr(client, "run_on_scheduler", None)
+    client.cluster.scheduler.handlers["versions"] = of_python_9
+    with pytest.raises(InputError, match=r"the scheduler at .* runs Python 9\.1, against 3"):
+        Run({}, executor=client.get_executor())
 
 
 def test_a_scheduler_without_famsym_is_named(cli):
