@@ -1,7 +1,7 @@
 """Check each step of the method of merged branches, and write merged_branches.md.
 
-The text is in merged_branches.txt. The sums here run over plain atoms, as series in x, and
-share no code with enumeration/merged.
+The text is in merged_branches.txt. The sums here run over single branches without merging, as series in x, and share no
+code with enumeration/merged.
 """
 
 import math
@@ -16,9 +16,9 @@ import sympy as sp
 from flint import fmpq_poly as Poly
 
 import enumeration
-from enumeration.algebra.polynomials import ONE, ZERO, X, inverse, total
-from enumeration.algebra.powerseries import in_delta
 from enumeration.legs import blocking_series
+from enumeration.polynomials import ONE, ZERO, X, inverse, total
+from enumeration.power_series import in_delta
 from famsym.io.atomic import write_text
 from famsym.model import Model
 from famsym.symbolic import cavity_equations
@@ -26,29 +26,31 @@ from famsym.symbolic.cavity_equations import S_a, S_b, e, t, x
 
 PAGE = Path(__file__).with_suffix(".md")
 _ORDER = 4
-"""Of the example."""
+"""The order in δ of the worked example."""
 _TERMS = 3 * _ORDER
-"""Plenty, although dividing by x loses some."""
+"""The number of terms that are carried. It is generous, because each division by x loses one."""
 
 
 def _same(left: sp.Expr, right: sp.Expr) -> None:
     assert sp.cancel(left - right) == 0, f"{left} is not {right}"
 
 
-def _at_least(count: int, chances: list[Any]) -> Any:
-    """t_count, by inclusion and exclusion."""
-    sizes = range(count, len(chances) + 1)
+def _at_least(count: int, probabilities: list[Any]) -> Any:
+    """Return the Poisson-binomial tail t_count, by inclusion and exclusion."""
+    sizes = range(count, len(probabilities) + 1)
     return sum(
-        (-1) ** (n - count) * math.comb(n - 1, count - 1) * sum(map(math.prod, combinations(chances, n))) for n in sizes
+        (-1) ** (n - count) * math.comb(n - 1, count - 1) * sum(map(math.prod, combinations(probabilities, n)))
+        for n in sizes
     )
 
 
 def check_the_local_formulas() -> None:
-    local, held, E = cavity_equations.local(), x + e + t, S_a + S_b - S_a * S_b
-    S, r = (x + t) / held, x / held
+    """Assert the formulas of sections 1, 5 and 6 against the symbolic cavity equations."""
+    local, U, E = cavity_equations.local(), x + e + t, S_a + S_b - S_a * S_b
+    S, r = (x + t) / U, x / U
     _same(local.message["S_iter"], S)
     _same(local.pair["edge_ratio"], E)
-    _same(x + t + e * S_b, held * E.subs(S_a, S))
+    _same(x + t + e * S_b, U * E.subs(S_a, S))
     _same(local.site["up"].subs(t, t + e * S_b), r / E.subs(S_a, S))
     _same(x * S.diff(x), r * (1 - S))
     _same(sp.log(E).diff(S_a, S_b), -1 / E**2)
@@ -58,23 +60,26 @@ def check_the_local_formulas() -> None:
 
 
 def check_the_regimes(f: int, inputs: int) -> None:
-    """The orders of N and U, and that what is left of them has at most degree k in the y at order x^k."""
-    leads, ys = sp.symbols(f"a:{inputs}"), sp.symbols(f"y:{inputs}")
-    ring = sp.ring([x, *ys, *leads], sp.ZZ)[0]
-    for strong, coarse in product(range(inputs + 1), (False, True)):
-        if coarse and strong < f:
+    """Assert the leading orders of N and U, and that the rest has at most degree k in the y at order x^k."""
+    leading_coefficients, ys = sp.symbols(f"a:{inputs}"), sp.symbols(f"y:{inputs}")
+    ring = sp.ring([x, *ys, *leading_coefficients], sp.ZZ)[0]
+    for of_order_1, pooled in product(range(inputs + 1), (False, True)):
+        if pooled and of_order_1 < f:
             continue
-        chances = [a + x * y for a, y in zip(leads[:strong], ys, strict=False)]
-        chances += [x * (y if coarse else a + x * y) for a, y in zip(leads[strong:], ys[strong:], strict=True)]
-        orders = (0, 0) if strong >= f else (1, 0) if strong == f - 1 else (1, 1)
+        probabilities = [a + x * y for a, y in zip(leading_coefficients[:of_order_1], ys, strict=False)]
+        probabilities += [
+            x * (y if pooled else a + x * y)
+            for a, y in zip(leading_coefficients[of_order_1:], ys[of_order_1:], strict=True)
+        ]
+        orders = (0, 0) if of_order_1 >= f else (1, 0) if of_order_1 == f - 1 else (1, 1)
         for count, order in zip((f, f - 1), orders, strict=True):
-            powers = (ring(x) + _at_least(count, list(map(ring, chances)))).monoms()
+            powers = (ring(x) + _at_least(count, list(map(ring, probabilities)))).monoms()
             assert min(power[0] for power in powers) == order
             assert all(sum(power[1 : inputs + 1]) <= power[0] - order for power in powers)
 
 
 def check_newtons_formula(terms: int) -> None:
-    """For each monomial in two y that can occur within `terms` terms."""
+    """Assert Newton's interpolation formula for each monomial in two y that can occur within `terms` terms."""
     u, v = sp.symbols("u v")
     depths = [(i, j) for i in range(terms) for j in range(terms - i)]
 
@@ -86,19 +91,19 @@ def check_newtons_formula(terms: int) -> None:
         _same(sp.expand_func(sum(summands)), u**a * v**b)
 
 
-def _valuation(series: Poly) -> int:
+def _leading_order(series: Poly) -> int:
     return next(k for k, c in enumerate(series.coeffs()) if c)
 
 
 def _quotient(top: Poly, bottom: Poly) -> Poly:
-    shift = _valuation(bottom)
+    shift = _leading_order(bottom)
     assert not top.truncate(shift)
     return top.right_shift(shift).mul_low(inverse(bottom.right_shift(shift), _TERMS), _TERMS)
 
 
 @dataclass(frozen=True)
-class Atom:
-    """An atom of (4,2), unmerged. `inputs` are the numbers of its inputs S ≠ 0."""
+class Branch:
+    """A single branch of (4,2). `inputs` are the indices of its inputs S ≠ 0 in the list of all branches."""
 
     inputs: tuple[int, ...]
     S: Poly
@@ -107,30 +112,33 @@ class Atom:
 
     @cached_property
     def level(self) -> int:
-        return _valuation(self.W)
+        """The leading order in x of the probability W."""
+        return _leading_order(self.W)
 
     @property
-    def weak(self) -> bool:
+    def of_order_x(self) -> bool:
+        """Whether the message is of order x, and not of order 1."""
         return self.S[0] == 0
 
     @property
     def sigma(self) -> Poly:
-        return self.S.right_shift(self.weak)
+        """The message, divided by its leading power of x."""
+        return self.S.right_shift(self.of_order_x)
 
 
-def _more_atoms(atoms: list[Atom], D: Poly) -> list[Atom]:
-    known, found = {atom.inputs for atom in atoms}, []
+def _more_branches(branches: list[Branch], D: Poly) -> list[Branch]:
+    known, new = {branch.inputs for branch in branches}, []
     for count in (1, 2, 3):
-        for inputs in combinations_with_replacement(range(len(atoms)), count):
-            chosen = [atoms[number] for number in inputs]
-            if inputs in known or sum(atom.level for atom in chosen) >= _ORDER:
+        for inputs in combinations_with_replacement(range(len(branches)), count):
+            chosen = [branches[number] for number in inputs]
+            if inputs in known or sum(branch.level for branch in chosen) >= _ORDER:
                 continue
-            released, held = (X + _at_least(n, [atom.S for atom in chosen]) for n in (2, 1))
+            N, U = (X + _at_least(n, [branch.S for branch in chosen]) for n in (2, 1))
             ways = math.perm(3, count) // math.prod(math.factorial(inputs.count(one)) for one in set(inputs))
-            W = _quotient(ways * held * D ** (3 - count) * math.prod(atom.W for atom in chosen), 1 + X)
-            if _valuation(W) < _ORDER:
-                found.append(Atom(inputs, _quotient(released, held), W, _quotient(X, held)))
-    return found
+            W = _quotient(ways * U * D ** (3 - count) * math.prod(branch.W for branch in chosen), 1 + X)
+            if _leading_order(W) < _ORDER:
+                new.append(Branch(inputs, _quotient(N, U), W, _quotient(X, U)))
+    return new
 
 
 def _shown(series: Poly, terms: int) -> str:
@@ -138,49 +146,49 @@ def _shown(series: Poly, terms: int) -> str:
     return sp.latex(sum(sp.Rational(str(c)) * x**k for k, c in enumerate(coefficients)), order="rev-lex")
 
 
-def _table(named: dict[str, Atom], names: dict[int, str]) -> str:
-    lines = ["| atom | inputs | level | kind | $S$ | lead | $W$ |", "|---" * 7 + "|"]
-    for name, atom in named.items():
-        inputs = " ".join(names[number] for number in atom.inputs) or "(up leg)"
-        kind, S, W = "weak" if atom.weak else "strong", _shown(atom.S, 3), _shown(atom.W, 4)
-        lines.append(f"| {name} | {inputs} | {atom.level} | {kind} | ${S}$ | {atom.sigma[0]} | ${W}$ |")
+def _table(named: dict[str, Branch], names: dict[int, str]) -> str:
+    lines = ["| branch | inputs | level | order of $S$ | $S$ | leading coefficient | $W$ |", "|---" * 7 + "|"]
+    for name, branch in named.items():
+        inputs = " ".join(names[number] for number in branch.inputs) or "(up leg)"
+        scale, S, W = "$x$" if branch.of_order_x else "1", _shown(branch.S, 3), _shown(branch.W, 4)
+        lines.append(f"| {name} | {inputs} | {branch.level} | {scale} | ${S}$ | {branch.sigma[0]} | ${W}$ |")
     return "\n".join(lines)
 
 
-def _merging(alike: dict[str, Atom]) -> dict[str, str]:
-    """Weak atoms of level 2 with the lead 2, to two terms."""
-    weights = [atom.W.right_shift(2) for atom in alike.values()]
-    ys = [atom.sigma.right_shift(1) for atom in alike.values()]
+def _merging(alike: dict[str, Branch]) -> dict[str, str]:
+    """Merge the branches of level 2 with S = 2x + …, and check to two terms that the nodes give the same sums."""
+    weights = [branch.W.right_shift(2) for branch in alike.values()]
+    ys = [branch.sigma.right_shift(1) for branch in alike.values()]
     c_0 = sum(weights, ZERO).truncate(2)
     c_1 = sum((weight * y for weight, y in zip(weights, ys, strict=True)), ZERO).truncate(1)
     for function in (lambda sigma: sigma**3, lambda sigma: _quotient(ONE, 1 + sigma)):
-        over_atoms = total(weight * function(2 + X * y) for weight, y in zip(weights, ys, strict=True))
+        over_branches = total(weight * function(2 + X * y) for weight, y in zip(weights, ys, strict=True))
         over_nodes = (c_0 - c_1) * function(2 * ONE) + c_1 * function(2 + X)
-        assert over_atoms.truncate(2) == over_nodes.truncate(2)
+        assert over_branches.truncate(2) == over_nodes.truncate(2)
     shown = {"c_0": _shown(c_0, 2), "c_1": _shown(c_1, 1), "at_0": _shown(c_0 - c_1, 2)}
     return shown | {"alike": " and ".join(alike), "ys": " and ".join(str(y[0]) for y in ys)}
 
 
 def worked_example() -> dict[str, str]:
-    """(4,2), with every atom on its own."""
+    """Compute q of (4,2) from unmerged branches, compare it with both methods, and return the fields of the text."""
     legs = blocking_series(Model(4, 2), _TERMS)
-    atoms = [Atom((), ONE, legs["up_leg"], ZERO)]
-    while new := _more_atoms(atoms, legs["D"]):
-        atoms += new
+    branches = [Branch((), ONE, legs["up_leg"], ZERO)]
+    while new := _more_branches(branches, legs["D"]):
+        branches += new
 
     free_up, up_squared = _quotient(X, 1 + X) - legs["blocked_up"], ZERO
-    for a, b in product(atoms, atoms):
+    for a, b in product(branches, branches):
         E = a.S + b.S - a.S * b.S
         up_squared += _quotient(4 * a.W * a.r**2 * b.W, (len(a.inputs) + 1) * E)
     q = in_delta({"1": 1 - 4 * (free_up - up_squared)}, _ORDER)
     assert q == enumeration.series(4, 2, _ORDER).q == enumeration.series(4, 2, _ORDER, "clusters").q
 
-    low = [number for number, atom in enumerate(atoms) if atom.level <= 2]
+    low = [number for number, branch in enumerate(branches) if branch.level <= 2]
     names = {number: f"A{k}" for k, number in enumerate(low, start=1)}
-    named = {name: atoms[number] for number, name in names.items()}
-    return _merging({name: atom for name, atom in named.items() if atom.weak and atom.sigma[0] == 2}) | {
-        "atoms": _table(named, names),
-        "count": str(len(atoms)),
+    named = {name: branches[number] for number, name in names.items()}
+    return _merging({name: branch for name, branch in named.items() if branch.of_order_x and branch.sigma[0] == 2}) | {
+        "branches": _table(named, names),
+        "count": str(len(branches)),
         "free_up": _shown(free_up, _ORDER + 1),
         "up_squared": _shown(up_squared, _ORDER + 1),
         "q": q.to_latex(),
@@ -202,6 +210,7 @@ class _Text(Template):
 
 
 def render() -> str:
+    """Run all checks, and return the text of the page."""
     check_the_local_formulas()
     for f, inputs in ((2, 1), (2, 3), (3, 4), (4, 4)):
         check_the_regimes(f, inputs)

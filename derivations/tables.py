@@ -14,6 +14,11 @@ from famsym.results.table import Table
 PAGE = Path(__file__).parents[1] / "docs" / "series.md"
 _FOLDER = PAGE.with_suffix("")
 _CLOSED_TERMS = 3
+"""The number of coefficients shown as polynomials in z. Later ones do not fit a line."""
+_LONGEST_DENOMINATOR = 10**7
+"""A fraction with a larger denominator is shown as a decimal, so that the table fits the page."""
+_WORKING_DIGITS = 200
+"""The logarithms of primes in a coefficient cancel to many digits."""
 _INTRODUCTION = """\
 # The series obtained
 
@@ -32,9 +37,9 @@ Digits = dict[str, dict[str, int]]
 def _number(series: Series, order: int, without: str = "") -> str:
     """The coefficient, but for the factor `without`. It is exact if it is a short fraction."""
     terms = {name: number for name, number in series[order].items() if name != without}
-    if set(terms) <= {"1"} and terms.get("1", 0).denominator < 10**7:
+    if set(terms) <= {"1"} and terms.get("1", 0).denominator < _LONGEST_DENOMINATOR:
         return str(terms.get("1", 0))
-    with mpmath.workdps(200):
+    with mpmath.workdps(_WORKING_DIGITS):
         factors = {name: 1 if name == "1" else mpmath.log(int(name.removeprefix("log_"))) for name in terms}
         total = mpmath.fsum(factors[name] * mpmath.mpf(c.numerator) / c.denominator for name, c in terms.items())
         return mpmath.nstr(total, 15, max_fixed=14)  # 15 whole digits would get a false 16th, as .0
@@ -49,65 +54,66 @@ def _digits(stem: str) -> Digits:
     return json.loads(path.read_text(encoding="utf-8")).get(stem, {}) if path.exists() else {}
 
 
-def _confirmations(found: Expansion, names: tuple[str, ...], witness: Expansion, digits: Digits) -> list[str]:
-    """For each order."""
-    assert all(found[name].truncated(witness.order) == witness[name] for name in names)
-    beyond = range(witness.order + 1, found.order + 1)
+def _confirmations(merged: Expansion, names: tuple[str, ...], by_clusters: Expansion, digits: Digits) -> list[str]:
+    """Say for each order how it was confirmed: exactly by the clusters, or to so many digits by the solver."""
+    assert all(merged[name].truncated(by_clusters.order) == by_clusters[name] for name in names)
+    beyond = range(by_clusters.order + 1, merged.order + 1)
     by_solver = [", ".join(str(digits.get(name, {}).get(str(n)) or "–") for name in names) for n in beyond]
-    return ["exactly"] * (witness.order + 1) + by_solver
+    return ["exactly"] * (by_clusters.order + 1) + by_solver
 
 
-def _source(path: Path, found: Expansion, flags: str = "") -> str:
-    command = f"famsym series {found.model.z} {found.model.f} --order {found.order} {flags}".strip()
-    return f"[through order {found.order}](series/{path.name}), by `{command}`"
+def _source(path: Path, merged: Expansion, flags: str = "") -> str:
+    command = f"famsym series {merged.model.z} {merged.model.f} --order {merged.order} {flags}".strip()
+    return f"[through order {merged.order}](series/{path.name}), by `{command}`"
 
 
 def _closed_forms(path: Path) -> str:
-    found = famsym.load(path)
-    orders = range(found.model.f + 1, found.model.f + 1 + _CLOSED_TERMS)
-    lines = [f"q_{n} = {found.q._coefficient(n)}" for n in orders]
-    lines += [f"s_{n} = {found.s._coefficient(n)}" for n in orders[:-1]]
+    merged = famsym.load(path)
+    orders = range(merged.model.f + 1, merged.model.f + 1 + _CLOSED_TERMS)
+    lines = [f"q_{n} = {merged.q._coefficient(n)}" for n in orders]
+    lines += [f"s_{n} = {merged.s._coefficient(n)}" for n in orders[:-1]]
     return (
-        f"## Every z, for f = {found.model.f}\n\nThe first coefficients, for z ≥ {found.model.least_z}; "
-        f"s_n is a_n + b_n·log δ. They are known {_source(path, found)}.\n\n```text\n" + "\n".join(lines) + "\n```"
+        f"## Every z, for f = {merged.model.f}\n\nThe first coefficients, for z ≥ {merged.model.least_z}; "
+        f"s_n is a_n + b_n·log δ. They are known {_source(path, merged)}.\n\n```text\n" + "\n".join(lines) + "\n```"
     )
 
 
-def _responses(path: Path, witness: Expansion) -> str:
-    found: Expansion = famsym.load(path)
-    columns = [found["chi_sg"], _factor_of("log_delta_squared", found["c_v"]), found["edge_correlation"]]
-    confirmed = _confirmations(found, RESPONSES, witness, _digits(path.stem))
-    orders = range(found.model.types[0].f + 1, found.order + 1)
+def _responses(path: Path, by_clusters: Expansion) -> str:
+    merged: Expansion = famsym.load(path)
+    columns = [merged["chi_sg"], _factor_of("log_delta_squared", merged["c_v"]), merged["edge_correlation"]]
+    confirmed = _confirmations(merged, RESPONSES, by_clusters, _digits(path.stem))
+    orders = range(merged.model.types[0].f + 1, merged.order + 1)
     rows: list = [(n, *(_number(series, n) for series in columns), confirmed[n]) for n in orders]
     table = Table(("n", "χ_SG", "c_V", "edge correlation", "confirmed"), rows)
     return (
-        f"The responses are known {_source(path, found, '--responses')}. For c_V the table has the factor "
+        f"The responses are known {_source(path, merged, '--responses')}. For c_V the table has the factor "
         f"of δⁿ·log²δ.\n\n{table.markdown()}"
     )
 
 
 def _section(path: Path) -> str:
-    witness_path, responses_path = (path.with_stem(f"{path.stem}_{kind}") for kind in ("clusters", "responses"))
-    found: Expansion = famsym.load(path)
-    witness: Expansion = famsym.load(witness_path)
-    confirmed = _confirmations(found, ("q", "s"), witness, _digits(path.stem))
-    slopes = _factor_of("log_delta", found.s)
+    by_clusters_path, responses_path = (path.with_stem(f"{path.stem}_{kind}") for kind in ("clusters", "responses"))
+    merged: Expansion = famsym.load(path)
+    by_clusters: Expansion = famsym.load(by_clusters_path)
+    confirmed = _confirmations(merged, ("q", "s"), by_clusters, _digits(path.stem))
+    slopes = _factor_of("log_delta", merged.s)
     rows: list = [
-        (n, _number(found.q, n), _number(found.s, n, without="log_delta"), _number(slopes, n), confirmed[n])
-        for n in range(found.model.types[0].f + 1, found.order + 1)
+        (n, _number(merged.q, n), _number(merged.s, n, without="log_delta"), _number(slopes, n), confirmed[n])
+        for n in range(merged.model.types[0].f + 1, merged.order + 1)
     ]
     parts = [
-        f"## {found.model}",
-        f"Merged branches go {_source(path, found)}. "
-        f"The clusters go {_source(witness_path, witness, '--method clusters')}.",
+        f"## {merged.model}",
+        f"Merged branches go {_source(path, merged)}. "
+        f"The clusters go {_source(by_clusters_path, by_clusters, '--method clusters')}.",
         Table(("n", "q_n", "a_n", "b_n", "confirmed"), rows).markdown(),
     ]
     if responses_path.exists():
-        parts.append(_responses(responses_path, witness))
+        parts.append(_responses(responses_path, by_clusters))
     return "\n\n".join(parts)
 
 
 def render() -> str:
+    """Return the text of the page, after checking that both methods agree on the orders that they share."""
     closed = map(_closed_forms, sorted(_FOLDER.glob("any_z_f?.json")))
     models = map(_section, sorted(_FOLDER.glob("z?_f?.json")))
     return "\n\n".join([_INTRODUCTION, *closed, *models]) + "\n"

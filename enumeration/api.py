@@ -1,4 +1,4 @@
-"""`series`: the exact low-temperature expansion of a model, by either method."""
+"""The exact low-temperature expansion of a model (Appendix B of the paper), by merged branches or by clusters."""
 
 from collections.abc import Callable
 from concurrent.futures import Executor
@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 from functools import partial
 from itertools import accumulate
 
-from enumeration import anydegree, migrations
-from enumeration.algebra.powerseries import Series, log_p
-from enumeration.request import Cost, Request, checked, require_time
+from enumeration import any_degree, migrations
+from enumeration.power_series import Series, log_p
+from enumeration.request import SeriesCost, SeriesRequest, checked_request, require_time
 from enumeration.result import Expansion, ExpansionInZ
 from famsym.distributions import ModelArgument
 from famsym.errors import require_choice
@@ -22,35 +22,42 @@ from famsym.running.run import Run
 
 METHODS = ("merged", "clusters")
 _SECONDS_WORTH_PROCESSES = 5
+"""A shorter run is over before worker processes have started and imported the package."""
 
 
 @dataclass(frozen=True)
 class _Method:
-    cost: Callable[[Request], Cost]
-    expand: Callable[[Request, Run], dict[str, Series]]
+    cost: Callable[[SeriesRequest], SeriesCost]
+    expand: Callable[[SeriesRequest, Run], dict[str, Series]]
     memory_in_tasks: bool
     """Whether the memory is needed by each task, or else by the process that adds up their results."""
 
 
 def _method(name: str) -> _Method:
-    """Only the clusters need numba, which is slow to import."""
+    """Import the named method. That is done late, because the clusters need numba, which is slow to import."""
     require_choice("method", name, METHODS)
     if name == "merged":
-        from enumeration.merged.cost import cost as merged_cost
         from enumeration.merged.levels import expand as merge
+        from enumeration.merged.scheduling import cost as merged_cost
 
         return _Method(merged_cost, merge, memory_in_tasks=False)
-    from enumeration.exhaustive.cost import cost
-    from enumeration.exhaustive.summing import expand
+    from enumeration.exhaustive.clusters import cost
+    from enumeration.exhaustive.observables import expand
 
     return _Method(cost, expand, memory_in_tasks=True)
 
 
-def _with_sigma(found: dict[str, Series], order: int) -> dict[str, Series]:
-    """Σ is the entropy of the initial condition, −δ·log δ − p·log p, less that of one state."""
-    delta, log_delta = Series({"1": [0, 1]}, order), Series({"log_delta": [1]}, order)
-    total_entropy = -delta * log_delta - (1 - delta) * log_p(order)
-    return {"q": found["q"], "s": found["s"], "Sigma": total_entropy - found["s"]} | found
+def configurational_entropy(s: Series) -> Series:
+    """The configurational entropy Σ = −δ·log δ − p·log p − s (Sec. III C of the paper).
+
+    It is the entropy of the initial condition less the entropy s of one state, whichever method gave s.
+    """
+    delta, log_delta = Series({"1": [0, 1]}, s.order), Series({"log_delta": [1]}, s.order)
+    return -delta * log_delta - (1 - delta) * log_p(s.order) - s
+
+
+def _with_Sigma(by_name: dict[str, Series]) -> dict[str, Series]:
+    return {"q": by_name["q"], "s": by_name["s"], "Sigma": configurational_entropy(by_name["s"])} | by_name
 
 
 def series(
@@ -64,17 +71,35 @@ def series(
     executor: Executor | None = None,
     checkpoint: PathLike | None = None,
 ) -> Expansion:
-    """The exact series of q, s and Σ in δ = 1 − p, through δ^order.
+    """Expand the overlap q, the entropy s of a state and the configurational entropy Σ exactly, in δ = 1 − p.
 
     Parameters
     ----------
-    z, f
-        Numbers, or finite laws in which every f is at least 2. With `"z"` for z, each coefficient is a polynomial in z.
-    method
-        `merged` runs the cavity recursion on series, and goes furthest. `clusters` enumerates clusters
-        of free spins by the flip rule alone, and also gives their densities.
-    responses
+    z, f : int, str or mapping
+        The degree and the facilitation: numbers, or finite distributions in which every f is at least 2. With `"z"` for
+        z, each coefficient is a polynomial in z.
+    order : int
+        The highest power of δ.
+    method : {"merged", "clusters"}
+        `merged` runs the cavity recursion on series, and goes furthest. `clusters` enumerates clusters of free spins by
+        the flip rule alone, and also gives their densities.
+    responses : bool
         Also expand chi_sg, c_v and edge_correlation. The clusters always do.
+    jobs : int, optional
+        The number of cores to use. The result does not depend on it.
+    executor : concurrent.futures.Executor, optional
+        An executor that runs the tasks, in place of local workers.
+    checkpoint : path, optional
+        A file that keeps the finished work, so that the same call resumes an interrupted run.
+
+    Returns
+    -------
+    Expansion
+        The series by name. They are per site, and entropies use natural logarithms.
+
+    Notes
+    -----
+    q = [m²] and Σ = −δ·log δ − p·log p − s (Secs. III A and III C of the paper).
 
     Examples
     --------
@@ -83,30 +108,30 @@ def series(
     >>> series("z", 3, order=4).q[4]
     -2*z*(z - 2)*(z - 1)/3
     """
-    family = anydegree.family(f) if anydegree.is_letter(z) else None
+    family = any_degree.family(f) if any_degree.is_letter(z) else None
     responses = bool(responses) and method == "merged"
     if family:
-        requests = anydegree.requests(family, order, responses)
+        requests = any_degree.requests(family, order, responses)
     else:
-        requests = [replace(checked(z, f, order), responses=responses)]
-    model, order, how = family or requests[0].model, requests[0].order, _method(method)
+        requests = [replace(checked_request(z, f, order), responses=responses)]
+    model, order, chosen = family or requests[0].model, requests[0].order, _method(method)
 
-    what, costs = f"the series of {model} to order {order}", list(map(how.cost, requests))
+    what, costs = f"the series of {model} to order {order}", list(map(chosen.cost, requests))
     seconds, memory = sum(cost.seconds for cost in costs), max(cost.bytes for cost in costs)
     parameters: Json = {"order": order, "method": method} | ({"responses": True} if responses else {})
     identity = {"command": "series", "model": str(model)} | parameters
-    found = {}
+    by_degree = {}
     migration = partial(migrations.finished_series, requests, method)
     with Run(identity, jobs, executor, checkpoint, seconds > _SECONDS_WORTH_PROCESSES, migration) as run:
-        if how.memory_in_tasks:
+        if chosen.memory_in_tasks:
             run.require_memory(what, memory, 1, "lower the order")
         else:
             require_memory(what, memory, "lower the order")
         require_time(what, seconds)
         with progress("values of z", seconds) if family else nullcontext(lambda done: None) as show:
             for request, done in zip(requests, accumulate(cost.seconds for cost in costs), strict=True):
-                found[request.model.max_degree] = _with_sigma(how.expand(request, run), order)
+                by_degree[request.model.max_degree] = _with_Sigma(chosen.expand(request, run))
                 show(done)
     if family:
-        return ExpansionInZ(family, Provenance(parameters), order, anydegree.closed_forms(family, found))
-    return Expansion(requests[0].model, Provenance(parameters), order, *found.values())
+        return ExpansionInZ(family, Provenance(parameters), order, any_degree.closed_forms(family, by_degree))
+    return Expansion(requests[0].model, Provenance(parameters), order, *by_degree.values())

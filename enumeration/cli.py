@@ -22,8 +22,8 @@ _order = click.option("--order", type=int, required=True, help="The highest powe
 def series(as_json: bool, output: Path | None, **arguments: Any) -> None:
     """Expand q, s and Sigma exactly at low temperature.
 
-    With the letter z for Z, the coefficients are polynomials in z. Z and F may also be finite laws,
-    such as 3:0.5,4:0.5 and 2:0.9,pinned:0.1.
+    With the letter z for Z, the coefficients are polynomials in z. Z and F may also be finite
+    distributions, such as 3:0.5,4:0.5 and 2:0.9,pinned:0.1.
 
     The method `clusters` is slower and independent. It always gives the responses, and the density
     of clusters of each size.

@@ -1,4 +1,4 @@
-"""What is asked of a series, and the checks that every request must pass."""
+"""The request for a series, its limits, and the checks that both methods share."""
 
 from dataclasses import dataclass
 
@@ -7,13 +7,14 @@ from famsym.errors import InputError, require_int
 from famsym.model import Model
 
 MAX_ORDER = 500
+"""This order and the next degree bound the range in which the estimates of cost are meant to hold."""
 MAX_DEGREE = 1_000_000
 MAX_SECONDS = 3e7
 """A year of one core."""
 
 
 @dataclass(frozen=True)
-class Request:
+class SeriesRequest:
     """The series of one model through δ^order. `responses` asks for χ_SG, c_V and the edge correlation too."""
 
     model: Model
@@ -23,22 +24,24 @@ class Request:
     """It starts the name of each stage, where several requests share a run."""
 
     def stage(self, name: str) -> str:
+        """Return the name under which a checkpoint keeps this stage of the request."""
         return self.label + name
 
 
 @dataclass(frozen=True)
-class Cost:
-    """A rough estimate."""
+class SeriesCost:
+    """A rough estimate of the memory and of the time on one core that a request needs."""
 
     bytes: float
     seconds: float
 
 
-def checked(z: ModelArgument, f: ModelArgument, order: int) -> Request:
+def checked_request(z: ModelArgument, f: ModelArgument, order: int) -> SeriesRequest:
+    """Return the request for this model and order, or raise an InputError if it has no such series."""
     model = Model(z, f)
     if model.poisson:
         raise InputError(
-            "an exact series needs a finite law of degrees, and a Poisson law has no largest degree; "
+            "an exact series needs a finite degree distribution, and a Poisson distribution has no largest degree; "
             "list the degrees with their fractions, as in 3:0.5,4:0.5"
         )
     if model.regular and model.f == 1:
@@ -50,14 +53,15 @@ def checked(z: ModelArgument, f: ModelArgument, order: int) -> Request:
         )
     if model.max_degree > MAX_DEGREE:
         raise InputError(f"a series takes degrees up to {MAX_DEGREE}; for all degrees at once, give the letter z")
-    return Request(model, require_int("the order", order, 0, MAX_ORDER))
+    return SeriesRequest(model, require_int("the order", order, 0, MAX_ORDER))
 
 
 def facilitations(model: Model) -> list[int]:
-    """The values of f among the spins that can ever flip, in rising order."""
+    """Return the values of f among the spins that can ever flip, in rising order."""
     return sorted({spin.f for spin in model.types if spin.f <= spin.z})
 
 
 def require_time(what: str, seconds: float) -> None:
+    """Refuse a request that would take more than a year of one core."""
     if seconds > MAX_SECONDS:
         raise InputError(f"{what} would take about {seconds / MAX_SECONDS:.2g} core-years; lower the order")

@@ -6,10 +6,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from enumeration.algebra import printing
-from enumeration.algebra.closedform import ClosedForm
-from enumeration.algebra.powerseries import Series
-from enumeration.anydegree import LETTER, AnyDegree
+from enumeration import printing
+from enumeration.any_degree import LETTER, AnyDegree, ClosedForm
+from enumeration.power_series import Series
 from famsym.errors import UnknownName
 from famsym.io import PathLike
 from famsym.io.atomic import write_text
@@ -24,10 +23,23 @@ _WITH_LOGS = ("s", "Sigma", "c_v")
 
 @dataclass(frozen=True, repr=False)
 class Expansion(Result):
-    """Series in δ = 1 − p, by name: `expansion["q"]`, or `expansion.q` for q, s and Sigma.
+    """The series in δ = 1 − p that `series` returns, by name: `expansion["q"]`, or `expansion.q`.
 
-    With `responses` there are also chi_sg, c_v and edge_correlation. The cluster method always has
-    those, and the densities n_1, n_2, … of clusters.
+    Attributes
+    ----------
+    order : int
+        The highest power of δ.
+    q, s, Sigma : Series
+        The overlap, the entropy of one state and the configurational entropy, per site.
+    series : dict
+        All series by name. With `responses` there are also chi_sg, c_v and edge_correlation. The cluster method always
+        has those, and the densities n_1, n_2, … of clusters.
+
+    Examples
+    --------
+    >>> from enumeration import series
+    >>> list(series(4, 2, order=3))
+    ['q', 's', 'Sigma']
     """
 
     kind = "series"
@@ -48,7 +60,7 @@ class Expansion(Result):
         return iter(self.series)
 
     def to_latex(self) -> str:
-        """All the series, as a whole LaTeX document."""
+        """Return all the series as a whole LaTeX document."""
         return printing.document(self._heading(), self.series)
 
     def save(self, path: PathLike) -> None:
@@ -108,12 +120,13 @@ class Expansion(Result):
 
 @dataclass(frozen=True, repr=False)
 class ExpansionInZ(Expansion):
-    """The same for every z ≥ max(3, f). Each series is a `ClosedForm`, and `at(z)` gives those of one model."""
+    """The series for every z ≥ max(3, f). Each is a `ClosedForm`, whose coefficients are polynomials in z."""
 
     model: AnyDegree  # type: ignore[assignment]
     series: dict[str, ClosedForm]  # type: ignore[assignment]
 
     def at(self, z: int) -> Expansion:
+        """Return the `Expansion` of the model with degree z."""
         series = {name: form.at(z) for name, form in self.series.items()}
         return Expansion(Model(z, self.model.f), self.provenance, self.order, series)
 

@@ -1,1 +1,1 @@
-"""Exact power series: their arithmetic, and turning them into numbers."""
+# ALIAS: this folder only keeps an old import working.

@@ -1,7 +1,8 @@
-"""The series of the built-in observables, summed over the clusters of one tree.
+"""The observables of the cluster expansion: q, s, χ_SG, c_V and the densities n_K, as exact sums over states.
 
-In a state, let Z = Σ x^k over the reachable configurations, and Z_i, Z_ij the same with spins i
-and j up. Then ⟨s_i s_j⟩_c = 4·C_ij/Z², with C_ij = Z·Z_ij − Z_i·Z_j, and the state occurs with a weight ∝ Z.
+In a state, let Z = Σ x^k over the reachable configurations, where k spins are up, and let Z_i and Z_ij be the same sum
+with spins i and j up. Then ⟨s_i s_j⟩_c = 4·C_ij/Z², with C_ij = Z·Z_ij − Z_i·Z_j. The state occurs with a probability
+proportional to Z (Appendix B of the paper).
 """
 
 from collections import defaultdict
@@ -11,21 +12,34 @@ from typing import NamedTuple
 import numpy as np
 from flint import fmpq_poly as Poly
 
-from enumeration.algebra.polynomials import LogSum, Parts, add_parts, inverse, new_parts, rational
 from enumeration.exhaustive import reachability
-from enumeration.exhaustive.cluster import Cluster, clusters_on, per_labelling
-from enumeration.exhaustive.spins import Site, largest_f, surroundings
+from enumeration.exhaustive.clusters import (
+    Cluster,
+    ClusterSpin,
+    candidate_trees,
+    clusters_on,
+    per_labelling,
+    weight_of_legs,
+)
 from enumeration.exhaustive.trees import Tree
+from enumeration.polynomials import LogSum, Parts, add_parts, inverse, new_parts, rational
+from enumeration.power_series import Series, in_delta
+from enumeration.request import SeriesRequest
 from famsym.model import Model
 from famsym.results.serialization import Json
+from famsym.running.run import Run
 from famsym.running.tasks import report_progress
+
+_INT64_SAFE = 2**62
+"""Sums that may exceed this are taken in Python's integers, which cannot overflow."""
 
 
 @dataclass
-class Totals:
+class ClusterTotals:
     """Sums over clusters, per site of the lattice, as series in x."""
 
     clusters: Poly = field(default_factory=Poly)
+    """The number of clusters."""
     variance: Poly = field(default_factory=Poly)
     """This and the next two add up ⟨s_i s_j⟩_c: for i = j, over the edges, and over all i and j."""
     on_edges: Poly = field(default_factory=Poly)
@@ -33,7 +47,8 @@ class Totals:
     chi_sg: Poly = field(default_factory=Poly)
     entropy: Parts = field(default_factory=new_parts)
 
-    def absorb(self, other: "Totals") -> None:
+    def accumulate(self, other: "ClusterTotals") -> None:
+        """Add the sums of other clusters, in place."""
         self.clusters += other.clusters
         self.variance += other.variance
         self.on_edges += other.on_edges
@@ -43,9 +58,9 @@ class Totals:
 
 
 class _Family(NamedTuple):
-    """Clusters that share their weight and Z, and with those all the arithmetic of series."""
+    """Clusters with the same legs and the same Z, for which the arithmetic of series is done only once."""
 
-    sites: tuple[Site, ...]
+    sites: tuple[ClusterSpin, ...]
     fewest_up: int
     Z: tuple[int, ...]
     """The terms that matter, from x^fewest_up on."""
@@ -60,22 +75,21 @@ class _Numerators:
 
 
 def _product(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    """Of series whose terms run along the first axis."""
+    """Multiply truncated series whose terms run along the first axis."""
     result = a[0] * b
     for k in range(1, len(a)):
         result[k:] += a[k] * b[:-k]
     return result
 
 
-def _counted(cluster: Cluster, order: int) -> tuple[_Family, np.ndarray]:
-    """The rows are the sums of C_ij on the diagonal, on the edges and everywhere, and that of its square."""
-    _, layers = reachability.masks(cluster.tree, largest_f(cluster.model))
+def _correlation_numerators(cluster: Cluster, order: int) -> tuple[_Family, np.ndarray]:
+    """Return the family of a cluster, and its sums of C_ii, of C_ij on the edges, of all C_ij and of all C_ij²."""
     fewest_up = cluster.fewest_up
-    counts = reachability.count_ups(cluster.reached(), layers, fewest_up, order - cluster.order + 1)
+    counts = reachability.count_up_pairs(cluster.reached(), cluster.tree.size, fewest_up, order - cluster.order + 1)
     family = _Family(cluster.sites, fewest_up, tuple(counts[:, -1, -1].tolist()))
-    if cluster.tree.size**2 * sum(family.Z) ** 4 >= 2**62:
+    if cluster.tree.size**2 * sum(family.Z) ** 4 >= _INT64_SAFE:
         counts = counts.astype(object)
-    # The last index is the spin that is always up.
+    # The last index stands for an extra spin that is always up, which gives Z and Z_i from the same table.
     Z, Z_i, Z_j, Z_ij = counts[:, -1:, -1:], counts[:, :-1, -1:], counts[:, -1:, :-1], counts[:, :-1, :-1]
     C = _product(Z, Z_ij) - _product(Z_i, Z_j)
     a, b = np.array(cluster.tree.edges, int).reshape(-1, 2).T
@@ -85,7 +99,7 @@ def _counted(cluster: Cluster, order: int) -> tuple[_Family, np.ndarray]:
 
 @dataclass(frozen=True)
 class SumOnTree:
-    """A task: one tree's share of each series."""
+    """The task that sums the observables over all clusters on one tree."""
 
     model: Model
     tree: Tree
@@ -93,36 +107,80 @@ class SumOnTree:
 
     @property
     def identifier(self) -> Json:
+        """What a checkpoint knows this task by."""
         return {"edges": self.tree.edges}
 
-    def run(self) -> Totals:
+    def run(self) -> ClusterTotals:
+        """Enumerate the clusters, group them into families, and add up the series of each family."""
         families: dict[_Family, _Numerators] = defaultdict(_Numerators)
         for cluster in clusters_on(self.model, self.tree, self.order):
             report_progress()
-            family, rows = _counted(cluster, self.order)
+            family, rows = _correlation_numerators(cluster, self.order)
             families[family].labellings += len(cluster.labellings)
             families[family].rows += len(cluster.labellings) * rows
 
-        terms, share = self.order + 1, rational(per_labelling(self.model, self.tree))
-        totals, logs = Totals(), LogSum(terms)
+        terms, per_site = self.order + 1, rational(per_labelling(self.model, self.tree))
+        totals, logs = ClusterTotals(), LogSum(terms)
         for family, numerators in families.items():
             report_progress()
-            weight = share * surroundings(self.model, self.order, family.sites).left_shift(family.fewest_up)
+            # A state of this family occurs weight·Z times per site, for each of its labellings.
+            weight = per_site * weight_of_legs(self.model, self.order, family.sites).left_shift(family.fewest_up)
             Z = Poly(list(family.Z))
-            over_Z = inverse(Z, len(family.Z))
-
+            inverse_Z = inverse(Z, len(family.Z))
             diagonal, on_edges, everywhere, squares = map(Poly, np.asarray(numerators.rows).tolist())
-            of_C = 4 * weight.mul_low(over_Z, terms)
-            totals.variance += of_C.mul_low(diagonal, terms)
-            totals.on_edges += of_C.mul_low(on_edges, terms)
-            totals.energy_variance += of_C.mul_low(everywhere, terms)
-            totals.chi_sg += of_C.mul_low(4 * squares * over_Z.pow_trunc(2, terms), terms)
 
-            # Z times the entropy is Z·log Z − x·Z′·log x, in which the leading power of x drops out.
+            totals.variance += correlation_sum(weight, inverse_Z, diagonal, terms)
+            totals.on_edges += correlation_sum(weight, inverse_Z, on_edges, terms)
+            totals.energy_variance += correlation_sum(weight, inverse_Z, everywhere, terms)
+            totals.chi_sg += spin_glass_susceptibility(weight, inverse_Z, squares, terms)
+
             weight *= numerators.labellings
-            chance = weight.mul_low(Z, terms)
-            totals.clusters += chance
-            logs.add([chance], [Z], [over_Z])
-            totals.entropy["log_delta"] -= weight.mul_low(Z.derivative().left_shift(1), terms)
-        add_parts(totals.entropy, logs.parts(weight_valuation=0, unit_valuation=0))
+            totals.clusters += weight.mul_low(Z, terms)
+            add_state_entropy(weight, Z, inverse_Z, terms, logs, totals.entropy)
+        add_parts(totals.entropy, logs.parts(weight_order=0, unit_order=0))
         return totals
+
+
+def correlation_sum(weight: Poly, inverse_Z: Poly, sum_of_C: Poly, terms: int) -> Poly:
+    """Σ ⟨s_i s_j⟩_c = 4·Σ C_ij/Z² over some pairs of spins, times the density weight·Z of the state.
+
+    The pairs i = j give 1 − q (Sec. III A of the paper), the edges give the correlation of neighbours (Sec. III B),
+    and all pairs give c_V/β² (Sec. III F).
+    """
+    return 4 * weight.mul_low(inverse_Z, terms).mul_low(sum_of_C, terms)
+
+
+def spin_glass_susceptibility(weight: Poly, inverse_Z: Poly, sum_of_C_squared: Poly, terms: int) -> Poly:
+    """χ_SG = Σ_ij ⟨s_i s_j⟩_c² = 16·Σ C_ij²/Z⁴, times the density weight·Z of the state (Sec. III E of the paper)."""
+    return 16 * weight.mul_low(inverse_Z.pow_trunc(3, terms), terms).mul_low(sum_of_C_squared, terms)
+
+
+def add_state_entropy(weight: Poly, Z: Poly, inverse_Z: Poly, terms: int, logs: LogSum, entropy: Parts) -> None:
+    """Add s = log Z − (x·Z′/Z)·log x, times the density weight·Z of the state (Sec. III C of the paper).
+
+    The first term goes to `logs` and the second to `entropy`. A power of x in front of Z cancels between them.
+    """
+    logs.add([weight.mul_low(Z, terms)], [Z], [inverse_Z])
+    entropy["log_delta"] -= weight.mul_low(Z.derivative().left_shift(1), terms)
+
+
+def expand(request: SeriesRequest, run: Run) -> dict[str, Series]:
+    """Return the series in δ of q, s, chi_sg, c_v, edge_correlation, and the density n_K for each size K."""
+    model, order, stage = request.model, request.order, request.stage("trees")
+    largest_first = [SumOnTree(model, tree, order) for tree in reversed(candidate_trees(model, order))]
+
+    totals = ClusterTotals()
+    by_size: dict[int, Poly] = defaultdict(Poly)
+    for task, of_tree in zip(largest_first, run.map(stage, largest_first), strict=True):
+        totals.accumulate(of_tree)
+        if of_tree.clusters:
+            by_size[task.tree.size] += of_tree.clusters
+    in_x: dict[str, Parts] = {
+        "q": {"1": 1 - totals.variance},  # q = [m²], and a spin has the variance 1 − m².
+        "s": totals.entropy,
+        "chi_sg": {"1": totals.chi_sg},
+        "c_v": {"log_delta_squared": totals.energy_variance / 4},  # β² = (log x)²/4
+        "edge_correlation": {"1": totals.on_edges * rational(2 / model.mean_degree)},  # There are z/2 edges per site.
+    }
+    in_x |= {f"n_{size}": {"1": by_size[size]} for size in sorted(by_size)}
+    return {name: in_delta(parts, order) for name, parts in in_x.items()}

@@ -1,14 +1,17 @@
-"""The series by merged branches: the cavity recursion, run on power series in x.
+"""The series by merged branches: the cavity recursion, run on power series in x = δ/p.
+
+A branch is a spin, its root, with all that lies behind it as seen from its parent. It has a cavity message S = 1 − R
+and a probability W, and both are power series in x. The leading order of W is the level of the branch. Branches whose
+messages have the same leading term are merged into a few moments, which is exact through the order that is asked for.
 
 derivations/merged_branches.md derives the method. Read the modules in this order:
 
-    atoms    the law of a message, held by a few moments for each leading coefficient
-    law      the atoms found so far, as the sources from which inputs are drawn
-    nodes    a sum over the atoms of several sources, as a short sum over nodes
-    regimes  the three ways in which inputs make a message
-    tuples   the choices of sources that a stage sums over, with their weights
-    message  the message that given inputs produce
-    growth   the sum over tuples, which gives the atoms of the next level
-    pairs    the sum over pairs, which gives the observables
-    levels   the stages in order
+    moments       merging branches into moments, and summing over them at a few interpolation nodes
+    distribution  the distribution of the message, as far as it is known
+    messages      the message S = N/U that given inputs produce, which is 1 − R_iter
+    tuples        the choices of inputs that one level sums over, with their weights
+    iteration     the sum over those inputs, which gives the branches of the next level
+    pairs         the sum over two branches that meet on an edge
+    levels        the whole recursion, and q, s, χ_SG and c_V from its sums
+    scheduling    the division of the work into tasks, and its estimated cost
 """

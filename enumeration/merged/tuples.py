@@ -1,9 +1,15 @@
-"""The choices of sources that one stage sums over, with the weights of their nodes.
+"""The choices of inputs that one stage of the recursion sums over, with the weights of their interpolation nodes.
 
-A choice is a head, which is its source of highest rank, and some others. Its tuples start at the
-sum of the first levels, and go on through all higher ones. If the others take at least d levels,
-then d levels of tuples in a row need only atoms that are known at the first of them. So a stage
-looks ahead: it takes a choice once in d levels, for all d, and files the atoms under its own level.
+A stage builds the branches of one level and scale. A choice is a multiset of classes, one for each input S ≠ 0. The
+classes are ranked by their first level, and the input of highest rank is called the head. The tuples of a choice start
+at the sum of the first levels, and go on through all higher levels.
+
+If the inputs other than the head take at least d levels, then d successive levels of tuples need only branches that are
+known at the first of them. So a stage looks ahead: it takes a choice once in d levels, for all d at once, and files the
+new branches under its own level (section 4 of derivations/merged_branches.md).
+
+For the responses, one input of a choice may be differentiated: it enters with its weight G1 or G2 in place of W, and
+the chain rule passes through it.
 """
 
 from collections import defaultdict
@@ -14,110 +20,117 @@ from typing import NamedTuple
 
 from flint import fmpq_poly as Poly
 
-from enumeration.algebra.polynomials import ONE, ZERO
-from enumeration.merged import nodes
-from enumeration.merged.atoms import Kind, Mark
-from enumeration.merged.law import Source
-from enumeration.merged.nodes import Weights
-from enumeration.merged.regimes import Regime
+from enumeration.merged.distribution import BranchClass
+from enumeration.merged.messages import Regime
+from enumeration.merged.moments import (
+    BranchWeight,
+    Differences,
+    InterpolationNode,
+    MessageScale,
+    NodeWeights,
+    add_product,
+    at_nodes,
+    differences,
+)
+from enumeration.polynomials import ONE, ZERO
 
 
-class Node(NamedTuple):
-    """One value of S for one input. In sorted order, a marked input comes last."""
+class CavityInput:
+    """A class of branches with one of its weights. `rank` is its place among all classes, by rising first level."""
 
-    marked: bool
-    rank: int
-    y: int
-
-
-class Input:
-    """A source with one of its weights. `rank` is its place among all sources, by rising first level."""
-
-    def __init__(self, source: Source, rank: int, mark: Mark, terms: int) -> None:
-        self.rank, self.mark = rank, mark
-        self.kind, self.first_level = source.kind, source.first_level
-        self.marked, self.strong = mark is not Mark.W, source.kind is Kind.STRONG
-        self.nodes = [Node(self.marked, rank, y) for y in range(terms)]
-        self._moments = source.moments[mark]
+    def __init__(self, branch_class: BranchClass, rank: int, weight_name: BranchWeight, terms: int) -> None:
+        self.rank, self.weight_name = rank, weight_name
+        self.scale, self.first_level = branch_class.scale, branch_class.first_level
+        self.differentiated, self.of_order_1 = (
+            weight_name is not BranchWeight.W,
+            branch_class.scale is MessageScale.ORDER_1,
+        )
+        self.nodes = [InterpolationNode(self.differentiated, rank, y) for y in range(terms)]
+        self._moments = branch_class.moments[weight_name]
 
     @cached_property
-    def differences(self) -> nodes.Differences:
-        return nodes.differences(self._moments)
+    def differences(self) -> Differences:
+        """The binomial moments of this weight, by level."""
+        return differences(self._moments)
 
 
-class Choice(NamedTuple):
-    """A multiset of `size` inputs, of which at most one is marked, as tuples of nodes with their weights."""
+class InputChoice(NamedTuple):
+    """A multiset of `size` inputs, of which at most one is differentiated, as tuples of nodes with their weights."""
 
     size: int
-    marked: Input | None
-    tuples: list[tuple[Node, ...]]
+    differentiated: CavityInput | None
+    tuples: list[tuple[InterpolationNode, ...]]
     weights: list[Poly]
 
 
 @dataclass
 class _Others:
-    """The inputs beside the head, by rising rank. A marked one comes last among those of its rank."""
+    """The inputs beside the head, by rising rank. A differentiated one comes last among those of its rank."""
 
-    inputs: tuple[Input, ...] = ()
+    inputs: tuple[CavityInput, ...] = ()
     without_last: "_Others | None" = None
     first_level: int = 0
-    strong: int = 0
-    marked: Input | None = None
+    of_order_1: int = 0
+    differentiated: CavityInput | None = None
     symmetry: int = 1
     """The number of orders in which equal inputs could be listed."""
-    by_level: dict[int, Weights] = field(default_factory=dict)
-    """The products of their differences, once they are needed."""
+    by_level: dict[int, NodeWeights] = field(default_factory=dict)
+    """The products of their binomial moments, by the sum of their levels. It is filled when first needed."""
 
-    def admits(self, one: Input) -> bool:
+    def admits(self, one: CavityInput) -> bool:
+        """Whether this input may come next: the order must be kept, and only one input may be differentiated."""
         if not self.inputs:
             return True
         last = self.inputs[-1]
-        in_order = one.rank > last.rank or (one.rank == last.rank and not last.marked)
-        return in_order and not (one.marked and self.marked)
+        in_order = one.rank > last.rank or (one.rank == last.rank and not last.differentiated)
+        return in_order and not (one.differentiated and self.differentiated)
 
-    def symmetry_with(self, one: Input) -> int:
+    def symmetry_with(self, one: CavityInput) -> int:
+        """Return the symmetry factor that the inputs would have with this one added."""
         if not self.inputs or self.inputs[-1].rank < one.rank:
             return self.symmetry
         return self.symmetry * (1 + sum(other.nodes[0] == one.nodes[0] for other in self.inputs))
 
-    def joined_by(self, one: Input) -> "_Others":
-        first_level, strong = self.first_level + one.first_level, self.strong + one.strong
-        marked = one if one.marked else self.marked
-        return _Others((*self.inputs, one), self, first_level, strong, marked, self.symmetry_with(one))
+    def joined_by(self, one: CavityInput) -> "_Others":
+        """Return these inputs with one more."""
+        first_level, of_order_1 = self.first_level + one.first_level, self.of_order_1 + one.of_order_1
+        differentiated = one if one.differentiated else self.differentiated
+        return _Others((*self.inputs, one), self, first_level, of_order_1, differentiated, self.symmetry_with(one))
 
 
 class _Window(NamedTuple):
-    """The weights of the others that go with one level of the head. They start at x^valuation."""
+    """The weights of the other inputs that go with one level of the head. They start at x^leading_order."""
 
-    weights: Weights
-    valuation: int
+    weights: NodeWeights
+    leading_order: int
 
 
 @dataclass(frozen=True)
-class Search:
-    """For the choices of f − 1 to `branches` inputs that are due at the stage `level`."""
+class InputSearch:
+    """A depth-first search for the choices of f − 1 to `max_inputs` inputs that are due at the stage `level`."""
 
     f: int
-    branches: int
+    max_inputs: int
     regime: Regime
     level: int
     terms: int
-    heads: list[Input]
-    others: list[Input]
-    """Both by rank."""
-    ways: Callable[[int], Poly]
-    """The factor of every tuple with so many inputs."""
+    heads: list[CavityInput]
+    others: list[CavityInput]
+    """The candidates for the other inputs. Like the heads, they are sorted by rank."""
+    placements: Callable[[int], Poly]
+    """Gives the factor that all tuples with this many inputs have in common."""
 
     @cached_property
     def _target(self) -> int:
         """The lowest sum of levels that this stage takes."""
-        return self.level - self.regime.held_valuation
+        return self.level - self.regime.U_order
 
     @cached_property
-    def _strong_inputs(self) -> range:
-        return self.regime.strong_inputs(self.f, self.branches)
+    def _order_1_inputs(self) -> range:
+        return self.regime.order_1_inputs(self.f, self.max_inputs)
 
-    def choices(self) -> Iterator[Choice]:
+    def choices(self) -> Iterator[InputChoice]:
+        """Yield every choice that is due at this stage."""
         for others in self._from(_Others(by_level={0: {(): ONE}})):
             if len(others.inputs) + 1 >= self.f - 1:
                 yield from self._with_heads(others)
@@ -127,48 +140,54 @@ class Search:
         return since_first % period == 0
 
     def _from(self, others: _Others) -> Iterator[_Others]:
-        """These others, and all that extend them."""
+        """Yield these inputs, and all extensions of them that can still be completed within the level."""
         yield others
         for one in self.others:
             # Each input that is missing, the head included, takes a branch and at least the levels of this one.
-            size, strong = len(others.inputs) + 1, others.strong + one.strong
-            missing = max(1, self._strong_inputs.start - strong, self.f - 1 - size)
+            size, of_order_1 = len(others.inputs) + 1, others.of_order_1 + one.of_order_1
+            missing = max(1, self._order_1_inputs.start - of_order_1, self.f - 1 - size)
             lowest = others.first_level + missing * one.first_level + max(one.first_level, self.heads[0].first_level)
-            fits = size + missing <= self.branches and strong < self._strong_inputs.stop and lowest <= self._target
+            fits = (
+                size + missing <= self.max_inputs and of_order_1 < self._order_1_inputs.stop and lowest <= self._target
+            )
             if fits and others.admits(one):
                 yield from self._from(others.joined_by(one))
 
-    def _with_heads(self, others: _Others) -> Iterator[Choice]:
-        period = max(1, others.first_level + self.regime.held_valuation)
+    def _with_heads(self, others: _Others) -> Iterator[InputChoice]:
+        """Complete these inputs with each head that makes a choice which is due."""
+        period = max(1, others.first_level + self.regime.U_order)
         window = cache(partial(self._window, others))
         for head in self.heads:
             since_first = self._target - others.first_level - head.first_level
             if since_first < 0:
                 return
             due = self.is_due(since_first, period)
-            if due and others.strong + head.strong in self._strong_inputs and others.admits(head):
+            if due and others.of_order_1 + head.of_order_1 in self._order_1_inputs and others.admits(head):
                 levels = min(period - since_first % period, self.terms)
-                products: Weights = {}
+                products: NodeWeights = {}
                 for head_level, column in head.differences.items():
-                    weights, valuation = window(head_level, levels)
-                    nodes.add_product(products, weights, column, self.terms, valuation)
+                    weights, leading_order = window(head_level, levels)
+                    add_product(products, weights, column, self.terms, leading_order)
                 if products:
-                    yield _choice(others, head, nodes.at_nodes(products))
+                    yield _choice(others, head, at_nodes(products))
 
     def _window(self, others: _Others, head_level: int, levels: int) -> _Window:
-        """For the `levels` levels from the target on. Each counts with the power of x by which it is ahead."""
-        found: Weights = {}
-        valuation = self.terms
+        """Sum the weights over `levels` levels from the target on, each times x to the power by which it is ahead."""
+        in_window: NodeWeights = {}
+        leading_order = self.terms
         for level, weights in self._products(others).items():
             ahead = level + head_level - self._target
             if 0 <= ahead < levels:
-                valuation = min(valuation, ahead)
+                leading_order = min(leading_order, ahead)
                 for depths, weight in weights.items():
-                    found[depths] = found.get(depths, ZERO) + weight.left_shift(ahead)
-        ways = self.ways(len(others.inputs) + 1) / others.symmetry
-        return _Window({depths: weight.mul_low(ways, self.terms) for depths, weight in found.items()}, valuation)
+                    in_window[depths] = in_window.get(depths, ZERO) + weight.left_shift(ahead)
+        placements = self.placements(len(others.inputs) + 1) / others.symmetry
+        return _Window(
+            {depths: weight.mul_low(placements, self.terms) for depths, weight in in_window.items()}, leading_order
+        )
 
-    def _products(self, others: _Others) -> dict[int, Weights]:
+    def _products(self, others: _Others) -> dict[int, NodeWeights]:
+        """Return the products of the binomial moments of these inputs, by the sum of their levels."""
         if others.without_last and not others.by_level:
             for level, weights in self._products(others.without_last).items():
                 for own_level, column in others.inputs[-1].differences.items():
@@ -176,19 +195,19 @@ class Search:
                     ahead = max(0, level + own_level + self.heads[0].first_level - self._target)
                     if ahead < self.terms:
                         into = others.by_level.setdefault(level + own_level, {})
-                        nodes.add_product(into, weights, column, self.terms - ahead)
+                        add_product(into, weights, column, self.terms - ahead)
         return others.by_level
 
 
-def _choice(others: _Others, head: Input, at_nodes: Weights) -> Choice:
+def _choice(others: _Others, head: CavityInput, by_node: NodeWeights) -> InputChoice:
     columns = [one.nodes for one in (*others.inputs, head)]
-    tuples = [tuple(map(list.__getitem__, columns, depths)) for depths in at_nodes]
-    weights, symmetry = list(at_nodes.values()), others.symmetry_with(head)
-    if symmetry > 1 or others.marked:
-        # The order of the inputs does not matter, so equal sources give fewer tuples.
-        merged: dict[tuple[Node, ...], Poly] = defaultdict(Poly)
+    tuples = [tuple(map(list.__getitem__, columns, depths)) for depths in by_node]
+    weights, symmetry = list(by_node.values()), others.symmetry_with(head)
+    if symmetry > 1 or others.differentiated:
+        # The message is symmetric in its inputs, so tuples that are permutations of each other are evaluated once.
+        merged: dict[tuple[InterpolationNode, ...], Poly] = defaultdict(Poly)
         for inputs, weight in zip(tuples, weights, strict=True):
             merged[tuple(sorted(inputs))] += weight
         repeats = symmetry // others.symmetry
         tuples, weights = list(merged), [weight / repeats for weight in merged.values()]
-    return Choice(len(columns), head if head.marked else others.marked, tuples, weights)
+    return InputChoice(len(columns), head if head.differentiated else others.differentiated, tuples, weights)

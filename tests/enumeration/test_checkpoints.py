@@ -5,11 +5,11 @@ import pytest
 
 import enumeration
 import famsym
-from enumeration.exhaustive import summing
+from enumeration.exhaustive import observables
 from enumeration.exhaustive.observables import SumOnTree
-from enumeration.merged import splitting
-from enumeration.merged.growth import Grow
-from enumeration.merged.pairs import PairUp
+from enumeration.merged import scheduling
+from enumeration.merged.iteration import IterationTask
+from enumeration.merged.pairs import PairTask
 
 ROOT = Path(__file__).parents[2]
 DATA = ROOT / "tests" / "data"
@@ -27,80 +27,84 @@ def watch(monkeypatch):
         tasks = []  # noqa: RUF012
         stop = staticmethod(lambda task: False)
 
-    for kind in (Grow, PairUp, SumOnTree):
+    for task_type in (IterationTask, PairTask, SumOnTree):
 
-        def run(task, original=kind.run):
+        def run(task, original=task_type.run):
             if Watch.stop(task):
                 raise Stop
             Watch.tasks.append(task)
             return original(task)
 
-        run.__annotations__ = kind.run.__annotations__
-        monkeypatch.setattr(kind, "run", run)
+        run.__annotations__ = task_type.run.__annotations__
+        monkeypatch.setattr(task_type, "run", run)
     return Watch
 
 
 def is_right(found):
-    witness = famsym.load(ROOT / "docs" / "series" / f"z{found.model.z}_f{found.model.f}_clusters.json")
-    return all(found[name] == witness[name].truncated(found.order) for name in found)
+    by_clusters = famsym.load(ROOT / "docs" / "series" / f"z{found.model.z}_f{found.model.f}_clusters.json")
+    return all(found[name] == by_clusters[name].truncated(found.order) for name in found)
 
 
-def released(name, tmp_path):
+def from_release(name, tmp_path):
     return shutil.copy(DATA / f"{name}.npz", tmp_path)
 
 
-def test_format_1_interrupted_among_the_atoms(watch, tmp_path):
-    """It has the strong atoms through level 5, and a piece of the weak ones. It is then stopped once more."""
-    path = released("format_1_interrupted/series_in_atoms", tmp_path)
+def test_format_1_interrupted_among_the_levels(watch, tmp_path):
+    """It has level 5 for messages of order 1, and part of it for those of order x. It is stopped once more."""
+    path = from_release("format_1_interrupted/series_in_atoms", tmp_path)
     watch.stop = lambda task: task.level == 7
     with pytest.raises(Stop):
         enumeration.series(4, 2, 9, jobs=1, checkpoint=path)
-    assert {(task.level, task.regime.kind.name) for task in watch.tasks} == {(5, "WEAK"), (6, "STRONG"), (6, "WEAK")}
+    assert {(task.level, task.regime.scale.name) for task in watch.tasks} == {
+        (5, "ORDER_X"),
+        (6, "ORDER_1"),
+        (6, "ORDER_X"),
+    }
     watch.stop = lambda task: False
     watch.tasks.clear()
     assert is_right(enumeration.series(4, 2, 9, jobs=1, checkpoint=path))
-    assert min(task.level for task in watch.tasks if isinstance(task, Grow)) == 7
+    assert min(task.level for task in watch.tasks if isinstance(task, IterationTask)) == 7
 
 
 def test_format_1_interrupted_among_the_pairs(watch, tmp_path):
-    path = released("format_1_interrupted/series_in_pairs", tmp_path)
+    path = from_release("format_1_interrupted/series_in_pairs", tmp_path)
     assert is_right(enumeration.series(5, 3, 11, jobs=1, checkpoint=path))
-    assert {(type(task), task.lowest_level) for task in watch.tasks} == {(PairUp, 9)}
+    assert {(type(task), task.lowest_level) for task in watch.tasks} == {(PairTask, 9)}
 
 
 def test_format_1_interrupted_among_the_trees_which_then_come_in_another_order(watch, tmp_path, monkeypatch):
-    path = released("format_1_interrupted/series_by_clusters", tmp_path)
-    trees = summing.candidate_trees(famsym.Model(4, 2), 5)
-    monkeypatch.setattr(summing, "candidate_trees", lambda model, order: trees[::-1])
+    path = from_release("format_1_interrupted/series_by_clusters", tmp_path)
+    trees = observables.candidate_trees(famsym.Model(4, 2), 5)
+    monkeypatch.setattr(observables, "candidate_trees", lambda model, order: trees[::-1])
     assert is_right(enumeration.series(4, 2, 5, "clusters", jobs=1, checkpoint=path))
     assert [task.tree for task in watch.tasks] == trees[:-5]
 
 
 def test_a_finished_checkpoint_of_format_1_leaves_no_work(watch, tmp_path):
-    assert is_right(enumeration.series(4, 2, 5, checkpoint=released("format_1/series", tmp_path)))
+    assert is_right(enumeration.series(4, 2, 5, checkpoint=from_release("format_1/series", tmp_path)))
     assert is_right(
-        enumeration.series(4, 2, 3, "clusters", checkpoint=released("format_1/series_by_clusters", tmp_path))
+        enumeration.series(4, 2, 3, "clusters", checkpoint=from_release("format_1/series_by_clusters", tmp_path))
     )
     assert watch.tasks == []
 
 
-@pytest.mark.parametrize("stage", [Grow, PairUp])
+@pytest.weight_name.parametrize("stage", [IterationTask, PairTask])
 def test_resuming_with_another_split_into_tasks(watch, tmp_path, monkeypatch, stage):
     def in_the_stage(task):
         return isinstance(task, stage) and getattr(task, "level", 6) == 6
 
-    monkeypatch.setattr(splitting, "SMALLEST_STAGE_TO_CUT", 0)
+    monkeypatch.setattr(scheduling, "SMALLEST_STAGE_TO_CUT", 0)
     watch.stop = lambda task: in_the_stage(task) and sum(map(in_the_stage, watch.tasks)) >= 3
     with pytest.raises(Stop):
         enumeration.series(4, 2, 8, responses=True, jobs=1, checkpoint=tmp_path / "c")
     watch.stop = lambda task: False
     watch.tasks.clear()
-    monkeypatch.setattr(splitting, "LARGEST_TASK", 30)
+    monkeypatch.setattr(scheduling, "LARGEST_TASK", 30)
     assert is_right(enumeration.series(4, 2, 8, responses=True, jobs=1, checkpoint=tmp_path / "c"))
     assert in_the_stage(watch.tasks[0])
 
 
-@pytest.mark.parametrize("other", [{"responses": True}, {"f": "2:0.6,3:0.4"}, {"z": "z", "f": 2}])
+@pytest.weight_name.parametrize("other", [{"responses": True}, {"f": "2:0.6,3:0.4"}, {"z": "z", "f": 2}])
 def test_a_checkpoint_serves_one_request(tmp_path, other):
     request = {"z": 4, "f": "2:0.7,3:0.3", "order": 4, "checkpoint": tmp_path / "c"}
     assert enumeration.series(**request) == enumeration.series(**request)

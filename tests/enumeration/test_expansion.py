@@ -81,7 +81,7 @@ def test_pade_beats_the_sum_where_the_sum_is_poor():
     assert abs(pade.value - exact) < min(pade.error, abs(plain.value - exact) / 10)
 
 
-def test_a_series_with_no_terms_yet_claims_nothing():
+def test_a_series_with_no_terms_yet_has_an_infinite_error():
     assert (1 - enumeration.series(7, 6, 5).q).evaluate(0.1).error == float("inf")
 
 

@@ -7,9 +7,9 @@ import pytest
 
 import enumeration
 from enumeration import Series
-from enumeration.algebra.powerseries import in_delta
 from enumeration.exhaustive.trees import trees
 from enumeration.legs import blocking_series
+from enumeration.power_series import in_delta
 from famsym import InputError, Model
 from tests.bruteforce import state_of
 
@@ -74,7 +74,7 @@ def test_the_papers_legs_and_densities():
 
 
 @pytest.mark.parametrize(("z", "f", "order"), [(4, 2, 6), (5, 3, 11)])
-def test_vectors_against_a_plain_search(z, f, order):
+def test_vectors_against_a_breadth_first_search(z, f, order):
     for cluster in enumeration.clusters(z, f, order).clusters[::7]:
         size, graph = cluster.tree.size, nx.empty_graph(cluster.tree.size)
         graph.add_edges_from(cluster.tree.edges)

@@ -47,8 +47,8 @@ def _sum(terms: Iterable[str]) -> str:
     return " + ".join(terms).replace("+ -", "- ") or "0"
 
 
-class Printed(ABC):
-    """The printed forms of a series in δ."""
+class PrintableSeries(ABC):
+    """The base of both kinds of series, which prints their coefficients as text and as LaTeX."""
 
     order: int
 
@@ -64,6 +64,7 @@ class Printed(ABC):
         return _sum([*terms, f"O({_power('delta', self.order + 1)})"])
 
     def to_latex(self) -> str:
+        """Return the series as LaTeX mathematics, with its O term and without dollar signs."""
         return _latex(str(self))
 
     def _repr_latex_(self) -> str:
@@ -71,7 +72,7 @@ class Printed(ABC):
 
 
 def factored(polynomial: Poly) -> str:
-    """A polynomial in z, as a number times its irreducible factors."""
+    """Write a polynomial in z as a number times its irreducible factors."""
     number, factors = polynomial.factor()
     written = []
     for factor, power in sorted(factors, key=lambda pair: (pair[0].degree(), abs(pair[0][0]))):
@@ -87,8 +88,8 @@ def _latex(text: str) -> str:
     return text
 
 
-def document(heading: str, by_name: Mapping[str, Printed]) -> str:
-    """Each series is a paragraph of inline mathematics, which LaTeX breaks at the signs."""
+def document(heading: str, by_name: Mapping[str, PrintableSeries]) -> str:
+    """Return a LaTeX document in which each series is a paragraph of inline mathematics, which breaks at the signs."""
     lines = [
         r"\documentclass{article}\usepackage[T1]{fontenc}\usepackage[landscape,margin=2cm]{geometry}",
         r"\begin{document}\raggedright\setlength{\parskip}{1em}",

@@ -6,7 +6,7 @@ import sympy as sp
 
 import enumeration
 import famsym
-from enumeration import anydegree
+from enumeration import any_degree
 
 z, delta = sp.Symbol("z"), sp.Symbol("delta", positive=True)
 
@@ -15,8 +15,8 @@ z, delta = sp.Symbol("z"), sp.Symbol("delta", positive=True)
 def test_at_degrees_that_were_not_used_against_the_clusters(f, order):
     found = enumeration.series("z", f, order, responses=f == 3, jobs=1)
     for degree in (max(3, f), 37, 1000):
-        witness = enumeration.series(degree, f, order, "clusters", jobs=1)
-        assert found.at(degree).series == {name: witness[name] for name in found}
+        by_clusters = enumeration.series(degree, f, order, "clusters", jobs=1)
+        assert found.at(degree).series == {name: by_clusters[name] for name in found}
 
 
 def test_by_clusters_with_sizes_that_small_degrees_lack():
@@ -56,6 +56,6 @@ def test_csv_is_for_sympy_too(tmp_path):
 
 
 def test_a_bound_that_is_too_low_would_show(monkeypatch):
-    monkeypatch.setattr(anydegree, "degree_bound", lambda f, order: order)
+    monkeypatch.setattr(any_degree, "degree_bound", lambda f, order: order)
     with pytest.raises(AssertionError, match="degree"):
         enumeration.series("z", 2, 4)

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from enumeration.exhaustive.cluster import Cluster
+from enumeration.exhaustive.clusters import Cluster
 from famsym.errors import InputError
 from famsym.io import PathLike
 from famsym.results import plotting
@@ -14,8 +14,10 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 MAX_DIAGRAMS = 240
+"""More diagrams, or more legs on a spin than the next limit, cannot be told apart on one page."""
 MAX_DRAWN_DEGREE = 60
 _LEG = 0.45
+"""The length of a leg, in edges. It is below one half, so that the legs of neighbours do not touch."""
 _DASHED = (0, (1.5, 1.2))
 
 
@@ -69,6 +71,7 @@ def _draw(axes: "Axes", cluster: Cluster, span: float) -> None:
 
 
 def draw_clusters(clusters: Sequence[Cluster], path: PathLike | None, ax: plotting.Target) -> plotting.Drawn:
+    """Draw one diagram for each cluster, by rising order, with its order and multiplicity as the title."""
     if not 0 < len(clusters) <= MAX_DIAGRAMS:
         raise InputError(f"a plot takes 1 to {MAX_DIAGRAMS} clusters, and this order has {len(clusters)}")
     if clusters[0].model.max_degree > MAX_DRAWN_DEGREE:

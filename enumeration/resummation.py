@@ -1,4 +1,4 @@
-"""Turning a truncated series into a number with an error: the plain sum, and Padé approximants."""
+"""Resummation: a number with an error from a truncated series, by the partial sum or by Padé approximants."""
 
 import math
 from collections.abc import Callable
@@ -10,11 +10,16 @@ import mpmath
 from famsym.percolation.roots import Real
 from famsym.results.estimate import Estimate
 
-WINDOW = 3  # Coefficients change sign, so any one term can be small by accident.
+WINDOW = 3
+"""The number of last terms that estimate the error. Coefficients change sign, so one can be small by accident."""
+_PADE_SAFETY_FACTOR = 2
+"""Successive approximants can drift one way, so that their spread understates the distance to the limit."""
+_GUARD_BITS = 200
+"""The working precision that is left after all expected cancellation, far more than the 53 bits of the result."""
 
 
 def _sum(ctx: mpmath.MPContext, terms: list[Real]) -> tuple[Real, Real]:
-    """The error is the size of the last terms, times the geometric tail if they fall slowly."""
+    """Return the partial sum. Its error is the size of the last terms, times a geometric tail if they fall slowly."""
     last = ctx.fsum(map(abs, terms[-WINDOW:]))
     before = ctx.fsum(map(abs, terms[-2 * WINDOW : -WINDOW]))
     if last == 0:
@@ -38,21 +43,21 @@ def _pade(ctx: mpmath.MPContext, terms: list[Real]) -> tuple[Real, Real]:
             break
     if len(values) <= WINDOW:
         return _sum(ctx, terms)
-    return values[0], 2 * max(abs(value - values[0]) for value in values)
+    return values[0], _PADE_SAFETY_FACTOR * max(abs(value - values[0]) for value in values)
 
 
 METHODS: dict[str, Callable[[mpmath.MPContext, list[Real]], tuple[Real, Real]]] = {"sum": _sum, "pade": _pade}
 
 
 def evaluate(coefficients: list[dict[str, Fraction]], delta: float, method: str) -> Estimate:
-    """log δ is held at its value, which leaves an ordinary series to sum."""
+    """Sum a series at δ by the named method. log δ is fixed at its value, which leaves an ordinary power series."""
     if delta == 0:
         return Estimate(float(coefficients[0].get("1", 0)), 0)
     ctx = mpmath.mp.clone()
     # The logarithms of primes cancel to many digits, and the terms span many orders of δ.
     numbers = [number for coefficient in coefficients for number in coefficient.values()]
     largest = max((int(abs(number)).bit_length() for number in numbers), default=0)
-    ctx.prec = 200 + largest + int(2 * len(coefficients) * -math.log2(delta))
+    ctx.prec = _GUARD_BITS + largest + int(2 * len(coefficients) * -math.log2(delta))
     basis = {"1": 1, "log_delta": ctx.log(delta), "log_delta_squared": ctx.log(delta) ** 2}
     basis |= {name: ctx.log(int(name[4:])) for term in coefficients for name in term if name not in basis}
     terms = [
