@@ -88,7 +88,7 @@ def test_a_finished_checkpoint_of_format_1_leaves_no_work(watch, tmp_path):
     assert watch.tasks == []
 
 
-@pytest.weight_name.parametrize("stage", [IterationTask, PairTask])
+@pytest.mark.parametrize("stage", [IterationTask, PairTask])
 def test_resuming_with_another_split_into_tasks(watch, tmp_path, monkeypatch, stage):
     def in_the_stage(task):
         return isinstance(task, stage) and getattr(task, "level", 6) == 6
@@ -104,7 +104,7 @@ def test_resuming_with_another_split_into_tasks(watch, tmp_path, monkeypatch, st
     assert in_the_stage(watch.tasks[0])
 
 
-@pytest.weight_name.parametrize("other", [{"responses": True}, {"f": "2:0.6,3:0.4"}, {"z": "z", "f": 2}])
+@pytest.mark.parametrize("other", [{"responses": True}, {"f": "2:0.6,3:0.4"}, {"z": "z", "f": 2}])
 def test_a_checkpoint_serves_one_request(tmp_path, other):
     request = {"z": 4, "f": "2:0.7,3:0.3", "order": 4, "checkpoint": tmp_path / "c"}
     assert enumeration.series(**request) == enumeration.series(**request)
