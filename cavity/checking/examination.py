@@ -106,7 +106,7 @@ class Examination:
             raise InputError(
                 f"{sheet.origin}: no column names an observable{header}; the names are "
                 f"{', '.join(headings.OBSERVABLES)}; R or m; R_1, … with R_iter, R_site or magnetization"
-                + ("" if sheet.lines is None else _unknown_headings(sheet))
+                f"{sheet.advice_on_names}"
             )
         columns = {kind: sheet.floats(kind) for kind in sheet.among(headings.MEMBERS)}
         for some in places.rows_by_point(sheet):
@@ -183,11 +183,6 @@ class Examination:
         for one in self._populations:
             claims.append(replace(one, size=min(one.size, messages.get(one.place.at, one.size))))
         return claims
-
-
-def _unknown_headings(sheet: Sheet) -> str:
-    unknown = f"; these headings are unknown: {', '.join(sheet.unknown):.80}" if sheet.unknown else ""
-    return f"{unknown}; give a name for each column with --columns, as in --columns p,q"
 
 
 def _judged_at(place: places.Place, comparison: Comparison) -> At:

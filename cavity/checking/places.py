@@ -55,7 +55,8 @@ def place_of(model: Model, sheet: Sheet, row: int, p: units.Values) -> Place:
     """From the sheet's own column, or else from the argument `p`."""
     unit = unit_of(sheet)
     if unit is None and p is None:
-        raise InputError(f"{sheet.origin} has no column p, T, x or beta; add one, or give the point with --p")
+        remedy = f"add one, or give the point with --p{sheet.advice_on_names}"
+        raise InputError(f"{sheet.origin} has no column p, T, x or beta; {remedy}")
     if unit is None:
         return Place(At(model, units.one_temperature(model, p), _x_dynamics(model, sheet, row)))
     x_dynamics = _x_dynamics(model, sheet, row)

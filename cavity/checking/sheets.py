@@ -36,10 +36,10 @@ class Column:
         return DEFAULT_TOLERANCE if isinstance(self.cells[0], float | Estimate) else DOUBLE_PRECISION
 
     @property
-    def has_decimals(self) -> bool:
-        """Whether it has finite numbers that are not whole."""
+    def could_count(self) -> bool:
+        """Whether its numbers are whole and not negative, as those of z and f are."""
         numbers = (parse_number(as_text(self.cells[row])) for row in spread(range(len(self.cells))))
-        return any(number and math.isfinite(number.value) and not number.value.is_integer() for number in numbers)
+        return not any(number and (number.value < 0 or number.value % 1 > 0) for number in numbers)
 
     @cached_property
     def digits_if_rounded(self) -> "Digits | None":
@@ -71,7 +71,7 @@ class Sheet:
             name = headings.name_of(column.heading)
             if name == headings.BARE_ERROR or (len(sigmas) > 1 and column in sigmas):  # Σ would be there once.
                 name = f"{before}_error" if before in headings.OBSERVABLES else None
-            if name in ("z", "f") and column.has_decimals:  # a free energy, say, and no parameter of the model
+            if name in ("z", "f") and not column.could_count:  # a free energy, say, and no parameter of the model
                 name = None
             if name in named:
                 option = ", or name the columns with --columns" if header else ""
@@ -96,6 +96,12 @@ class Sheet:
 
     def renamed(self, old: str, new: str) -> Self:
         return replace(self, columns={new if name == old else name: column for name, column in self.columns.items()})
+
+    @property
+    def advice_on_names(self) -> str:
+        """The end of a refusal for a missing column of a file: the headings that are unknown, and how to name them."""
+        unknown = f"; these headings are unknown: {', '.join(self.unknown):.80}" if self.unknown else ""
+        return "" if self.lines is None else f"{unknown}; --columns gives a name to each column, as in --columns p,q"
 
     def label(self, row: int) -> str:
         return f"row {row + 1}" if self.lines is None else f"line {self.lines[row]}"

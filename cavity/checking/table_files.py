@@ -5,6 +5,7 @@ The names come from the header of each block, or from the user, who gives one fo
 
 import os
 import re
+from dataclasses import replace
 
 from cavity.checking import headings
 from cavity.checking.sheets import Column, Sheet
@@ -87,11 +88,12 @@ def _blocks(path: PathLike, lines: Lines, stated: Stated) -> list[Block]:
         raise InputError(f"{path} has blocks with different headers, so one --columns cannot name them; split the file")
     if blocks:
         return blocks
-    if stated.columns:  # Their names guide the choice of the separator, as a header above the file would.
-        block = read_block(path, lines, _VOCABULARY, stated, Line(0, " ".join("?" for _ in stated.columns), True))
-        return [Block(path, block.layout.without_header(), block.rows)]
-
+    if stated.columns and len(stated.columns) == 1:  # Only a header can tell that 0,5 is one cell.
+        block = read_block(path, lines, _VOCABULARY, stated, header=Line(0, stated.columns[0]))
+        return [replace(block, layout=replace(block.layout, header=None))]
     block = read_block(path, lines, _VOCABULARY, stated)
+    if stated.columns:
+        return [block]
     width = int(block.rows.widths.max(initial=2))
     example = f"--columns {','.join(['p', 'q', *_IGNORE * min(width - 2, 8)]) if width > 1 else 'R'}"
     remedy = f"give a name for each column, as in {example}; the names are those of famsym check --help"
@@ -127,6 +129,7 @@ def _header_names(block: Block) -> tuple[list[str], list[Line]]:
         stack = [above[number] for number in range(last - count + 1, last + 1) if number in above]
         if len(stack) == count and layout.header in stack and all(re.match(r"[\s,;]", top.text) for top in stack[:-1]):
             *levels, index = (list(filter(None, trimmed(layout.separator.cut(line.text)))) for line in stack)
+            levels = [level * (width - len(index)) if len(level) == 1 else level for level in levels]  # printed once
             if all(len(index) + len(level) == width for level in levels) and not re.match(r"[\s,;]", stack[-1].text):
                 return index + ["_".join(parts) for parts in zip(*levels, strict=True)], stack
     return [""] * block.may_have_row_names() + layout.headings, [layout.header] if layout.header else []

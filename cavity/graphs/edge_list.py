@@ -10,7 +10,7 @@ import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
-from itertools import chain, islice, pairwise
+from itertools import chain, combinations, pairwise
 
 import numpy as np
 
@@ -111,7 +111,9 @@ def _delimited(path: PathLike, text: str, stated: Stated) -> Listing:
     first, second = block.rows.columns(ends.columns)
     if not all(first) or not all(second):
         row = min(column.index("") for column in (first, second) if "" in column)
-        raise refusal(path, block.rows.numbers[row], "an edge needs two labels; start any other line with #")
+        raise refusal(
+            path, block.rows.numbers[row], "an edge needs two labels; start any other line with #, or give --skip"
+        )
     listing = _sorted(path, Listing(*indexed(chain.from_iterable(zip(first, second, strict=True))), block.rows.numbers))
 
     words = [k for k, label in enumerate(listing.labels) if not is_count(label)]
@@ -195,7 +197,7 @@ def _find_ends(block: Block, stated: Stated, has_r_names: bool) -> _Ends:
         if aside == 0 and not has_r_names and _counter_may_be_nodes(block, columns):
             warnings.append(f"column 1 was ignored as row numbers, but {_choice(ends, (0, 1))}")
         elif max(first, second) < len(columns):
-            warnings += islice(_further_columns(block, headings, columns, ends), 1)
+            warnings = [*_better_ends(block, columns, ends), *_next_column(block, headings, columns, ends)][:1]
 
     roles = {} if aside is None else {aside: "a tag" if len(set(columns[aside])) == 1 else "row names"}
     ignored = [
@@ -233,10 +235,20 @@ def _counter_may_be_nodes(block: Block, columns: list[list[str]]) -> bool:
     return is_count(counter[0]) and is_count(a[0]) and not fits_the_header and all(map(str.__ne__, counter, a))
 
 
-def _further_columns(
-    block: Block, headings: list[str], columns: list[list[str]], ends: tuple[int, int]
-) -> Iterator[str]:
-    """Warn if the column after the ends could hold nodes, or has a weight of 0. Refuse if it suits them better."""
+def _better_ends(block: Block, columns: list[list[str]], ends: tuple[int, int]) -> Iterator[str]:
+    """Unnamed ends that share no label may be an id or a time. Refuse, or warn, if two other columns share labels."""
+    if _named_ends(block.layout.headings) or _share_labels(*(columns[k] for k in ends)):
+        return
+    pairs = [(a, b) for a, b in combinations(range(len(columns)), 2) if _could_be_ends(columns[a], columns[b])]
+    if overlaps := {(a, b): _overlap(columns[a], columns[b]) for a, b in pairs}:
+        best = max(overlaps, key=overlaps.__getitem__)
+        if overlaps[best] > _CLEAR_OVERLAP:
+            raise InputError(f"{block.path}: {_choice(ends, best)}; say which")
+        yield f"columns {ends[0] + 1} and {ends[1] + 1} were read, but {_choice(ends, best)}"
+
+
+def _next_column(block: Block, headings: list[str], columns: list[list[str]], ends: tuple[int, int]) -> Iterator[str]:
+    """Warn if the column after the ends could hold nodes, or has a weight of 0. Refuse a third word with no heading."""
     a, b, k = columns[ends[0]], columns[ends[1]], max(ends) + 1
     if k == len(columns) or _NO_NODES.fullmatch(headings[k]):
         return
@@ -250,8 +262,6 @@ def _further_columns(
         cause = f"expected two labels and perhaps weights, but found {abridged(column[row])} after them"
         remedy = f"put labels with spaces in quotes; otherwise {choice}"
         raise refusal(block.path, block.rows.numbers[row], f"{cause}; {remedy}")
-    if _could_be_ends(b, column) and not _share_labels(a, b) and _overlap(b, column) > _CLEAR_OVERLAP:
-        raise InputError(f"{block.path}: {choice}; say which")
     is_like_the_ends = _share_labels(column, b) if words else all(map(is_count, {as_whole(b[0]), *values}))
     if is_like_the_ends and len(values) + (not all(column)) > 1:
         yield f"column {k + 1} was ignored as weights, but {choice}"

@@ -107,6 +107,8 @@ def _parse_standard_format(path: PathLike, text: str, stated: Stated) -> Listing
             return replace(parse(text), form=name)
         except InputError:
             raise
+        except ImportError as error:  # networkx needs the module bz2, which some builds of Python lack.
+            raise InputError(f"{path} is in the {name} format, whose reader cannot be imported: {error}") from None
         except Exception as error:  # The libraries raise every kind of error for a damaged file.
             cause = " ".join(str(error).split()) or "it ends too soon"
             raise InputError(f"{path} is in the {name} format, but cannot be read: {cause:.150}") from None

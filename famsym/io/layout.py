@@ -125,10 +125,6 @@ class Layout:
     headings: list[str]
     skipped: list[Line]
 
-    def without_header(self) -> "Layout":
-        """The same layout for rows that have no header."""
-        return replace(self, header=None, headings=[])
-
 
 @dataclass(frozen=True)
 class Block:
@@ -294,6 +290,9 @@ class _Top:
             if kind in (_Kind.HEADER, _Kind.UNKNOWN_HEADER) or (kind is _Kind.TITLE and not pending):
                 start, pending, header = k + 1, None, self.lines[k] if kind is _Kind.HEADER else header
             pending = pending or (kind if kind in (_Kind.LIKE_A_ROW, _Kind.UNCLEAR) else None)
+        if not pending and start == top.stop < len(self.lines):
+            cause = f"none of {_MOST_TITLES} lines is {self.vocabulary.row}; give {self.stated.prefix}skip N"
+            raise refusal(path, self.lines.numbers[start - 1], cause)
         if pending is _Kind.UNCLEAR and self.stated.skip is None:
             number = self.lines.numbers[start]
             question = f"this could be a header or {self.vocabulary.row}"
@@ -321,10 +320,11 @@ class _Top:
         word_columns = {k for row in rows for k, cell in enumerate(row) if cell and not is_value(cell)}
         misplaced = rows and any(cell and not is_value(cell) and k not in word_columns for k, cell in enumerate(cells))
         is_as_wide = any(len(row) == len(cells) for row in rows)
+        heads_values = bool(misplaced) and (not word_columns or len(cells) <= max(map(len, rows)))
 
         if _RULE.fullmatch(text):
             return _Kind.TITLE
-        if kind := self._kind_by_names(index, below, rows, bool(misplaced), has_header):
+        if kind := self._kind_by_names(index, below, rows, heads_values, has_header):
             return kind
         if has_header:  # Only units may follow a header, and they hold no number.
             are_units = misplaced and not any(is_value(cell) or _NUMBER_INSIDE.search(cell) for cell in cells)
@@ -344,7 +344,7 @@ class _Top:
         return _Kind.TITLE
 
     def _kind_by_names(
-        self, index: int, below: int, rows: list[list[str]], misplaced: bool, has_header: bool
+        self, index: int, below: int, rows: list[list[str]], heads_values: bool, has_header: bool
     ) -> _Kind | None:
         """None unless the line has known names. Above rows of words, those could be labels such as `a b`."""
         cells = self.headings(self.lines.texts[index])
@@ -354,8 +354,10 @@ class _Top:
         if is_a_sentence or not self.vocabulary.is_header(cells):
             return None
         is_all_stated = self.stated.columns is not None and self.stated.skip is not None
-        if misplaced or (self.vocabulary.is_reserved(cells) and not is_all_stated):
+        if heads_values or (self.vocabulary.is_reserved(cells) and not is_all_stated):
             return _Kind.HEADER
+        if any(map(self.vocabulary.is_value, cells)):
+            return None
         is_spelled_alike = {spelling(cell) for cell in cells[:2]} == {spelling(row[0]) for row in rows[-1:] if row}
         if has_header or is_spelled_alike or self._recurs(cells, index, below):
             return None

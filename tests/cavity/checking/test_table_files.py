@@ -3,14 +3,18 @@ import gzip
 import lzma
 import pickle
 import re
+from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
+import cavity
 from cavity.checking.table_files import read_table
 from famsym import InputError
 from famsym.io.layout import Stated
+
+INPUTS = Path(__file__).parents[2] / "data" / "inputs"
 
 
 @pytest.fixture
@@ -114,3 +118,75 @@ def test_numpy_files_are_named(read, tmp_path):
     for suffix in ("npz", "npy"):
         with pytest.raises(InputError, match=rf"\({suffix}\)"):
             read((tmp_path / f"a.{suffix}").read_bytes())
+
+
+def statuses(path, **options):
+    return [comparison.status for comparison in cavity.check(4, 2, path, **options).comparisons]
+
+
+@pytest.mark.parametrize(
+    ("name", "expected"),
+    [
+        ("remark.dat", ["passed", "failed"]),
+        ("free_energy.csv", ["passed", "passed", "not checked"]),
+        ("series_thousands.tsv", ["passed"] * 3),
+        ("pandas_agg.csv", ["passed"] * 2),
+        ("pandas_printed_index.txt", ["passed"] * 2),
+        ("q_mean.csv", ["passed"] * 2),
+    ],
+)
+def test_tables_that_need_no_option(name, expected):
+    assert statuses(INPUTS / f"table_{name}") == expected
+
+
+def test_a_thousands_separator_excuses_no_wrong_coefficient(tmp_path):
+    (tmp_path / "series").write_text("order;q\n3;-96,000\n5;-8.858\n5;-8 858\n5;-8,859\n5;-8,858,000\n")
+    assert statuses(tmp_path / "series") == ["passed"] * 3 + ["failed"] * 2
+
+
+def test_a_time_is_not_taken_for_the_temperature_in_silence(read):
+    with pytest.raises(InputError, match=re.escape("temperature (--columns T,q) or a time (--columns -,q")):
+        cavity.check(4, 2, INPUTS / "table_time.csv")
+    assert statuses(INPUTS / "table_time.csv", columns="-,q", p=0.92) == ["failed", "failed", "passed"]
+    assert "or a time" in read("t,q\n0.5,0.93\n").notes[0]
+
+
+def test_unknown_names_are_mapped(cli):
+    refused = cli(f"check 4 2 {INPUTS / 'table_unknown_names.csv'}")
+    assert "the names in 'rho,overlap' are unknown" in refused.err and "--columns p,q" in refused.err
+    assert "2 passed, 0 failed" in cli(f"check 4 2 {INPUTS / 'table_unknown_names.csv'} --columns p,q").out
+
+
+@pytest.mark.parametrize(
+    ("content", "layout"),
+    [
+        ("0,9 0,5\n", {"columns": "p,q"}),
+        ("Run 7\nrho,n,overlap\n0.9,5,0.5\n", {"columns": ["p", "-", "q"]}),
+        (",0,1\n0,0.9,0.5\n", {"columns": "p,q"}),
+        ("q s\n0.9 0.5\n", {"columns": "p,q"}),
+        ("0.1 0.2\np q\n0.9 0.5\n", {"skip": 1}),
+        ("N 1000\n0.9 0.5\n", {"columns": "p,q", "skip": 1}),
+    ],
+)
+def test_a_stated_layout(read, content, layout):
+    ((headings, row),) = contents(read(content, **layout))
+    assert (headings, [cell.replace(",", ".") for cell in row]) == (["p", "q"], ["0.9", "0.5"])
+
+
+def test_one_stated_column_keeps_its_decimal_commas(read):
+    assert contents(read("0,5\n0,25\n", columns="R")) == [[["R"], ["0,5"], ["0,25"]]]
+
+
+@pytest.mark.parametrize(
+    ("content", "columns", "cause"),
+    [
+        ("0.9,0.5,1\n", "p,q", "it has 3 fields, but --columns has 2"),
+        ("0.9,0.5\n", "p,q,s", "it has 2 fields, but --columns has 3"),
+        ("0.9,0.5\n", "p,overlap", "the unknown name 'overlap'"),
+        ("N 1000\n0.9 0.5\n", "p,q", "give --skip 1 to skip it"),
+        ("# p q\n0.9 0.5\n# p s\n0.9 0.1\n", "p,q", "blocks with different headers"),
+    ],
+)
+def test_a_stated_layout_that_does_not_fit_is_refused(read, content, columns, cause):
+    with pytest.raises(InputError, match=re.escape(cause)):
+        read(content, columns=columns)

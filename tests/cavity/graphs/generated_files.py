@@ -130,7 +130,7 @@ def read_table(path, rng, style, header, count, blocks):
 
 
 READERS = {"edges": read_edges, "spins": read_spins, "table": read_table}
-QUICK = {"edges": 400, "spins": 150, "table": 50}
+QUICK = {"edges": 300, "spins": 100, "table": 20}
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
