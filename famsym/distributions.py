@@ -1,10 +1,10 @@
-"""Reading the two arguments of a model: the law of the degrees, and that of the facilitations.
+"""The distributions of the degree z and of the facilitation f, read from the two arguments of a model.
 
     z    4      3:0.5,4:0.5     3:120,4:80            poisson:4.5
     f    2      2:0.7,3:0.3     2:0.9,pinned:0.1      z-2
 
-A dict stands for a list with colons. Decimal fractions are exact, and must add up to 1. Whole
-numbers are counts, and are normalised.
+A dict stands for a list with colons. Decimal fractions are exact, and must add up to 1. Whole numbers are counts, and
+are normalised.
 """
 
 import math
@@ -19,10 +19,15 @@ from famsym import decimals
 from famsym.errors import InputError, require_int
 
 ModelArgument = int | str | Mapping[Any, Any]
-"""What `z` or `f` may be."""
+"""What a user may give for `z` or `f`."""
 
 MEAN_DEGREES = (Fraction(1, 1000), Fraction(100))
-"""The range of the mean of a Poisson law."""
+"""The lowest and the highest mean of a Poisson distribution."""
+
+_MAX_EXPONENT = 100  # Exact arithmetic on a fraction such as 1e-999999999 would not end.
+_SUM_ROUNDING = 1e-13  # Floats that are meant to add up to 1 miss it by less, even if there are hundreds.
+_SIMPLE_DENOMINATOR = 10**6  # Fractions up to this denominator are 1e-12 apart, so a float rounds at most one of them.
+_FLOAT_ROUNDING = 3e-16  # A float below 1 is off by less than this after an operation or two.
 
 _Key = TypeVar("_Key")
 _EXAMPLES = {"z": "4, 3:0.5,4:0.5 or poisson:4.5", "f": "2, 2:0.7,3:0.3, 2:0.9,pinned:0.1 or z-2"}
@@ -30,12 +35,13 @@ _EXAMPLES = {"z": "4, 3:0.5,4:0.5 or poisson:4.5", "f": "2, 2:0.7,3:0.3, 2:0.9,p
 
 @dataclass(frozen=True, order=True)
 class Facilitation:
-    """f = `offset`, or f = z + `offset` if it is `relative`. A pinned spin has f = z + 1."""
+    """A rule for f: f = `offset`, or f = z + `offset` if it is `relative`. A pinned spin has f = z + 1."""
 
     relative: bool
     offset: int
 
     def at(self, z: int) -> int:
+        """Return the facilitation of a spin of degree z. It is never negative."""
         return max(0, z + self.offset) if self.relative else self.offset
 
     def __str__(self) -> str:
@@ -45,32 +51,35 @@ class Facilitation:
 
 
 def entries(name: str, argument: ModelArgument) -> list[tuple[Any, Any]]:
-    """The pairs (value, fraction) of an argument, still unread."""
+    """Split the argument `name` into its pairs (value, fraction), without converting them to numbers."""
     if isinstance(argument, Mapping):
         return list(argument.items())
     if not isinstance(argument, str) or ":" not in argument:
         return [(argument, 1)]
     pairs = [item.split(":") for item in argument.split(",")]
     if any(len(pair) != 2 for pair in pairs):
-        raise _misspelt(name, argument)
+        raise _syntax_error(name, argument)
     return [(value.strip(), fraction.strip()) for value, fraction in pairs]
 
 
 def poisson_mean(z: ModelArgument) -> Fraction | None:
-    """The mean that `poisson:MEAN` names, or None for any other law."""
+    """Return the mean in `poisson:MEAN`, or None if `z` is any other distribution."""
     pairs = entries("z", z)
     if len(pairs) != 1 or str(pairs[0][0]).lower() != "poisson":
         return None
     if z == pairs[0][0]:
-        raise _misspelt("z", z)
+        raise _syntax_error("z", z)
     mean, (lowest, highest) = number("the mean degree", pairs[0][1]), MEAN_DEGREES
     if not lowest <= mean <= highest:
         raise InputError(f"the mean degree must lie between {written(lowest)} and {highest}, not {pairs[0][1]}")
     return mean
 
 
-def poisson_law(mean: Fraction, digits: int) -> tuple[dict[int, Fraction], float]:
-    """The law, cut where a neighbour has a higher degree with a chance below 10^−digits; and a bound on that chance."""
+def truncated_poisson(mean: Fraction, digits: int) -> tuple[dict[int, Fraction], float]:
+    """Return the Poisson distribution of degrees without its tail, and a bound on the weight of that tail.
+
+    The distribution ends where a neighbour has a higher degree with a probability below 10^−digits.
+    """
     terms = [Fraction(1), mean]
     while True:
         last = len(terms) - 1
@@ -84,43 +93,45 @@ def poisson_law(mean: Fraction, digits: int) -> tuple[dict[int, Fraction], float
 
 
 def degree(value: Any) -> int:
-    return require_int("z", _whole("z", value), 0)
+    """Read one value of z."""
+    return require_int("z", _parse_int("z", value), 0)
 
 
 def facilitation(value: Any) -> Facilitation:
+    """Read one rule for f: a whole number, `z`, `z-2` and the like, or `pinned`."""
     if isinstance(value, str):
         text = value.lower().replace(" ", "").replace("−", "-")
         if text == "pinned":
             return Facilitation(relative=True, offset=1)
         if match := re.fullmatch(r"z(-\d{1,9})?", text):
             return Facilitation(relative=True, offset=int(match[1] or 0))
-    return Facilitation(relative=False, offset=require_int("f", _whole("f", value), 0))
+    return Facilitation(relative=False, offset=require_int("f", _parse_int("f", value), 0))
 
 
 def normalised(name: str, pairs: list[tuple[_Key, Any]]) -> dict[_Key, Fraction]:
-    """The law that these pairs give, without its values of fraction 0."""
-    law: dict[_Key, Fraction] = {}
+    """Turn pairs (value, fraction or count) into a distribution. Values with the fraction 0 are left out."""
+    distribution: dict[_Key, Fraction] = {}
     for value, fraction in pairs:
-        if value in law:
+        if value in distribution:
             raise InputError(f"{name} = {value} is given twice; give each value once")
-        law[value] = number(f"the fraction of {name} = {value}", fraction)
-        if law[value] < 0:
+        distribution[value] = number(f"the fraction of {name} = {value}", fraction)
+        if distribution[value] < 0:
             raise InputError(f"the fraction of {name} = {value} must not be negative, but is {fraction}")
-    total = sum(law.values(), Fraction(0))
-    counts = total > 0 and all(fraction.denominator == 1 for fraction in law.values())
-    rounded = any(isinstance(fraction, float) for _, fraction in pairs) and abs(total - 1) < 1e-13
+    total = sum(distribution.values(), Fraction(0))
+    counts = total > 0 and all(fraction.denominator == 1 for fraction in distribution.values())
+    rounded = any(isinstance(fraction, float) for _, fraction in pairs) and abs(total - 1) < _SUM_ROUNDING
     if not (total == 1 or counts or rounded):
         raise InputError(f"the fractions of {name} must add up to 1, not {written(total)}; or give whole-number counts")
-    return {value: fraction / total for value, fraction in law.items() if fraction}
+    return {value: fraction / total for value, fraction in distribution.items() if fraction}
 
 
 @decimals.own_context()
 def number(name: str, value: Any) -> Fraction:
-    """A decimal or a ratio, exactly. A float such as 1/3 or 1 − 0.7 means the simple fraction that it rounds."""
+    """Read a decimal or a ratio exactly. A float such as 1/3 or 1 − 0.7 means the simple fraction that it rounds."""
     try:
         top, slash, bottom = str(value).replace("−", "-").partition("/")
         parts = Decimal(top), Decimal(bottom if slash else 1)
-        if any(part and abs(part.adjusted()) > 100 for part in parts):
+        if any(part and abs(part.adjusted()) > _MAX_EXPONENT for part in parts):
             raise OverflowError
         exact = Fraction(parts[0]) / Fraction(parts[1])
     except OverflowError:
@@ -129,34 +140,34 @@ def number(name: str, value: Any) -> Fraction:
         symbol = re.search(r"[A-Za-z]", str(value)) and str(value) != "nan"
         remedy = "; only a fraction in derive or bootstrap may be a symbol" if symbol else ""
         raise InputError(f"{name} must be a number such as 0.3 or 1/3, not {value!r}{remedy}") from None
-    simple = exact.limit_denominator(10**6)
-    return simple if isinstance(value, float) and simple and abs(simple - exact) < 3e-16 else exact
+    simple = exact.limit_denominator(_SIMPLE_DENOMINATOR)
+    return simple if isinstance(value, float) and simple and abs(simple - exact) < _FLOAT_ROUNDING else exact
 
 
 def written(value: Fraction) -> str:
-    """Exactly: as a decimal if that ends, and otherwise as a ratio."""
+    """Write a fraction exactly: as a decimal if that terminates, and otherwise as a ratio."""
     for places in range(value.denominator.bit_length()):
         if 10**places % value.denominator == 0:
             return format(Decimal(f"{value * 10**places}e-{places}"), "f")
     return str(value)
 
 
-def spelt(law: Mapping[Any, Fraction]) -> int | str:
-    """The argument that gives this law."""
-    if len(law) > 1:
-        return ",".join(f"{value}:{written(law[value])}" for value in sorted(law))
-    only = str(*law)
+def to_argument(distribution: Mapping[Any, Fraction]) -> int | str:
+    """Write a distribution as the argument of a model that gives it."""
+    if len(distribution) > 1:
+        return ",".join(f"{value}:{written(distribution[value])}" for value in sorted(distribution))
+    only = str(*distribution)
     return int(only) if only.isdecimal() else only
 
 
-def _whole(name: str, value: Any) -> Any:
+def _parse_int(name: str, value: Any) -> Any:
     if not isinstance(value, str):
         return value
     try:
         return int(value)
     except ValueError:
-        raise _misspelt(name, value) from None
+        raise _syntax_error(name, value) from None
 
 
-def _misspelt(name: str, text: ModelArgument) -> InputError:
-    return InputError(f"{name} must be a whole number or a law, such as {_EXAMPLES[name]}, not {text!r}")
+def _syntax_error(name: str, text: ModelArgument) -> InputError:
+    return InputError(f"{name} must be a whole number or a distribution, such as {_EXAMPLES[name]}, not {text!r}")

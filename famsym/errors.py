@@ -1,4 +1,4 @@
-"""Refusing a request: the exceptions, and the checks that every package needs."""
+"""The exceptions and warnings of famsym, and the checks of arguments that every package needs."""
 
 import operator
 from collections.abc import Collection, Iterable
@@ -6,11 +6,21 @@ from typing import Any
 
 
 class InputError(ValueError):
-    """A request that cannot be served. The message is one line, with the cause and the remedy."""
+    """The input is invalid, or beyond a stated limit. The message is one line, with the cause and the remedy.
+
+    Examples
+    --------
+    >>> import famsym
+    >>> try:
+    ...     famsym.Model(2, 1)
+    ... except famsym.InputError as error:
+    ...     print(error)
+    z must be at least 3, not 2
+    """
 
 
 class UnknownName(InputError, KeyError):
-    """A key that a result does not have. The message lists those that it has."""
+    """A result was asked for a key that it does not have. The message lists the keys that it has."""
 
     def __init__(self, name: object, known: Iterable[str]) -> None:
         super().__init__(f"there is no {name!r} here; the names are {', '.join(known)}")
@@ -20,7 +30,7 @@ class UnknownName(InputError, KeyError):
 
 
 class ResultWarning(UserWarning):
-    """A limit of a result, which the result also keeps in its `warnings`."""
+    """A result holds only in part. The result also keeps the message in its `warnings`."""
 
 
 class WorkerLost(RuntimeError):
@@ -28,7 +38,7 @@ class WorkerLost(RuntimeError):
 
 
 def require_int(name: str, value: Any, minimum: int, maximum: int | None = None) -> int:
-    """`value` as an int within the bounds. A float that is whole, such as 1e6, counts."""
+    """Return `value` as an int, or refuse it if it is out of bounds. A whole float, such as 1e6, is accepted."""
     try:
         whole = int(value) if isinstance(value, float) and value.is_integer() else operator.index(value)
     except TypeError:
@@ -41,10 +51,11 @@ def require_int(name: str, value: Any, minimum: int, maximum: int | None = None)
 
 
 def require_choice(name: str, value: Any, choices: Collection[str]) -> None:
+    """Refuse `value` unless it is one of the `choices`."""
     if value not in choices:
         raise InputError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
 
 
 def counted(count: int, noun: str) -> str:
-    """A count with its noun, for a message: `1 row`, or `2,000 rows`."""
+    """Write a count with its noun, for a message: `1 row`, or `2,000 rows`."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"

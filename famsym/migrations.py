@@ -23,13 +23,12 @@ from famsym.running.checkpoint import OldCheckpoint
 
 
 def upgraded_bootstrap(data: Json) -> Json:
-    """The first release had neither the exponents nor the list of transitions, so they are computed."""
-    from famsym.transitions.critical import STATIC
-    from famsym.transitions.result import critical_values
+    """Add the exponents and the list of transitions to a result of the first release, which had neither."""
+    from famsym.transitions.critical_values import STATIC, of_model
 
     if "transitions" in data or "symbol" in data["model"]:
         return data
-    decimals, transitions = critical_values(Model.from_dict(data["model"]), data["provenance"]["parameters"]["digits"])
+    decimals, transitions = of_model(Model.from_dict(data["model"]), data["provenance"]["parameters"]["digits"])
     return data | decimals | {"transitions": transitions} | {name: data[name] for name in STATIC}
 
 

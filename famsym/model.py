@@ -1,8 +1,8 @@
-"""The model: each spin has z neighbours, and may flip when at least f of them are up.
+"""The Fredrickson-Andersen model: each spin has z neighbours, and may flip when at least f of them are up.
 
-In a mixture, a fraction π(z, f) of the spins is of the type (z, f). A spin that is reached along
-an edge has the law ω = z·π/⟨z⟩. A formula for a site is averaged over π, and one for a message
-over ω. The plain model (z, f) is the mixture with one type.
+That is the kinetic constraint of Sec. II of the paper. In a mixture, a fraction π(z, f) of the spins is of the type (z,
+f). A spin that is reached along an edge has the distribution ω = z·π/⟨z⟩. A formula for a site is averaged over π, and
+one for a message over ω. The regular model (z, f) is the mixture with one type.
 """
 
 from collections import defaultdict
@@ -15,13 +15,16 @@ from typing import TYPE_CHECKING, Any, Self
 from famsym import distributions
 from famsym.errors import InputError, require_int
 
-CUT_DIGITS = 14
-"""A Poisson law is cut where the neighbours that are left out weigh less than 10^−14."""
+TRUNCATION_DIGITS = 14
+"""A Poisson distribution is truncated where the neighbours that are left out weigh less than 10^−14."""
 
 
 @dataclass(frozen=True)
 class SpinType:
-    """The spins of degree z and facilitation f. With f = 0 they are unconstrained, and with f > z pinned."""
+    """The spins of degree z and facilitation f, and their fraction.
+
+    With f = 0 they are unconstrained, and with f > z they are pinned.
+    """
 
     z: int
     f: int
@@ -30,25 +33,42 @@ class SpinType:
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
 class Model:
-    """A Fredrickson-Andersen model on the Bethe lattice: a plain one, with z ≥ 3 and 1 ≤ f ≤ z, or a mixture.
+    """A Fredrickson-Andersen model on the Bethe lattice: a regular one, with z ≥ 3 and 1 ≤ f ≤ z, or a mixture.
+
+    Models are immutable. Two are equal if they have the same types of spin, however they were written.
 
     Parameters
     ----------
-    z
-        A number, a law such as `"3:0.5,4:0.5"` or `{3: 0.5, 4: 0.5}`, or `"poisson:4.5"`.
-    f
-        A number, `"z-2"` (0 where that is negative), or a law such as `"2:0.9,pinned:0.1"`.
+    z : int, str or dict
+        The number of neighbours of a spin: a number, a distribution such as `"3:0.5,4:0.5"` or `{3: 0.5, 4: 0.5}`, or
+        `"poisson:4.5"`. Fractions must add up to 1, and whole numbers are taken as counts.
+    f : int, str or dict
+        The facilitation, which is the number of up neighbours that a spin needs to flip: a number, `"z-2"` (0 where
+        that is negative), or a distribution such as `"2:0.9,pinned:0.1"`. It is drawn independently of z.
 
     Attributes
     ----------
-    z, f
+    z, f : int or None
         The degree and the facilitation, or None where they vary.
-    types, neighbour_types
-        The types of spin, with their fractions π among sites, and ω among neighbours.
-    arguments
+    types, neighbour_types : tuple of SpinType
+        The types of spin, each with its `z`, `f` and `fraction`: π among sites, and ω among neighbours.
+    arguments : tuple
         The z and f that give this model again, as numbers or strings.
-    poisson, cut
-        The mean of a Poisson law, or None; and a bound on the weight, in π or ω, of the degrees left out of it.
+    poisson : Fraction or None
+        The mean of a Poisson distribution of degrees.
+    cut : float
+        A bound on the weight, in π or ω, of the degrees that are left out of a Poisson distribution; otherwise 0.
+
+    Raises
+    ------
+    InputError
+        If an argument cannot be read, or if no spin could ever flip.
+
+    Notes
+    -----
+    The spins s_i = ±1 have the energy H = Σ s_i, so each is down with probability p = 1/(1 + e^(−2/T)). They interact
+    only through the kinetic constraint (Sec. II of the paper). The distribution of a neighbour is ω(z, f) = z·π(z,
+    f)/⟨z⟩.
 
     Examples
     --------
@@ -67,37 +87,33 @@ class Model:
         cut: float
 
     def __init__(
-        self, z: distributions.ModelArgument, f: distributions.ModelArgument, *, _digits: int = CUT_DIGITS
+        self, z: distributions.ModelArgument, f: distributions.ModelArgument, *, _digits: int = TRUNCATION_DIGITS
     ) -> None:
         mean = distributions.poisson_mean(z)
         if mean:
-            degrees, cut = distributions.poisson_law(mean, _digits)
+            degrees, cut = distributions.truncated_poisson(mean, _digits)
         else:
-            degrees, cut = (
-                distributions.normalised(
-                    "z", [(distributions.degree(k), share) for k, share in distributions.entries("z", z)]
-                ),
-                0.0,
-            )
+            pairs = [(distributions.degree(k), fraction) for k, fraction in distributions.entries("z", z)]
+            degrees, cut = distributions.normalised("z", pairs), 0.0
         rules = distributions.normalised(
-            "f", [(distributions.facilitation(rule), share) for rule, share in distributions.entries("f", f)]
+            "f", [(distributions.facilitation(rule), fraction) for rule, fraction in distributions.entries("f", f)]
         )
-        types = _combined(degrees, rules)
-        _require_sound(types)
+        types = _spin_types(degrees, rules)
+        _require_valid(types)
 
         all_z, all_f = {kind.z for kind in types}, {kind.f for kind in types}
         one_z, one_f = (min(values) if len(values) == 1 else None for values in (all_z, all_f))
         arguments = (
-            f"poisson:{distributions.written(mean)}" if mean else distributions.spelt(degrees),
-            distributions.spelt(rules),
+            f"poisson:{distributions.written(mean)}" if mean else distributions.to_argument(degrees),
+            distributions.to_argument(rules),
         )
         if len(types) == 1:
             arguments = (types[0].z, types[0].f)
-        vars(self).update(z=one_z, f=one_f, types=types, arguments=arguments, poisson=mean, cut=cut)  # it is frozen
+        vars(self).update(z=one_z, f=one_f, types=types, arguments=arguments, poisson=mean, cut=cut)  # It is frozen.
 
     @classmethod
     def plain(cls, z: distributions.ModelArgument, f: distributions.ModelArgument) -> Self:
-        """The model, for a computation that takes no mixture."""
+        """Make a regular model, for a computation that takes no mixture. A mixture is refused."""
         model = cls(z, f)
         if not model.regular:
             raise InputError(f"{model} is a mixture, which this does not take; give one whole number each for z and f")
@@ -105,29 +121,32 @@ class Model:
 
     @cached_property
     def neighbour_types(self) -> tuple[SpinType, ...]:
+        """The types of a spin that is reached along an edge, with the fractions ω = z·π/⟨z⟩."""
         mean = self.mean_degree
         return tuple(SpinType(kind.z, kind.f, kind.z * kind.fraction / mean) for kind in self.types if kind.z)
 
     @property
     def regular(self) -> bool:
-        """Whether this is a plain (z, f)."""
+        """Whether all spins have the same z and f."""
         return len(self.types) == 1
 
     @property
     def mean_degree(self) -> Fraction:
+        """The mean number of neighbours, ⟨z⟩."""
         return sum((kind.z * kind.fraction for kind in self.types), Fraction(0))
 
     @property
     def max_degree(self) -> int:
+        """The largest degree. For a Poisson distribution it is the degree at which that is truncated."""
         return self.types[-1].z
 
     def refined(self, digits: int) -> "Model":
-        """The same model, with a Poisson law cut below 10^−digits. For work to many digits."""
-        return _refined(self, digits) if self.poisson and digits > CUT_DIGITS else self
+        """Return the same model with its Poisson distribution, if it has one, truncated below 10^−digits."""
+        return _refined(self, digits) if self.poisson and digits > TRUNCATION_DIGITS else self
 
     @property
     def transition(self) -> str:
-        """`discontinuous`, `continuous`, `always blocked` (f = z) or `none` (f = 1).
+        """The kind of transition: `discontinuous`, `continuous`, `always blocked` (f = z) or `none` (f = 1).
 
         For a mixture it is `mixed`: there may be several transitions, which `famsym.bootstrap` finds.
         """
@@ -141,7 +160,7 @@ class Model:
         return "continuous" if kind.f == kind.z - 1 else "discontinuous"
 
     def to_dict(self) -> dict[str, Any]:
-        """As JSON holds it. A mixture gains `types`, and the `arguments` that give its fractions exactly."""
+        """Return the model as JSON holds it. A mixture also has `types`, and `arguments` with its exact fractions."""
         data: dict[str, Any] = {"z": self.z, "f": self.f}
         if not self.regular:
             data["types"] = [{"z": kind.z, "f": kind.f, "fraction": float(kind.fraction)} for kind in self.types]
@@ -150,6 +169,7 @@ class Model:
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> Self:
+        """Make a model from the output of `to_dict`."""
         return cls(*data["arguments"]) if "types" in data else cls(data["z"], data["f"])
 
     def __eq__(self, other: object) -> bool:
@@ -171,10 +191,10 @@ class Model:
         return f"$(z, f) = ({z}, {f})$" if self.regular else rf"$(z; f) = (\text{{{z}}};\ \text{{{f}}})$"
 
 
-def _combined(
+def _spin_types(
     degrees: Mapping[int, Fraction], rules: Mapping[distributions.Facilitation, Fraction]
 ) -> tuple[SpinType, ...]:
-    """The types, by rising z and f. A spin draws its degree and its rule independently."""
+    """List the types by rising z and f. A spin draws its degree and its rule for f independently."""
     fractions: dict[tuple[int, int], Fraction] = defaultdict(Fraction)
     for z, of_degree in degrees.items():
         for rule, of_rule in rules.items():
@@ -182,7 +202,7 @@ def _combined(
     return tuple(SpinType(z, f, fraction) for (z, f), fraction in sorted(fractions.items()))
 
 
-def _require_sound(types: tuple[SpinType, ...]) -> None:
+def _require_valid(types: tuple[SpinType, ...]) -> None:
     if len(types) == 1:
         z, f = require_int("z", types[0].z, 3), require_int("f", types[0].f, 1)
         if f > z:

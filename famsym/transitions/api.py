@@ -1,5 +1,7 @@
-"""The function `bootstrap`, and its limits."""
+"""The function `bootstrap`, which solves bootstrap percolation for a model, and the limits of what it takes."""
 
+import math
+from decimal import Decimal
 from typing import Any
 
 from famsym import units
@@ -9,14 +11,19 @@ from famsym.model import Model
 from famsym.percolation import fixed_points
 from famsym.results.result import Provenance
 from famsym.symbolic.mixture import Mixture
-from famsym.transitions.critical import decimal
-from famsym.transitions.diagram import phase_diagram
-from famsym.transitions.result import AT_A_POINT, Bootstrap, critical_values, working_digits
+from famsym.transitions import critical_values
+from famsym.transitions.critical_values import decimal
+from famsym.transitions.phase_diagram import LineTracer
+from famsym.transitions.result import AT_A_POINT, DEFAULT_DIGITS, Bootstrap, PhaseDiagram
 
+# These limits keep a call within minutes.
 MAX_DIGITS = 20_000
 MAX_POISSON_DIGITS = 300
 MAX_WORK = 2 * 10**9
-"""Of points × z × (z + digits)."""
+"""The limit of points × z × (z + digits), which measures the time of a scan."""
+MAX_DIAGRAM_DIGITS = 50
+MAX_DIAGRAM_DEGREE = 60
+MAX_DIAGRAM_POISSON_MEAN = 20
 
 
 def bootstrap(
@@ -26,12 +33,36 @@ def bootstrap(
     *,
     temperature: units.Values = None,
     x: units.Values = None,
-    digits: int = 20,
+    digits: int = DEFAULT_DIGITS,
 ) -> Any:
-    """The transitions of P = p·Σ ω·Pr[Bin(z−1, P) ≥ z−f] with their exponents, and its largest root at each p given.
+    """Find the transitions of a model with their exponents, and its blocked fractions at each p given.
 
-    Returns a `Bootstrap`. If a fraction of a mixture is a symbol, it returns the phase diagram
-    instead, which has `lines`, `points` and `plot`.
+    Parameters
+    ----------
+    z, f : int, str or dict
+        The degree and the facilitation, as for `Model`. The fractions of one of them may be linear in a symbol.
+    p : number, str or iterable, optional
+        The probability of a down spin: a number, `"23/25"`, `"pc"`, a list, or a range `"START:STOP:COUNT"`.
+    temperature : number, str or iterable, optional
+        The temperature in place of p, for H = Σ s_i and k_B = 1.
+    x : number, str or iterable, optional
+        x = e^(−2/T) = (1 − p)/p in place of p.
+    digits : int, default 20
+        The number of significant digits of each decimal.
+
+    Returns
+    -------
+    Bootstrap or PhaseDiagram
+        A `Bootstrap`; or, if a fraction is a symbol, the phase diagram, which has `lines`, `points` and `plot`.
+
+    Notes
+    -----
+    The probability that a neighbour is blocked down under a down parent is the largest root of
+
+        P = p·B(P),        B(P) = Σ ω·Pr[Bin(z − 1, P) ≥ z − f],
+
+    where ω is the distribution of a neighbour's type (Sec. II of the paper). A transition is a singularity of P(p). The
+    exponents obey λ = Γ(1 − a)²/Γ(1 − 2a) = Γ(1 + b)²/Γ(1 + 2b) and γ = 1/(2a) + 1/(2b) (Sec. I).
 
     Examples
     --------
@@ -47,27 +78,43 @@ def bootstrap(
     if mixture.symbol is not None:
         if has_points:
             raise InputError(f"a phase diagram covers every p; for one point, give a number for {mixture.symbol}")
-        return phase_diagram(mixture, digits)
+        return _phase_diagram(mixture, digits)
 
     model, digits = Model(z, f), require_int("digits", digits, 1, MAX_DIGITS)
     if model.poisson:
-        require_int("digits, for a Poisson law,", digits, 1, MAX_POISSON_DIGITS)
+        require_int("digits, for a Poisson distribution,", digits, 1, MAX_POISSON_DIGITS)
     if has_points:
         _require_within_reach(model, len(units.temperatures(model, p, temperature, x)), digits)
-    working = working_digits(model, digits)
+    working = critical_values.working_digits(model, digits)
     points = units.temperatures(model, p, temperature, x, working) if has_points else []
 
-    rows = []
-    for point in points:
-        values = fixed_points.solve(model, point.p, point.critical, working, differences=False)
-        row = {"p": decimal(point.p, digits)} | {name: decimal(values[name], digits) for name in AT_A_POINT}
-        rows.append(row | {"phase": fixed_points.phase(model, point.p, point.critical)})
+    rows = [_solve_at(model, point, digits, working) for point in points]
     warnings = [warning for point in points for warning in point.warnings]
     if any(point.rounded for point in points):
         warnings.append(f"a temperature within {float(units.COLDEST)} of 0 is taken as 0, so x < 1e-289 is lost")
-    decimals, transitions = critical_values(model, digits)
+    decimals, transitions = critical_values.of_model(model, digits)
     provenance = Provenance({"p": [row["p"] for row in rows], "digits": digits})
     return Bootstrap(model, provenance, decimals, tuple(rows), transitions, warnings=tuple(warnings)).announced()
+
+
+def _solve_at(model: Model, point: units.Temperature, digits: int, working: int) -> dict[str, str]:
+    """Return the row of one point. A decimal p keeps all its digits, since rounding could move it across p_c."""
+    values = fixed_points.solve(model, point.p, point.critical, working, differences=False)
+    p = decimal(point.p, digits)
+    if not point.critical and (whole := units.terminating_decimal(point.p)) and Decimal(whole) != Decimal(p):
+        p = whole
+    row = {"p": p} | {name: decimal(values[name], digits) for name in AT_A_POINT}
+    return row | {"phase": fixed_points.phase(model, point.p, point.critical)}
+
+
+def _phase_diagram(mixture: Mixture, digits: int) -> PhaseDiagram:
+    digits = require_int("digits, for a phase diagram,", digits, 1, MAX_DIAGRAM_DIGITS)
+    if mixture.poisson:
+        require_int("the mean degree, for a phase diagram,", math.ceil(mixture.poisson), 1, MAX_DIAGRAM_POISSON_MEAN)
+    else:
+        require_int("z, for a phase diagram,", max(mixture.degrees), 1, MAX_DIAGRAM_DEGREE)
+    tracer = LineTracer(mixture, digits)
+    return PhaseDiagram(mixture, Provenance({"digits": digits}), tracer.lines(), tracer.points())
 
 
 def _require_within_reach(model: Model, points: int, digits: int) -> None:

@@ -1,71 +1,118 @@
-"""The exponents of the critical dynamics. derivations/critical_dynamics.py derives λ.
+"""The exponents λ, a, b and γ of mode-coupling theory, which governs the dynamics near p_c (Sec. I).
 
-A cavity spin persists if z − f children do, or if one fewer do and two others take turns at being
-down. Near p_c that gives the equation of mode-coupling theory, with
+A cavity spin persists if z − f of its children do, or if one fewer do and two others are down one after the other.
+Near p_c that gives the paper's Eq. (1), with the exponent parameter
 
-    λ = (1 + G/L)/2 = Γ(1 − a)²/Γ(1 − 2a) = Γ(1 + b)²/Γ(1 + 2b),        γ = 1/(2a) + 1/(2b),
-    L = Σ ω·(z − 1)(z − 2)·Pr[Bin(z − 3, P_c) = z − f − 1],              G = L + B″(P_c).
+    λ = (1 + G/L)/2,        L = Σ ω·(z − 1)(z − 2)·Pr[Bin(z − 3, P_c) = z − f − 1],        G = L + B″(P_c).
+
+derivations/critical_dynamics.py derives it. The exponents follow from λ = Γ(1 − a)²/Γ(1 − 2a) = Γ(1 + b)²/Γ(1 + 2b).
+
+The arithmetic is MPFR's, whose precision belongs to the calling thread. FLINT has a faster Γ, but only one precision
+for the whole process, which other threads and the caller would see.
 """
 
 import math
 from fractions import Fraction
 from functools import lru_cache
 
-import flint
-from flint import arb, fmpq_poly
+import gmpy2
+from flint import fmpq_poly, fmpz, fmpz_poly
+from gmpy2 import mpfr
 
 from famsym.model import Model
 from famsym.percolation import fixed_points, roots
-from famsym.percolation.roots import Real, to_fmpq
+from famsym.percolation.roots import to_fmpq
+
+_A_BOUND, _B_BOUND = Fraction(9, 20), Fraction(3, 2)  # λ ≥ 1/2 gives a ≤ 0.396 and b ≤ 1.
+_GUARD_DIGITS = 20
+_NEWTON_DIGITS = 60  # Above this, the slope costs more than a second evaluation, so secant steps take over.
+_MPFR_GAMMA_BITS = 2000  # Above this, MPFR's Γ is slower than the series below: it takes minutes at 20,000 digits.
+_SERIES_GUARD_BITS = 64  # Term k of the series is below k²·2^−k, and each block of terms adds a rounding error.
 
 
 @lru_cache(16)
-def parameter(model: Model) -> tuple[fmpq_poly, fmpq_poly]:
-    """The numerator and the denominator of λ, as polynomials in P_c."""
+def exponent_parameter(model: Model) -> tuple[fmpq_poly, fmpq_poly]:
+    """Return the numerator and the denominator of λ = (L + G)/(2L), as polynomials in P_c. For (4,2), λ = 2/3."""
     L = fmpq_poly()
     for kind in model.neighbour_types:
         others, persistent = kind.z - 3, kind.z - kind.f - 1
         if 0 <= persistent <= others:
-            chance = fmpq_poly([1, -1]) ** (others - persistent) * math.comb(others, persistent)
+            not_persistent = fmpq_poly([1, -1]) ** (others - persistent)
+            probability = math.comb(others, persistent) * not_persistent.left_shift(persistent)
             pairs = (kind.z - 1) * (kind.z - 2)
-            L += to_fmpq(kind.fraction) * pairs * chance.left_shift(persistent)
+            L += to_fmpq(kind.fraction) * pairs * probability
     G = L + fixed_points.polynomials(model)["P"].derivative().derivative()
     return L + G, 2 * L
 
 
-def decay(lambda_: Fraction, digits: int) -> Real:
-    """a: the persistence nears its plateau as t^(−a)."""
-    return _solve(lambda_, -1, Fraction(9, 20), digits)
+def exponent_a(lambda_: Fraction, digits: int) -> Fraction:
+    """Solve Γ(1 − a)²/Γ(1 − 2a) = λ, Eq. (3). At p_c the persistence approaches its plateau as t^(−a), Eq. (4)."""
+    return _solve(lambda_, -1, _A_BOUND, digits)
 
 
-def departure(lambda_: Fraction, digits: int) -> Real:
-    """b: in the liquid, it leaves the plateau as −t^b."""
-    return _solve(lambda_, +1, Fraction(3, 2), digits)
+def exponent_b(lambda_: Fraction, digits: int) -> Fraction:
+    """Solve Γ(1 + b)²/Γ(1 + 2b) = λ, Eq. (3). In the liquid the persistence leaves its plateau as −t^b."""
+    return _solve(lambda_, +1, _B_BOUND, digits)
 
 
-def _solve(lambda_: Fraction, sign: int, bound: Fraction, digits: int) -> Real:
-    """The y between 0 and `bound` with Γ(1 + sign·y)²/Γ(1 + 2·sign·y) = λ. That ratio falls from 1."""
-    ctx = roots.context(digits + roots.places(1 - lambda_) + 20)
-
-    def excess(y: Real) -> Real:
-        with flint.ctx.workprec(ctx.prec):  # mpmath's Γ takes minutes at thousands of digits.
-            shift, target = sign * _to_arb(roots.to_fraction(y)), _to_arb(lambda_).log()
-            value = target - 2 * (1 + shift).lgamma() + (1 + 2 * shift).lgamma()
-            assert value.rad() < arb(2) ** (30 - ctx.prec), "another thread has lowered FLINT's precision"
-            return ctx.mpf(tuple(map(int, value.mid().man_exp())))
-
-    def slope(y: Real) -> Real:
-        return 2 * sign * (ctx.digamma(1 + 2 * sign * y) - ctx.digamma(1 + sign * y))
-
-    if digits <= 60:
-        return roots.newton(lambda y: (excess(y), slope(y)), ctx.zero, roots.to_real(ctx, bound), digits)
-    # One secant step doubles the digits.
-    half = digits // 2 + 10
-    first = ctx.mpf(_solve(lambda_, sign, bound, half))
-    second = first * (1 + ctx.mpf(10) ** -half)
-    at_first, at_second = excess(first), excess(second)
-    return first - at_first * (second - first) / (at_second - at_first)
+def exponent_gamma(a: Fraction, b: Fraction) -> Fraction:
+    """Return γ = 1/(2a) + 1/(2b). The relaxation time of the liquid diverges as (p_c − p)^(−γ) (Sec. I)."""
+    return 1 / (2 * a) + 1 / (2 * b)
 
 
-def _to_arb(value: Fraction) -> arb:
-    return arb(to_fmpq(value))
+def _solve(lambda_: Fraction, sign: int, bound: Fraction, digits: int) -> Fraction:
+    """Find the y between 0 and `bound` with Γ(1 + sign·y)²/Γ(1 + 2·sign·y) = λ. That ratio falls from 1."""
+    working_digits = digits + roots.places(1 - lambda_) + _GUARD_DIGITS
+    with gmpy2.context(precision=math.ceil(working_digits * math.log2(10))):
+        log_lambda = gmpy2.log(mpfr(lambda_))
+
+        def residual(y: mpfr) -> mpfr:
+            return log_lambda - _log_gamma_ratio(sign * y)
+
+        def slope(y: mpfr) -> mpfr:
+            return 2 * sign * (gmpy2.digamma(1 + 2 * sign * y) - gmpy2.digamma(1 + sign * y))
+
+        if digits <= _NEWTON_DIGITS:
+            root = roots.newton(lambda y: (residual(y), slope(y)), mpfr(0), mpfr(bound), digits)
+        else:  # One secant step doubles the digits.
+            half = (digits + _GUARD_DIGITS) // 2
+            first = mpfr(_solve(lambda_, sign, bound, half))
+            second = first * (1 + mpfr(10) ** -half)
+            at_first, at_second = residual(first), residual(second)
+            root = first - at_first * (second - first) / (at_second - at_first)
+        return Fraction(*map(int, root.as_integer_ratio()))
+
+
+def _log_gamma_ratio(y: mpfr) -> mpfr:
+    """Return log[Γ(1 + y)²/Γ(1 + 2y)], to the precision of the current context.
+
+    The ratio is (1 + 2y)·B(s, s) with s = 1 + y, and Euler's B(s, s) = (2/s)·4^(−s)·₂F₁(2s, 1; s + 1; 1/2).
+    """
+    bits, s = gmpy2.get_context().precision, 1 + y
+    if bits <= _MPFR_GAMMA_BITS:
+        return 2 * gmpy2.lngamma(s) - gmpy2.lngamma(1 + 2 * y)
+    series = _hypergeometric_series(s, bits + _SERIES_GUARD_BITS)
+    return gmpy2.log((1 + 2 * y) * 2 / s * series) - 2 * s * gmpy2.const_log2()
+
+
+def _hypergeometric_series(s: mpfr, bits: int) -> mpfr:
+    """Sum ₂F₁(2s, 1; s + 1; 1/2), in which term k + 1 is term k times (2s + k)/(2s + 2k + 2).
+
+    The method is rectangular splitting, in fixed-point arithmetic. A block of terms is a ratio of polynomials in s with
+    short coefficients, so it needs only one long multiplication and one division, given the powers of s.
+    """
+    block = math.isqrt(bits) // 4  # This balances the long operations against the growth of the coefficients.
+    powers = [fmpz(int(gmpy2.mul_2exp(s**n, bits))) for n in range(block + 1)]
+    tail = fmpz()  # The sum from `start` on, over its first term, in units of 2^(start − bits).
+    for start in reversed(range(0, bits, block)):
+        total, last, denominator = fmpz_poly(), fmpz_poly([1]), fmpz_poly([1])
+        for k in range(start, start + block):
+            above, below = fmpz_poly([k, 2]), fmpz_poly([2 * k + 2, 2])
+            total, last, denominator = (total + last) * below, last * above, denominator * below
+        shortened = [power >> start for power in powers]  # These terms weigh 2^−start, and need fewer bits.
+        total_at_s, last_at_s, denominator_at_s = (
+            sum((c * power for c, power in zip(polynomial.coeffs(), shortened, strict=False)), fmpz())
+            for polynomial in (total, last, denominator)
+        )
+        tail = ((total_at_s << (bits - start)) + last_at_s * (tail << block)) // denominator_at_s
+    return gmpy2.div_2exp(mpfr(int(tail)), bits)

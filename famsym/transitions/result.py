@@ -1,5 +1,6 @@
-"""What `bootstrap` returns for one model."""
+"""The results of `bootstrap`: the transitions of one model, and the phase diagram of a mixture with a symbol."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
@@ -13,61 +14,58 @@ from flint import fmpq_poly
 from famsym import units
 from famsym.errors import InputError, ResultWarning, counted
 from famsym.io import PathLike
-from famsym.model import Model
 from famsym.percolation import fixed_points, roots
 from famsym.results import plotting
 from famsym.results.result import Result
-from famsym.results.serialization import Json
-from famsym.results.table import Table
+from famsym.results.serialization import Json, converter
+from famsym.results.table import Cell, Table
 from famsym.symbolic import blocking
-from famsym.transitions import critical
-from famsym.transitions.critical import DYNAMIC, STATIC, Decimals
-from famsym.transitions.diagram import PhaseDiagram, with_numbers
+from famsym.symbolic.mixture import Mixture
+from famsym.transitions import critical_values
+from famsym.transitions.critical_values import DYNAMIC, STATIC, Decimals
+from famsym.transitions.phase_diagram import SpecialPoint, TransitionLine
 
 if TYPE_CHECKING:
     import pandas
 
 AT_A_POINT = ("P", "D", "blocked_down", "blocked_up")
-_LONGEST_POLYNOMIAL = 40  # the degree up to which that of P_c is printed
-_LONGEST_FORM = 6000  # bits in the exact p_c
+"""The values that are given at each p."""
+DEFAULT_DIGITS = 20
 
-
-def working_digits(model: Model, digits: int) -> int:
-    """A model that takes n digits to write can lie about that close to a point where transitions meet."""
-    return digits + 30 + (0 if model.regular else len(str(model)))
-
-
-def critical_values(model: Model, digits: int) -> tuple[Decimals, tuple[Decimals, ...]]:
-    """Those at `pc`, and those of every transition with its kind."""
-    working = working_digits(model, digits)
-    every = [
-        {"kind": transition.kind} | critical.decimals(model, transition, digits, working)
-        for transition in fixed_points.transitions(model, working)
-    ]
-    if every:
-        return {name: every[-1][name] for name in STATIC + DYNAMIC}, tuple(every)
-    end = critical.last(model, working)
-    return critical.decimals(model, end, digits, working) if end else dict.fromkeys(STATIC + DYNAMIC), ()
+_LONGEST_POLYNOMIAL = 40  # The minimal polynomial of P_c is printed up to this degree.
+_LONGEST_FORM = 6000  # An exact p_c of more bits than this is too long to print.
+_PLOT_POINTS = 40  # So many are drawn between two transitions.
+_PLOT_DIGITS = 10
+_PLOT_MARGIN = Fraction(1, 10**9)  # A curve starts and stops this far inside its interval, on its own side of p_c.
 
 
 @dataclass(frozen=True, repr=False)
 class Bootstrap(Result):
     """The bootstrap-percolation fixed points of a model, and the exponents of its critical dynamics.
 
+    `famsym.bootstrap` returns it, and has the formulas.
+
     Attributes
     ----------
-    p_c, P_c, T_c, plateau, amplitude, lambda_
-        Of the last transition, as SymPy numbers; None where undefined. They are exact, except at a
-        jump of a Poisson law, or if P_c is a root of degree above 200. `plateau` is the fraction
-        blocked down at p_c, and `amplitude` is A in P − P_c ≈ A·√(p − p_c).
-    a, b, gamma
-        The exponents that follow from λ, as SymPy floats. b and γ are defined at a jump only.
-    decimals
-        The same, and x_c, as decimal strings. λ has the key `lambda`.
-    transitions
+    p_c, P_c, T_c, plateau, amplitude, lambda_ : SymPy number or None
+        The values at the last transition, or None where undefined. They are exact, except at a discontinuous transition
+        with Poisson degrees, or if P_c is a root of degree above 200. `plateau` is the fraction blocked down at p_c,
+        and `amplitude` is A in P − P_c ≈ A·√(p − p_c).
+    a, b, gamma : SymPy Float or None
+        The exponents that follow from λ. b and γ are defined at a discontinuous transition only.
+    decimals : dict
+        The same values, and x_c, as decimal strings. λ has the key `lambda`.
+    transitions : tuple of dict
         For each transition with 0 < p_c < 1, by rising p: its `kind`, and the keys of `decimals`.
-    points
+    points : tuple of dict
         For each p asked for: p, P, D, blocked_down and blocked_up, as decimal strings, and the `phase`.
+
+    Examples
+    --------
+    >>> import famsym
+    >>> result = famsym.bootstrap(4, 2, digits=6)
+    >>> result.transition, result.plateau, result.decimals["a"]
+    ('discontinuous', 21/32, '0.340356')
     """
 
     kind = "bootstrap"
@@ -88,19 +86,19 @@ class Bootstrap(Result):
 
     @property
     def transition(self) -> str:
-        """The kind of the last transition, or `none`; for a plain model, `Model.transition`."""
+        """The kind of the last transition, or `none`. For a regular model it is `Model.transition`."""
         if self.model.regular:
             return self.model.transition
         return str(self.transitions[-1]["kind"]) if self.transitions else "none"
 
     @cached_property
     def _last(self) -> fixed_points.Transition | None:
-        return critical.last(self.model, working_digits(self.model, 20))
+        return critical_values.last_transition(self.model, critical_values.working_digits(self.model, DEFAULT_DIGITS))
 
     @cached_property
     def _exact(self) -> dict[str, sp.Expr]:
-        if self._last and critical.is_algebraic(self.model, self._last):
-            return critical.exact(self.model, self._last)
+        if self._last and critical_values.is_algebraic(self.model, self._last):
+            return critical_values.exact(self.model, self._last)
         return {}
 
     def _number(self, name: str) -> sp.Expr | None:
@@ -112,27 +110,59 @@ class Bootstrap(Result):
         return sp.Float(decimal, self.provenance.parameters["digits"])
 
     def exact_at(self, p: units.Values) -> dict[str, sp.Expr]:
-        """P, D, blocked_down and blocked_up at one p, as rational or algebraic numbers."""
+        """Solve for the fixed points at one p exactly.
+
+        Parameters
+        ----------
+        p : number or str
+            The probability of a down spin, such as `0.9`, `"9/10"` or `"pc"`.
+
+        Returns
+        -------
+        dict
+            P, D, blocked_down and blocked_up, as rational or algebraic SymPy numbers.
+
+        Examples
+        --------
+        >>> import famsym
+        >>> famsym.bootstrap(4, 2).exact_at("9/10")["P"]
+        5/6
+        """
         if self.model.poisson or self.model.max_degree > roots.FACTORED_UP_TO:
-            raise InputError(f"exact values need z ≤ {roots.FACTORED_UP_TO} and no Poisson law; ask for digits instead")
+            raise InputError(
+                f"exact values need z ≤ {roots.FACTORED_UP_TO} and no Poisson distribution; ask for digits instead"
+            )
         point = units.one_temperature(self.model, p)
         for warning in point.warnings:
             warn(warning, ResultWarning, stacklevel=2)
         if point.critical:
-            values = critical.following_from(self.model, self.p_c, self.P_c)
+            values = critical_values.exact_from_P(self.model, self.p_c, self.P_c)
         else:
-            values = critical.exact_at(self.model, point.p)
+            values = critical_values.exact_at(self.model, point.p)
         return {name: values[name] for name in AT_A_POINT}
 
     def plot(self, path: PathLike | None = None, *, ax: plotting.Target = None) -> plotting.Drawn:
-        """The blocked fractions against p, with a gap at each jump."""
+        """Draw the blocked fractions against p, with a gap at each discontinuous transition.
+
+        Parameters
+        ----------
+        path : path, optional
+            The file to write. Its suffix gives the format.
+        ax : matplotlib Axes, optional
+            The axes to draw on. With neither argument, a pyplot figure is made.
+
+        Returns
+        -------
+        matplotlib Axes
+            The axes that were drawn on.
+        """
         ends = [Fraction(0), *(one.p_c for one in fixed_points.transitions(self.model)), Fraction(1)]
         traces = []
         for start, stop in pairwise(ends):
-            # Crowded near the start, where P rises as a square root.
-            ps = [start + (stop - start) * Fraction(2 * k + 1, 80) ** 2 for k in range(40)]
-            ps = [start + (stop - start) / 10**9, *ps, stop - (stop - start) / 10**9]
-            values = [fixed_points.solve(self.model, p, False, 10, differences=False) for p in ps]
+            # The points are denser near the start, where P rises as a square root.
+            ps = [start + (stop - start) * Fraction(2 * k + 1, 2 * _PLOT_POINTS) ** 2 for k in range(_PLOT_POINTS)]
+            ps = [start + (stop - start) * _PLOT_MARGIN, *ps, stop - (stop - start) * _PLOT_MARGIN]
+            values = [fixed_points.solve(self.model, p, False, _PLOT_DIGITS, differences=False) for p in ps]
             for colour, name in enumerate(("blocked_down", "blocked_up")):
                 label = plotting.LABELS[name] if start == 0 else ""
                 ys = [float(value[name]) for value in values]
@@ -143,16 +173,18 @@ class Bootstrap(Result):
         return plotting.draw_panels([panel], path, ax=ax)
 
     def to_pandas(self) -> "pandas.DataFrame":
-        return with_numbers(self._exported()).data_frame()
+        """Return what the CSV holds as a pandas DataFrame, with floats in place of the decimal strings."""
+        return _with_floats(self._exported()).data_frame()
 
     def _has_short_forms(self) -> bool:
+        """Tell whether the exact values need at most a square root, and are short enough to print."""
         last = self._last
-        if not last or not critical.is_algebraic(self.model, last) or last.root.polynomial.degree() > 2:
+        if not last or not critical_values.is_algebraic(self.model, last) or last.root.polynomial.degree() > 2:
             return False
         return self.model.max_degree * last.root.polynomial.height_bits() < _LONGEST_FORM
 
-    def _forms(self) -> dict[str, str]:
-        """The column `exact`."""
+    def _exact_forms(self) -> dict[str, str]:
+        """Fill the column `exact`: with the exact values if they are short, and otherwise with their nature."""
         if self._has_short_forms():
             return {name: str(value) for name, value in self._exact.items()}
         if not self._last or self.model.poisson:
@@ -166,7 +198,7 @@ class Bootstrap(Result):
         return forms
 
     def _summary(self) -> Table:
-        forms = self._forms()
+        forms = self._exact_forms()
         rows = [(name, value, forms.get(name)) for name, value in self.decimals.items() if value is not None]
         return Table(("quantity", "value", "exact"), [("transition", self.transition, None), *rows])
 
@@ -215,3 +247,98 @@ class Bootstrap(Result):
         for row in rows:
             for name in row.keys() - {"kind", "phase"}:
                 float(row[name] or 0)  # Text that is no number is damage.
+
+
+@dataclass(frozen=True, repr=False)
+class PhaseDiagram(Result):
+    """The transitions of a mixture, for all values of its symbol strictly between its limits.
+
+    Attributes
+    ----------
+    lines : tuple of TransitionLine
+        The lines of transitions: their `kind`, their ends, and `p_c` as a SymPy expression where it has one.
+    points : tuple of SpecialPoint
+        Where lines meet or end below p = 1: their `kind`, and `r`, `p` and `P`, each with its `decimal` and `exact`.
+    """
+
+    kind = "bootstrap"
+    model: Mixture  # type: ignore[assignment]
+    lines: tuple[TransitionLine, ...]
+    points: tuple[SpecialPoint, ...]
+
+    def plot(self, path: PathLike | None = None, *, ax: plotting.Target = None) -> plotting.Drawn:
+        """Draw p_c against the symbol, with discontinuous transitions solid and continuous ones dashed.
+
+        Parameters
+        ----------
+        path : path, optional
+            The file to write. Its suffix gives the format.
+        ax : matplotlib Axes, optional
+            The axes to draw on. With neither argument, a pyplot figure is made.
+
+        Returns
+        -------
+        matplotlib Axes
+            The axes that were drawn on.
+        """
+        traces, labelled = [], set()
+        for line in self.lines:
+            rs, ps = [float(r) for r, _ in line.curve], [float(p) for _, p in line.curve]
+            style = "C0-" if line.kind == "discontinuous" else "C1--"
+            traces.append(plotting.exact_trace("" if line.kind in labelled else line.kind, rs, ps, style))
+            labelled.add(line.kind)
+        for point, marker in zip(self.points, "osD^v" * len(self.points), strict=False):
+            traces.append(plotting.exact_trace(point.kind, [float(point.r)], [float(point.p)], f"k{marker}"))
+        settings = {"title": str(self.model), "xlim": tuple(map(float, self.model.limits()))}
+        return plotting.draw_panels(
+            [plotting.Panel(f"${sp.latex(self.model.symbol)}$", "$p_c$", traces, settings)], path, ax=ax
+        )
+
+    def to_pandas(self) -> "pandas.DataFrame":
+        """Return the points of all lines as a pandas DataFrame."""
+        return _with_floats(self._exported()).data_frame()
+
+    def _table(self) -> Table:
+        rows = [(k, line.kind, r, p) for k, line in enumerate(self.lines, 1) for r, p in line.curve]
+        return Table(("line", "kind", str(self.model.symbol), "p_c"), rows)
+
+    def _tables(self) -> Iterator[Table]:
+        r = str(self.model.symbol)
+        rows = [(line.kind, str(line.start), str(line.stop), self._formula(line)) for line in self.lines]
+        low, high = self.model.limits()
+        yield Table(("line", f"from {r}", f"to {r}", "exact"), rows or [("none", str(low), str(high), None)])
+        if self.points:
+            rows = [(point.kind, str(point.r), str(point.p), str(point.P)) for point in self.points]
+            yield Table(("point", r, "p", "P"), rows)
+
+    def _formula(self, line: TransitionLine) -> str:
+        if line.formula:
+            return f"p_c = {line.formula}"
+        if line.parametric:
+            return "{} = {}, p_c = {}, with P = P_c".format(self.model.symbol, *line.parametric)
+        return "see the JSON or the CSV for values"
+
+    def _text(self) -> str:
+        return "\n\n".join(map(str, self._tables()))
+
+    def _markdown(self) -> str:
+        return "\n\n".join(table.markdown() for table in self._tables())
+
+    def _brief(self) -> str:
+        return counted(len(self.lines), "line")
+
+
+converter.register_unstructure_hook(Mixture, Mixture.to_dict)
+converter.register_structure_hook(Mixture, lambda tree, _: Mixture.read(*tree["arguments"]))
+
+
+def _with_floats(table: Table) -> Table:
+    """Convert the decimal strings of a table to floats, except in the column of exact forms."""
+
+    def number(column: str, cell: Cell) -> Cell:
+        try:
+            return float(cell) if isinstance(cell, str) and column != "exact" else cell
+        except ValueError:
+            return cell
+
+    return Table(table.columns, [list(map(number, table.columns, row)) for row in table.rows])

@@ -20,7 +20,7 @@ MIXTURES = [
     ("z", "f"),
     [("4", "2"), (np.int64(4), 2.0), ("4:1", "z-2"), ({4: 7, 5: 0}, {2: 1.0}), (4, "2:0.5,z-2:0.5"), (4, "2:1,3:0")],
 )
-def test_one_type_is_the_plain_model(z, f):
+def test_one_type_is_the_regular_model(z, f):
     model = Model(z, f)
     assert (model, hash(model), model.regular) == (Model(4, 2), hash(Model(4, 2)), True)
     assert (str(model), repr(model), model.to_dict()) == ("(4,2)", "Model(z=4, f=2)", {"z": 4, "f": 2})
@@ -36,7 +36,7 @@ def test_a_mixture_comes_back_from_every_form(z, f):
         Model.plain(z, f)
 
 
-def test_spellings_of_one_law():
+def test_spellings_of_one_distribution():
     assert Model(4, "2:0.3,3:0.7") == Model(4, {3: 0.7, 2: 1 - 0.7}) == Model(4, " 3: 70, 2: 30")
     assert Model({3: 1 / 3, 4: 2 / 3}, 2) == Model({np.int64(3): np.int64(1), 4: Fraction(2)}, 2)
     assert Model(4, "2:0.9,pinned:0.1") == Model(4, "2:0.9,5:0.1")
@@ -45,7 +45,7 @@ def test_spellings_of_one_law():
 
 
 @pytest.mark.parametrize("mean", [0.01, 4, 37.5])
-def test_the_cut_of_a_poisson_law(mean):
+def test_truncating_a_poisson_distribution(mean):
     for model, below in ((Model(f"poisson:{mean}", 2), 1e-14), (Model(f"poisson:{mean}", 2).refined(40), 1e-40)):
         assert stats.poisson.sf(model.max_degree - 1, mean) <= model.cut < below
         for kind in model.neighbour_types:
@@ -64,14 +64,14 @@ def test_the_cut_of_a_poisson_law(mean):
         (4, "2:nan,3:1", "must be a number"),
         (4, "2:1-r,3:r", "symbol"),
         (4, "2:1e-999999999,3:1", "out of range"),
-        (4, "2,3", "whole number or a law"),
-        (4, "2:0.5,3", "whole number or a law"),
+        (4, "2,3", "whole number or a distribution"),
+        (4, "2:0.5,3", "whole number or a distribution"),
         (4, "pinned", "exceeds z"),
         (4, "z-7", "at least 1"),
         ("3:1,4:1", 5, "none could flip"),
         ("-3:1,4:1", 2, "at least 0"),
         (0, "0:1,1:1", "mean degree"),
-        ("poisson", 2, "whole number or a law"),
+        ("poisson", 2, "whole number or a distribution"),
         ("poisson:0", 2, "mean degree"),
         ("poisson:-1", 2, "mean degree"),
         ("poisson:1e9", 2, "mean degree"),

@@ -52,7 +52,7 @@ def test_zero_temperature_is_p_1_for_every_model(f):
     assert len(critical) == 1
 
 
-def test_a_low_temperature_is_not_rounded_across_a_jump():
+def test_a_low_temperature_is_not_rounded_across_a_discontinuity():
     with pytest.raises(InputError, match="T = 0"):
         units.one_temperature(Model(4, 1), None, 0.001)
     assert units.dynamics(Model(4, 1), None, 0.001) == [0]
@@ -81,6 +81,8 @@ def test_a_high_temperature_comes_back_without_false_digits(T):
     [
         ((6, 3), {"p": "0.83488377119678027122"}, "below it in p, in the liquid"),
         ((4, 2), {"temperature": "0.961796693926"}, "below it in p, in the liquid"),
+        ((4, 2), {"p": math.nextafter(8 / 9, 0)}, "below it in p, in the liquid"),
+        (("poisson:8", "z-2"), {"p": "0.41886"}, "below it in p, in the liquid"),
         ((4, 2), {"p": 0.88889}, "above it in p, in the glass"),
         ((4, 2), {"p": "0.88888:0.9:1"}, "below it in p, in the liquid"),
         ((4, 2), {"p": "0." + "8" * 70}, "below it in p, in the liquid"),
@@ -99,6 +101,29 @@ def test_a_pasted_transition_warns(model, given, side):
 )
 def test_other_values_do_not_warn(model, p):
     assert units.one_temperature(Model(*model), p).warnings == ()
+
+
+@pytest.mark.parametrize(("unit", "name"), [("p", "p_c"), ("x", "x_c"), ("temperature", "T_c")])
+def test_every_transition_of_a_mixture_warns_however_it_is_pasted(unit, name):
+    model = (12, "3:0.5,10:0.5")
+    first, last = (transition[name] for transition in famsym.bootstrap(*model).transitions)
+    values = [first, float(first), f"{float(first):.6g}", last, f"{float(last):.6g}"]
+    points = units.temperatures(Model(*model), **{"p": None, "temperature": None, "x": None} | {unit: values})
+    assert [point.warnings[0].rpartition(", ")[2] for point in points] == ["round p up"] * 3 + ["give pc"] * 2
+
+
+def test_a_long_decimal_far_from_p_c_needs_no_long_roots(monkeypatch):
+    asked, transitions = [], fixed_points.transitions
+    monkeypatch.setattr(fixed_points, "transitions", lambda *given: asked.append(given[1]) or transitions(*given))
+    units.one_temperature(Model("poisson:8", "z-2"), "0.9" + "1" * 100)
+    assert max(asked) == fixed_points.DEFAULT_DIGITS
+
+
+def test_numbers_of_other_types():
+    assert p_of(p=np.array(0.92)) == [Fraction(23, 25)]
+    for extreme in (Fraction(10**400), sp.Rational(1, 10**400)):
+        with pytest.raises(InputError, match="out of range"):
+            p_of(p=extreme)
 
 
 def test_exact_sympy_numbers():
@@ -121,6 +146,9 @@ def test_exact_sympy_numbers():
         ((4, 3), [0.3, "pc"], [0.34]),
         ((4, 4), [0], [0.01]),
         ((4, 1), [0.999], [1]),
+        ((4, "0:1/9,2:8/9"), [0.999], [1]),  # Its only singular point is at p = 1.
+        ((12, "3:0.5,10:0.5"), [0.1], [0.8, "pc"]),
+        (("poisson:4", "z-1"), [0.2, "pc"], [0.26]),
         ((4, "2:0.82,pinned:0.18"), [0.7, 0.8], ["pc", 0.9]),
     ],
 )

@@ -37,7 +37,7 @@ import pytest
         ("check 4 2 mine.csv -o mine.csv", "is an input"),
         ("instance absent.txt --f 2 --p 0.9", "cannot read"),
         ("reproduce --model 4 4", "no transition"),
-        ("solve four 2", "z must be a whole number or a law"),
+        ("solve four 2", "z must be a whole number or a distribution"),
         ("derive 100000 500", "up to 2000"),
         ("bootstrap 4 2:0.7,3:0.2", "add up to 1"),
         ("solve 4 2:1.1,3:-0.1 --p 0.9", "negative"),

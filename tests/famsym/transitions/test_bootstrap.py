@@ -1,7 +1,11 @@
 import json
+import sys
+from concurrent.futures import ThreadPoolExecutor
 from fractions import Fraction
 from pathlib import Path
 
+import flint
+import gmpy2
 import mpmath
 import pytest
 import sympy as sp
@@ -72,14 +76,44 @@ def test_exponents():
     assert famsym.bootstrap(4, "2:0.4,3:0.6").lambda_ == sp.Rational(5, 6)
 
 
+@pytest.mark.parametrize("digits", [30, 150, 1500])
 @pytest.mark.parametrize(("z", "f"), [(7, 4), (4, {2: 10**30 + 1, 3: 10**30})])
-def test_the_exponents_have_all_their_digits(z, f):
-    found = famsym.bootstrap(z, f, digits=150).decimals
-    with mpmath.workdps(250):
-        lambda_, a, b, gamma = (mpmath.mpf(found[name]) for name in ("lambda", "a", "b", "gamma"))
+def test_the_exponents_have_all_their_digits(z, f, digits):
+    found = famsym.bootstrap(z, f, digits=digits).decimals
+    with flint.ctx.workdps(digits + 100):
+        lambda_, a, b, gamma = (flint.arb(found[name]) for name in ("lambda", "a", "b", "gamma"))
+        last_place = flint.arb(10) ** -digits
         for y in (-a, b):
-            assert abs(mpmath.gamma(1 + y) ** 2 / mpmath.gamma(1 + 2 * y) - lambda_) < 1e-149
-        assert abs((1 / a + 1 / b) / (2 * gamma) - 1) < 1e-148
+            assert abs((1 + y).gamma() ** 2 / (1 + 2 * y).gamma() - lambda_) < 10 * last_place
+        assert abs((1 / a + 1 / b) / (2 * gamma) - 1) < 100 * last_place
+
+
+def test_threads_neither_see_nor_change_any_global_precision():
+    def decimals(digits):
+        return famsym.bootstrap(7, 4, temperature=0.9, digits=digits).to_dict() | {"provenance": None}
+
+    def precisions():
+        return flint.ctx.prec, mpmath.mp.prec, gmpy2.get_context().precision
+
+    requests, interval = [5, 700, 20, 300, 61, 900] * 2, sys.getswitchinterval()
+    sys.setswitchinterval(1e-5)
+    try:
+        with flint.ctx.workprec(7), mpmath.workprec(7), gmpy2.context(precision=7), ThreadPoolExecutor(4) as pool:
+            futures, seen = [pool.submit(decimals, digits) for digits in requests], set()
+            in_this_thread = decimals(40)
+            while not all(future.done() for future in futures):
+                seen.add(precisions())
+            assert seen | {precisions()} == {(7, 7, 7)}
+    finally:
+        sys.setswitchinterval(interval)
+    assert [future.result() for future in futures] == list(map(decimals, requests))
+    assert in_this_thread == decimals(40)
+
+
+def test_a_decimal_p_keeps_every_digit():
+    p = "0." + "8" * 25 + "1"
+    rows = famsym.bootstrap(4, 2, [p, "0.9", "2/3"], digits=5).points
+    assert [(row["p"], row["phase"]) for row in rows] == [(p, "liquid"), ("0.9", "glass"), ("0.66667", "liquid")]
 
 
 @pytest.mark.parametrize(("k", "published"), [(3, 3.35091887), (4, 5.14940275), (5, 6.79927549)])
@@ -95,7 +129,7 @@ def test_the_thresholds_of_pittel_spencer_and_wormald(k, published):
         assert abs(y / tail(y) / 8 - mpmath.mpf(p_c)) < 1e-60
 
 
-def test_a_continuous_transition_of_a_poisson_law_is_exact():
+def test_a_continuous_transition_of_a_poisson_distribution_is_exact():
     found = famsym.bootstrap("poisson:2", "z-1", "0.5")
     assert (found.p_c, found.T_c, found.decimals["T_c"], found.points[0]["P"]) == (sp.S.Half, sp.oo, "inf", "0.0")
 
@@ -110,8 +144,8 @@ def test_several_transitions_or_none(tmp_path):
         result.save(tmp_path / "result.json")
         assert famsym.load(tmp_path / "result.json") == result
     assert two.to_pandas()["P"][0] == float(two.P_c)
-    (down, *_), jump = two.plot(ax=Figure().add_subplot()).lines[-2:], float(two.plateau)
-    assert (down.get_xdata()[0], down.get_ydata()[0]) == pytest.approx((float(two.p_c), jump), abs=1e-4)
+    (down, *_), plateau = two.plot(ax=Figure().add_subplot()).lines[-2:], float(two.plateau)
+    assert (down.get_xdata()[0], down.get_ydata()[0]) == pytest.approx((float(two.p_c), plateau), abs=1e-4)
 
 
 def test_a_released_file_gains_its_exponents():

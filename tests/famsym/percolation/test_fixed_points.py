@@ -11,14 +11,17 @@ from famsym import Model
 from famsym.percolation import fixed_points, roots
 from famsym.symbolic import blocking
 
-TWO_JUMPS = (12, "3:0.5,10:0.5")
+TWO_TRANSITIONS = (12, "3:0.5,10:0.5")
 
 
 @pytest.mark.parametrize(("z", "f"), [(3, 1), (4, 2), (5, 5), (7, 4)])
-def test_the_polynomials_are_the_chances_of_the_rules(z, f):
-    for name, chance in blocking.chances(z, f).items():
+def test_the_polynomials_are_the_probabilities_of_the_rules(z, f):
+    for name, probability in blocking.chances(z, f).items():
         factor, mark = (1 - blocking.p, blocking.D) if name in blocking.OF_AN_UP_SPIN else (blocking.p, blocking.P)
-        assert sp.expand(factor * fixed_points.horner(fixed_points.polynomials(Model(z, f))[name], mark) - chance) == 0
+        assert (
+            sp.expand(factor * fixed_points.horner(fixed_points.polynomials(Model(z, f))[name], mark) - probability)
+            == 0
+        )
 
 
 @pytest.mark.parametrize("factored_up_to", [0, 10])
@@ -41,8 +44,8 @@ def _random_models(count):
         yield degrees, {rules[k]: int(rng.integers(1, 6)) ** 3 for k in rng.choice(len(rules), 2, replace=False)}
 
 
-@pytest.mark.parametrize(("z", "f"), [*_random_models(16), TWO_JUMPS, ("poisson:3", 2), (2, "0:1,1:1")])
-def test_the_largest_root_and_its_jumps_against_a_grid(z, f):
+@pytest.mark.parametrize(("z", "f"), [*_random_models(16), TWO_TRANSITIONS, ("poisson:3", 2), (2, "0:1,1:1")])
+def test_the_largest_root_and_its_discontinuities_against_a_grid(z, f):
     model, P = Model(z, f), np.linspace(0, 1, 4001)
     B = sum(float(k.fraction) * stats.binom.sf(k.z - k.f - 1, k.z - 1, P) for k in model.neighbour_types)
     p = [Fraction(k, 37) for k in range(38)]
@@ -50,10 +53,10 @@ def test_the_largest_root_and_its_jumps_against_a_grid(z, f):
     assert found == pytest.approx([P[float(at) * B >= P * (1 - 1e-14)].max() for at in p], abs=3e-4)
 
     g = P[1:] / np.maximum(B[1:], 1e-300)
-    record = g < np.minimum.accumulate(np.append(g[1:], np.inf)[::-1])[::-1]
-    landings = g[1:][record[1:] & ~record[:-1] & (g[1:] < 1 - 1e-9)]
-    jumps = [float(one.p_c) for one in fixed_points.transitions(model) if one.kind == "discontinuous"]
-    assert jumps == pytest.approx(list(landings), abs=1e-5)
+    is_lowest = g < np.minimum.accumulate(np.append(g[1:], np.inf)[::-1])[::-1]
+    minima = g[1:][is_lowest[1:] & ~is_lowest[:-1] & (g[1:] < 1 - 1e-9)]
+    discontinuous = [float(one.p_c) for one in fixed_points.transitions(model) if one.kind == "discontinuous"]
+    assert discontinuous == pytest.approx(list(minima), abs=1e-5)
 
 
 @pytest.mark.parametrize(
@@ -70,17 +73,25 @@ def test_known_transitions(f, expected):
     assert [(one.kind, str(one.p_c), str(one.P_c)) for one in fixed_points.transitions(Model(4, f))] == expected
 
 
-def test_either_side_of_each_jump():
-    model, step = Model(*TWO_JUMPS), Fraction(1, 10**50)
-    jumps = fixed_points.transitions(model, 70)
-    assert len(jumps) == 2
-    for jump in jumps:
-        below, above = (fixed_points.solve(model, jump.p_c + side, False, 15)["P"] for side in (-step, step))
-        assert below < float(jump.P_c) - 0.01
-        assert float(above) == pytest.approx(float(jump.P_c), abs=1e-15)
+def test_the_named_steps_are_the_formulas_of_the_paper():
+    model, (p, P, D) = Model(4, 2), sp.symbols("p P D")
+    assert fixed_points.fixed_point_D(model, p, P) == p * P**3
+    assert sp.expand(fixed_points.blocked_down(model, p, P)) == 4 * p * P**3 - 3 * p * P**4
+    assert sp.expand(fixed_points.blocked_up(model, p, D) - (1 - p) * (4 * D**3 - 3 * D**4)) == 0
+    assert fixed_points.up_leg(model, p, D) == (1 - p) * D**3
 
 
-def test_the_cut_of_a_poisson_law_costs_no_digit():
+def test_either_side_of_each_transition():
+    model, step = Model(*TWO_TRANSITIONS), Fraction(1, 10**50)
+    discontinuous = fixed_points.transitions(model, 70)
+    assert len(discontinuous) == 2
+    for transition in discontinuous:
+        below, above = (fixed_points.solve(model, transition.p_c + side, False, 15)["P"] for side in (-step, step))
+        assert below < float(transition.P_c) - 0.01
+        assert float(above) == pytest.approx(float(transition.P_c), abs=1e-15)
+
+
+def test_truncating_a_poisson_distribution_costs_no_digit():
     with mpmath.workdps(80):
         # For the 2-core, P = p·(1 − exp(−c·P)), and p_c = 1/c.
         expected = mpmath.mpf(1) / 2 + mpmath.lambertw(-2 * mpmath.exp(-2)) / 4

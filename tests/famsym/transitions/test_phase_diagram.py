@@ -15,8 +15,8 @@ def described(diagram):
 
 def test_the_tricritical_point(tmp_path):
     diagram = famsym.bootstrap(4, {2: 1 - r, 3: r})
-    jumps, continuous = diagram.lines
-    assert sp.cancel(jumps.p_c - (8 - 12 * r) / (9 - 12 * r)) == 0
+    discontinuous, continuous = diagram.lines
+    assert sp.cancel(discontinuous.p_c - (8 - 12 * r) / (9 - 12 * r)) == 0
     assert continuous.p_c == 1 / (3 * r)
     assert [(line.kind, line.start.exact, line.stop.exact) for line in diagram.lines] == [
         ("discontinuous", "0", "1/2"),
@@ -29,7 +29,7 @@ def test_the_tricritical_point(tmp_path):
     assert drawn.get_ydata() == pytest.approx([1 / (3 * at) for at in drawn.get_xdata()])
 
 
-def test_pinning_ends_the_line_of_jumps():
+def test_pinning_ends_the_discontinuous_line_at_a_critical_point():
     diagram = famsym.bootstrap(4, "2:1-c,pinned:c")
     assert described(diagram) == [("end point", "1/5", "5/6")]
     c, p_c = (sp.sympify(formula).subs("P", sp.Rational(2, 3)) for formula in diagram.lines[0].parametric)
