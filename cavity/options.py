@@ -1,10 +1,11 @@
-"""What `validate` and `reproduce` pass on to every `solve` and `simulate` that they call."""
+"""The options that `validate` and `reproduce` pass on to every `solve` and `simulate` that they call."""
 
 from concurrent.futures import Executor
 from typing import TypedDict
 
 
-class Options(TypedDict, total=False):
+class RunOptions(TypedDict, total=False):
+    """The seed and the workers, as keyword arguments of `solve` and `simulate`."""
     seed: int
     jobs: int | None
     executor: Executor | None

@@ -1,4 +1,4 @@
-"""Results that are a list of points, as those of `solve` and `simulate` are."""
+"""Results that are a list of state points with their observables, as those of `solve` and `simulate` are."""
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
@@ -17,6 +17,8 @@ from famsym.results.serialization import FloatOrInfinity, Json, converter, saved
 from famsym.results.table import Cell, LongDecimal, Table
 
 MAGNETIZATION_BINS = 200
+"""C(m) is given in steps of 0.01."""
+_REACHABILITY_DETAILS = ("growth_rate", "gap")  # These are printed beside the verdict on reachability.
 _UNDEFINED = Estimate(math.nan, math.nan)
 
 
@@ -33,10 +35,12 @@ class Curve:
 
     @property
     def value(self) -> np.ndarray:
+        """The values on the grid, as an array."""
         return Estimates.of(self.estimates).value
 
     @property
     def error(self) -> np.ndarray:
+        """The errors on the grid, as an array."""
         return Estimates.of(self.estimates).error
 
     def __repr__(self) -> str:
@@ -44,7 +48,10 @@ class Curve:
 
 
 def cumulative(estimates: Sequence[Estimate]) -> Curve:
-    """C(m), the fraction of all spins that are free with a magnetization below m, at the top of each bin."""
+    """Make the curve C(m) from its values at the top of each bin.
+
+    C(m) is the fraction of all spins that are free and have a magnetization below m (Fig. 5 of the paper).
+    """
     return Curve(tuple(2 * (k + 1) / MAGNETIZATION_BINS - 1 for k in range(MAGNETIZATION_BINS)), tuple(estimates))
 
 
@@ -57,12 +64,28 @@ class ByName(dict):
 
 @dataclass(frozen=True, repr=False)
 class Point:
-    """The observables at one p. `point["q"]` is `point.observables["q"]`.
+    """The observables at one state point. `point["q"]` is `point.observables["q"]`.
 
-    `phase` is `"liquid"` or `"glass"`, for the initial condition. `p_decimal` is p, where no float holds it.
-    `x_dynamics` is None if the dynamics runs at the temperature of the initial condition.
-    `details` says how the method ran. A point that has `warnings` is in doubt.
-    `members` holds draws of the messages and magnetizations, if those were asked for.
+    Attributes
+    ----------
+    p, x, temperature : float
+        The temperature of the initial condition, in the three units.
+    p_decimal : str or None
+        p as a decimal, if no float holds it.
+    phase : str
+        `"liquid"` or `"glass"`, for the initial condition.
+    x_dynamics : float or None
+        The x of the dynamics, or None if that runs at the temperature of the initial condition.
+    method : str
+        The method that computed the point.
+    observables, curves : dict
+        The `Estimate` of each observable, and each `Curve`, by name.
+    details : dict
+        How the method ran, and after a quench whether the dynamics can reach the state.
+    warnings : tuple of str
+        The reasons, if any, why the values may not hold.
+    members : dict of arrays
+        Samples of the messages and magnetizations, if those were asked for.
     """
 
     p: float
@@ -90,6 +113,7 @@ class Point:
 
     @property
     def temperature(self) -> float:
+        """The temperature T = −2/log x of the initial condition."""
         return units.temperature_of(self.x)
 
     def __getitem__(self, name: str) -> Estimate:
@@ -106,9 +130,9 @@ class Point:
 
 @dataclass(frozen=True, repr=False)
 class PointsResult(Result):
-    """`result["q"]`, `result.p`, `result.x` and `result.temperature` are arrays on a scan, and numbers at one point.
+    """A list of points, which `result[k]` and iteration give one by one.
 
-    `result[k]` is point number k.
+    `result["q"]`, `result.p`, `result.x` and `result.temperature` are arrays on a scan, and numbers at one point.
     """
 
     points: tuple[Point, ...]
@@ -137,22 +161,26 @@ class PointsResult(Result):
 
     @property
     def p(self) -> Any:
+        """The probability of a down spin in the initial condition."""
         return self._along(point.p for point in self.points)
 
     @property
     def x(self) -> Any:
+        """The weight x = (1 − p)/p of an up spin in the initial condition."""
         return self._along(point.x for point in self.points)
 
     @property
     def temperature(self) -> Any:
+        """The temperature of the initial condition."""
         return self._along(point.temperature for point in self.points)
 
     @property
     def x_dynamics(self) -> Any:
-        """x itself, unless the run is a quench."""
+        """The x of the dynamics. It equals `x` unless the run is a quench."""
         return self._along(point.x if point.x_dynamics is None else point.x_dynamics for point in self.points)
 
     def _along(self, values: Iterable[float]) -> Any:
+        """Return the values as an array on a scan, and as a number at one point."""
         array = np.fromiter(values, float)
         return float(array[0]) if len(self) == 1 else array
 
@@ -162,23 +190,23 @@ class PointsResult(Result):
     def _brief(self) -> str:
         return f"p = {self.p:.12g}" if len(self) == 1 else f"{len(self)} points"
 
-    def _controls(self, point: Point) -> dict[str, Cell]:
-        """Where a point is: p, the unit that the user gave, and the dynamics."""
+    def _coordinates(self, point: Point) -> dict[str, Cell]:
+        """Return the columns that locate a point: p, the unit that the user gave, and the x of the dynamics."""
         unit = self.provenance.parameters["unit"]
-        controls: dict[str, Cell] = {"p": LongDecimal(point.p_decimal) if point.p_decimal else point.p}
+        coordinates: dict[str, Cell] = {"p": LongDecimal(point.p_decimal) if point.p_decimal else point.p}
         if unit == "x":
-            controls["x"] = point.x
+            coordinates["x"] = point.x
         if unit == "temperature":
-            controls["T"] = point.temperature
+            coordinates["T"] = point.temperature
         if point.x_dynamics is not None:
-            controls["x_dynamics"] = point.x_dynamics
-        return controls
+            coordinates["x_dynamics"] = point.x_dynamics
+        return coordinates
 
     def _table(self, only: Sequence[str] | None = None) -> Table:
         present = self._names()
         names = [name for name in only or present if name in present]
-        rows = [[*self._controls(p).values(), p.method, *map(p.observables.get, names), p.phase] for p in self.points]
-        return Table([*self._controls(self.points[0]), "method", *names, "phase"], rows)
+        rows = [[*self._coordinates(p).values(), p.method, *map(p.observables.get, names), p.phase] for p in self.points]
+        return Table([*self._coordinates(self.points[0]), "method", *names, "phase"], rows)
 
     def _warnings_by_row(self, rows: int) -> list[tuple[str, ...]]:
         of_points = {warning for point in self.points for warning in point.warnings}
@@ -186,23 +214,27 @@ class PointsResult(Result):
         return [of_all + point.warnings for point in self.points]
 
     def _heading(self, point: Point) -> list[str]:
-        """Where a point is, and how it was computed."""
-        place = {"p": point.p, "T": point.temperature} | self._controls(point)
-        where = ", ".join(f"{name} = {value:.12g}" for name, value in place.items())
-        how = [point.method]
-        for name, value in point.details.items():
-            if not isinstance(value, dict):
-                shown = f"{value:.6g}" if isinstance(value, float) else value
-                how.append(f"{name.replace('_', ' ')} {shown}")
-        return [f"{self.model} at {where}", f"phase: {point.phase}", f"method: {', '.join(how)}"]
+        """Return the lines that say where a point is, how it was computed, and whether it can be reached."""
+        coordinates = {"p": point.p, "T": point.temperature} | self._coordinates(point)
+        where = ", ".join(f"{name} = {value:.12g}" for name, value in coordinates.items())
+        details = _details_as_text(point.details)
+        of_reachability = [details.pop(name) for name in _REACHABILITY_DETAILS if name in details]
+        lines = [
+            f"{self.model} at {where}",
+            f"phase: {point.phase}",
+            f"method: {', '.join([point.method, *details.values()])}",
+        ]
+        if verdict := point.details.get("reachability"):
+            lines.append(f"reachability: {', '.join([verdict, *of_reachability])}")
+        return lines
 
     def _describe(self, point: Point) -> str:
-        return "\n".join([*self._heading(point), "", str(_values(point))])
+        return "\n".join([*self._heading(point), "", str(_observables_table(point))])
 
     def _markdown(self) -> str:
         if len(self) > 1:
             return self._table().markdown()
-        return "\n\n".join([*self._heading(self.points[0]), _values(self.points[0]).markdown()])
+        return "\n\n".join([*self._heading(self.points[0]), _observables_table(self.points[0]).markdown()])
 
     def _require_consistent(self, data: Json) -> None:
         parameters = self.provenance.parameters
@@ -212,7 +244,21 @@ class PointsResult(Result):
             raise ValueError(f"it has {len(self)} of its {asked} points")
 
 
-def _values(point: Point) -> Table:
+def _details_as_text(details: Json) -> dict[str, str]:
+    """Write each detail after its name, and join it with its error if NAME_error is among them."""
+    errors = {f"{name}_error" for name in details}
+    texts = {}
+    for name, value in details.items():
+        if isinstance(value, dict) or name in errors or name == "reachability":
+            continue
+        if isinstance(value, float):
+            error = details.get(f"{name}_error")
+            value = Estimate(value, error) if error else f"{value:.6g}"
+        texts[name] = f"{name.replace('_', ' ')} {value}"
+    return texts
+
+
+def _observables_table(point: Point) -> Table:
     return Table(("observable", "value"), list(point.observables.items()))
 
 
@@ -224,14 +270,14 @@ def scan(
     x_dynamics: units.Values,
     temperature_dynamics: units.Values,
 ) -> tuple[list[tuple[units.Temperature, float | None]], Json]:
-    """Every (initial condition, x of the dynamics) asked for, and their record for the provenance."""
+    """List every pair of an initial condition and an x of the dynamics, and the parameters for the provenance."""
     points = units.temperatures(model, p, temperature, x)
     dynamics = units.dynamics(model, x_dynamics, temperature_dynamics)
     if len(points) * len(dynamics) > units.MAX_POINTS:
         raise InputError(f"a scan takes at most {units.MAX_POINTS} points, not {len(points) * len(dynamics)}")
-    record = {
+    parameters = {
         "unit": "p" if p is not None else "x" if x is not None else "temperature",
         "p": ["pc" if point.critical else str(point.p) for point in points],
         "x_dynamics": None if dynamics == [None] else dynamics,
     }
-    return [(point, value) for point in points for value in dynamics], record
+    return [(point, value) for point in points for value in dynamics], parameters

@@ -1,1 +1,1 @@
-"""The data figures of the paper."""
+"""The command `reproduce`: the data figures of the paper, and its printed numbers beside ours."""

@@ -50,6 +50,7 @@ def _equal(quantity: str, printed: object, ours: object) -> _Row:
 
 
 def _critical_point(study: Study) -> Iterator[_Row]:
+    """Compare the numbers that the paper gives at and near p_c."""
     critical, energy, overlap = study.bootstrap, study.glass[0]["u"], study.glass[0]["q"]
     yield _equal("p_c", "8/9", str(critical.p_c))
     yield _equal("P_c", "3/4", str(critical.P_c))
@@ -63,6 +64,7 @@ def _critical_point(study: Study) -> Iterator[_Row]:
 
 
 def _series() -> Iterator[_Row]:
+    """Compare the low-temperature series of App. B."""
     legs = blocking_series(PAPER_MODEL, 4)
     ours = {"D_cl": in_delta({"1": legs["up_leg"]}, 4), "P_cl": in_delta({"1": legs["D"]}, 4)}
     ours |= enumeration.series(4, 2, 4, "clusters").series
@@ -74,6 +76,7 @@ def _series() -> Iterator[_Row]:
 
 
 def _multiplicities() -> Iterator[_Row]:
+    """Compare the multiplicities of the clusters of App. B, grouped by shape."""
     by_shape = defaultdict(list)
     for state in enumeration.clusters(4, 2, 4).reachabilities:
         degrees = Counter(spin for edge in state.edges for spin in edge)
@@ -83,6 +86,7 @@ def _multiplicities() -> Iterator[_Row]:
 
 
 def comparison(study: Study) -> Table:
+    """Return a table of each number that the paper prints, ours, and whether they agree."""
     rows = [
         (row.quantity, str(row.printed), str(row.ours), "agrees" if row.agree else "differs")
         for row in (*_critical_point(study), *_series(), *_multiplicities())

@@ -1,4 +1,4 @@
-"""The computations behind the figures, for one model at one set of sizes."""
+"""The cavity solutions, series and simulations behind the figures, for one model at one set of sizes."""
 
 import warnings
 from dataclasses import dataclass, field
@@ -9,7 +9,7 @@ import enumeration
 import famsym
 from cavity.ensemble.api import solve
 from cavity.montecarlo.api import simulate
-from cavity.options import Options
+from cavity.options import RunOptions
 from cavity.points import Point
 from famsym import units
 from famsym.errors import ResultWarning
@@ -17,13 +17,17 @@ from famsym.model import Model
 
 SIZES = ("quick", "default", "paper")
 
+_FREE_FRACTION_OF_4_2 = 0.33  # The default sizes are for (4,2), in which a third of the spins are free at p_c.
+_QUICK_SPEEDUP, _QUICK_SAMPLES = 200, 3  # A quick run is so many times shorter, and has a fifth of the sites.
+_HIGHEST_X_C_ON_T_AXIS = 0.8  # T_c is about 9 there, and diverges at x_c = 1.
+
 
 class _Size(NamedTuple):
     sites: int
     samples: int
 
 
-class _Run(NamedTuple):
+class _PlannedRun(NamedTuple):
     sweeps: float
     default: _Size
     paper: _Size
@@ -31,22 +35,25 @@ class _Run(NamedTuple):
 
 # The paper gives no times, and sample counts for two runs only. Its 7.5e6 samples of χ_SG are out of reach.
 _RUNS = {
-    "plateaus": _Run(1e5, _Size(40_000, 8), _Size(9_000_000, 2)),
-    "relaxation": _Run(1e5, _Size(100_000, 4), _Size(450_000, 8)),
-    "magnetizations": _Run(1e5, _Size(30_000, 8), _Size(900_000, 2)),
-    "critical": _Run(2e4, _Size(400_000, 6), _Size(9_000_000, 4)),
-    "quenches": _Run(1e4, _Size(150_000, 6), _Size(45_000_000, 10)),
-    "susceptibility": _Run(1e4, _Size(40_000, 6), _Size(450_000, 100)),
+    "plateaus": _PlannedRun(1e5, _Size(40_000, 8), _Size(9_000_000, 2)),
+    "relaxation": _PlannedRun(1e5, _Size(100_000, 4), _Size(450_000, 8)),
+    "magnetizations": _PlannedRun(1e5, _Size(30_000, 8), _Size(900_000, 2)),
+    "critical": _PlannedRun(2e4, _Size(400_000, 6), _Size(9_000_000, 4)),
+    "quenches": _PlannedRun(1e4, _Size(150_000, 6), _Size(45_000_000, 10)),
+    "susceptibility": _PlannedRun(1e4, _Size(40_000, 6), _Size(450_000, 100)),
 }
 
 
 @dataclass
 class Study:
-    """`runs` keeps the simulations by name, and `warnings` those of the cavity solutions, for the page to list."""
+    """The computations that the figures share, each made once.
+
+    `runs` keeps the simulations by name, and `warnings` those of the cavity solutions, for the page to list.
+    """
 
     model: Model
     sizes: str
-    options: Options
+    options: RunOptions
     checkpoint: str | None
     runs: dict[str, tuple[Point, ...]] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
@@ -57,17 +64,19 @@ class Study:
         self.p_c, self.x_c = float(critical.p), critical.x
         self.f = self.model.types[0].f
 
-    def x_at(self, share: float) -> float:
-        """A share of x_c. For (4,2), 0.96, 0.92 and 0.784 are the paper's 0.12, 0.115 and 0.098."""
-        return float(f"{share * self.x_c:.4g}")
+    def x_at(self, fraction: float) -> float:
+        """Return this fraction of x_c. For (4,2), 0.96, 0.92 and 0.784 give the paper's x = 0.12, 0.115 and 0.098."""
+        return float(f"{fraction * self.x_c:.4g}")
 
     def solve(self, **where: Any) -> tuple[Point, ...]:
+        """Solve the cavity equations at these points, and keep the warnings for the page."""
         with warnings.catch_warnings(action="ignore", category=ResultWarning):
             solution = solve(*self.model.arguments, **where, **self.options)
         self.warnings += solution.warnings
         return solution.points
 
     def simulate(self, name: str, **where: Any) -> tuple[Point, ...]:
+        """Run the simulation of this name at these points, unless it has been run already."""
         if name not in self.runs:
             time, size = self._time_and_size(_RUNS[name])
             checkpoint = self.checkpoint and f"{self.checkpoint}.{name}"
@@ -76,49 +85,53 @@ class Study:
                 self.runs[name] = simulate(*self.model.arguments, **where, **self.options).points
         return self.runs[name]
 
-    def _time_and_size(self, run: _Run) -> tuple[float, _Size]:
+    def _time_and_size(self, run: _PlannedRun) -> tuple[float, _Size]:
         if self.sizes == "paper":
             return run.sweeps, run.paper
-        # The time goes with the free spins, of which (4,2) has a third.
+        # The time of a run is proportional to the number of free spins.
         free = 1 - self.glass[0]["blocked_down"].value - self.glass[0]["blocked_up"].value
-        sites = 2 * round(run.default.sites * min(1, 0.33 / free) / 2)
+        sites = 2 * round(run.default.sites * min(1, _FREE_FRACTION_OF_4_2 / free) / 2)
         if self.sizes == "quick":
-            return run.sweeps / 200, _Size(2 * (sites // 10), 3)
+            return run.sweeps / _QUICK_SPEEDUP, _Size(2 * (sites // 10), _QUICK_SAMPLES)
         return run.sweeps, _Size(sites, run.default.samples)
 
     @cached_property
     def glass(self) -> tuple[Point, ...]:
-        """From p_c to 1, crowded at the square-root singularity."""
+        """The cavity solutions from p_c to 1. The points are denser near the square-root singularity at p_c."""
         count = 8 if self.sizes == "quick" else 40
         inside = [self.p_c + (1 - self.p_c) * (k / count) ** 2 for k in range(1, count)]
         return self.solve(p=["pc", *inside, 1])
 
     @cached_property
-    def cold(self) -> tuple[Point, ...]:
+    def low_temperature(self) -> tuple[Point, ...]:
+        """The cavity solutions at values of δ = 1 − p that fall geometrically, to compare with the series."""
         return self.solve(p=[1 - (1 - self.p_c) * 0.75 * 0.7**k for k in range(12)])
 
     @cached_property
     def plateaus(self) -> tuple[Point, ...]:
-        return self.simulate("plateaus", x=[self.x_at(share) for share in (0.88, 0.76, 0.64, 0.52, 0.4)])
+        """Simulations at five temperatures in the glass, for the long-time values of the observables."""
+        return self.simulate("plateaus", x=[self.x_at(fraction) for fraction in (0.88, 0.76, 0.64, 0.52, 0.4)])
 
     @cached_property
     def series(self) -> enumeration.Expansion:
+        """The low-temperature series, to well beyond the paper's order."""
         return enumeration.series(*self.model.arguments, self.f + (6 if self.sizes == "quick" else 10))
 
     @property
     def in_temperature(self) -> bool:
-        """T is no axis for a model whose T_c is huge or negative; x then takes its place."""
-        return self.x_c < 0.8
+        """Whether the figures have T on their axis. If T_c is huge or negative, x takes its place."""
+        return self.x_c < _HIGHEST_X_C_ON_T_AXIS
 
     def axis(self, x: float) -> float:
+        """Return the position of x on the axis, which is T or x itself."""
         return units.temperature_of(x) if self.in_temperature else x
 
     def scaled(self, x: float, factor: float) -> float:
-        """The x that lies `factor` times as far along the axis."""
+        """Return the x that lies `factor` times as far along the axis."""
         if not self.in_temperature:
             return x * factor
         return x ** (1 / factor) if factor else 0.0  # A factor of 1 gives x to the last bit, which is no quench.
 
     def around(self, x: float, count: int) -> list[float]:
-        """Values of x on either side of `x`, within a fifth of it on the axis."""
+        """Return values of x on either side of `x`, within a fifth of it on the axis."""
         return [self.scaled(x, 0.8 + 0.4 * k / (count - 1)) for k in range(count)]

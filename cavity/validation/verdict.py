@@ -18,16 +18,18 @@ if TYPE_CHECKING:
 
 PASSED, FAILED, NOT_CHECKED = "passed", "failed", "not checked"
 POWER = 0.25
-"""A comparison counts if the error allowed is below this share of the effect that it tests."""
+"""A comparison counts if the error allowed is below this fraction of the effect that it tests."""
 
+_ROUNDING_ULPS = 4  # Two exact values can differ by the rounding of a few operations.
 _MARKERS = {PASSED: ("o", "C0"), FAILED: ("x", "C1"), NOT_CHECKED: ("s", "grey")}
 
 
 @dataclass(frozen=True)
 class Comparison:
-    """One row. `budget` splits the difference allowed by its source; `what` says which two things meet.
+    """One comparison of a value with a reference, which is one row of a verdict.
 
-    In `check`, `layer` is the part of the user's solver that the row tests.
+    `what` names the two things that are compared, and `budget` splits the difference allowed by its source. In `check`,
+    `layer` is the part of the user's solver that the row tests.
     """
 
     what: str
@@ -48,10 +50,12 @@ class Comparison:
 
     @property
     def allowed(self) -> float:
+        """The largest difference that counts as agreement, which is the sum of the budget."""
         return sum(self.budget.values())
 
     @property
     def difference(self) -> float | None:
+        """The value minus the reference, or None if either is missing."""
         if self.value is None or self.reference is None:
             return None
         return self.value.value - self.reference.value
@@ -67,10 +71,14 @@ def compare(
     limit: float,
     layer: str = "",
 ) -> Comparison:
-    """An agreement counts only if less than `limit` was allowed: a check that cannot fail is no check."""
+    """Compare a value with a reference, allowing a difference up to the sum of `budget`.
+
+    An agreement passes only if no more than `limit` was allowed. Otherwise it could hardly have failed, and is reported
+    as not checked.
+    """
     budget = {source: float(size) for source, size in budget.items() if size}
     allowed, note = sum(budget.values()), ""
-    if not abs(value.value - reference.value) <= allowed + 4 * math.ulp(reference.value):
+    if not abs(value.value - reference.value) <= allowed + _ROUNDING_ULPS * math.ulp(reference.value):
         status = FAILED
     elif allowed > limit:
         status, note = NOT_CHECKED, "the error allowed is too large to tell"
@@ -81,9 +89,25 @@ def compare(
 
 @dataclass(frozen=True, repr=False)
 class Verdict(Result):
-    """`comparisons`, and `notes` on them. It has `passed`, and is true, if some passed and none failed.
+    """The outcome of `validate` or `check`. It is true if some comparisons passed and none failed.
 
-    After `check`, the notes hold the diagnosis, and `read` has a line on what was read from each source.
+    Attributes
+    ----------
+    passed : bool
+        The same as the truth value.
+    comparisons : tuple of Comparison
+        Each has its `observable`, `value` and `reference`, the difference `allowed`, and a `status`: `"passed"`,
+        `"failed"` or `"not checked"`.
+    notes : tuple of str
+        Remarks on the comparisons. After `check`, they hold the diagnosis.
+    read : tuple of str
+        After `check`, a line on what was read from each source.
+
+    Examples
+    --------
+    >>> import cavity
+    >>> cavity.check(4, 2, {"p": [0.9], "P": [0.5]}).passed
+    False
     """
 
     kind = "verdict"
@@ -94,6 +118,7 @@ class Verdict(Result):
 
     @property
     def passed(self) -> bool:
+        """Whether some comparisons passed and none failed."""
         return self._outcome() == PASSED
 
     def __bool__(self) -> bool:
@@ -120,7 +145,7 @@ class Verdict(Result):
     def _text(self) -> str:
         """One table, so that the columns line up, with a title above each group of rows."""
         columns = ("observable", "value", "reference", "apart", "verdict", "allowed")
-        head, *body = str(Table(columns, [_printed(comparison) for comparison in self.comparisons])).split("\n")
+        head, *body = str(Table(columns, [_printed_row(comparison) for comparison in self.comparisons])).split("\n")
         lines = [*(f"read {shown(line)}" for line in self.read), f"  {head}"]
         rows = iter(body)
         for title, group in groupby(self.comparisons, _title):
@@ -133,9 +158,21 @@ class Verdict(Result):
         return "\n\n".join([*read, self._table().markdown(), *notes, f"**{self._conclusion()}**"])
 
     def plot(self, path: PathLike | None = None, *, ax: plotting.Target = None) -> plotting.Drawn:
-        """Draw the residuals of each observable against p, with the difference allowed as the bar.
+        """Draw the residuals of each observable against p, with the difference allowed as the error bar.
 
         Comparisons that have no p, such as those of a series, share a last panel.
+
+        Parameters
+        ----------
+        path : path, optional
+            The file to write. Its suffix gives the format.
+        ax : matplotlib Axes or a list of them, optional
+            The axes to draw on. With neither argument, a pyplot figure is made.
+
+        Returns
+        -------
+        matplotlib Axes, or several
+            The axes that were drawn on.
         """
         by_observable: dict[str, list[Comparison]] = defaultdict(list)
         without_p: list[Comparison] = []
@@ -163,7 +200,7 @@ def _title(comparison: Comparison) -> str:
     return comparison.what if comparison.p is None else f"{comparison.what}, p = {comparison.p:.8g}"
 
 
-def _printed(c: Comparison) -> list[Cell]:
+def _printed_row(c: Comparison) -> list[Cell]:
     sources = " + ".join(f"{size:.1e} {name}" for name, size in c.budget.items() if size >= c.allowed / 100)
     apart = None if c.difference is None else f"{c.difference:+.1e}"
     status = c.status.upper() if c.status == FAILED else c.status

@@ -1,4 +1,4 @@
-"""A number with its error, and the same along a scan."""
+"""Numbers with errors, singly and along a scan, and the linear propagation of those errors."""
 
 import math
 import re
@@ -13,6 +13,9 @@ from famsym import decimals
 if TYPE_CHECKING:
     import numpy as np
 
+_SMALLEST_FIXED_PLACE = -4  # Smaller numbers are written with an exponent, as by the format `g`.
+_LONGEST_LIST = 8  # A longer scan is printed by its ends alone.
+
 
 class _Uncertain:
     """Arithmetic on a `value` and its `error`, which may be floats or arrays.
@@ -22,31 +25,31 @@ class _Uncertain:
 
     value: Any
     error: Any
-    __array_priority__ = 1  # so that an array on the left leaves the operation to us
+    __array_priority__ = 1  # An array on the left then leaves the operation to this class.
 
     def __add__(self, other: Any) -> Any:
-        (a, a_error), (b, b_error) = _parts(self), _parts(other)
-        return _joined(a + b, a_error + b_error)
+        (a, a_error), (b, b_error) = _value_and_error(self), _value_and_error(other)
+        return _make_estimate(a + b, a_error + b_error)
 
     def __mul__(self, other: Any) -> Any:
-        (a, a_error), (b, b_error) = _parts(self), _parts(other)
-        return _joined(a * b, abs(b) * a_error + (abs(a) + a_error) * b_error)
+        (a, a_error), (b, b_error) = _value_and_error(self), _value_and_error(other)
+        return _make_estimate(a * b, abs(b) * a_error + (abs(a) + a_error) * b_error)
 
     def __pow__(self, power: float) -> Any:
-        value, error = _parts(self)
+        value, error = _value_and_error(self)
         size = abs(value)
         # The power is monotonic in the size, so it moves most at one end of the error bar.
         outward = abs((size + error) ** power - size**power)
         inward = abs(abs(size - error) ** power - size**power)
-        return _joined(value**power, (outward + inward + abs(outward - inward)) / 2)
+        return _make_estimate(value**power, (outward + inward + abs(outward - inward)) / 2)
 
     def __abs__(self) -> Any:
-        value, error = _parts(self)
-        return _joined(abs(value), error)
+        value, error = _value_and_error(self)
+        return _make_estimate(abs(value), error)
 
     def __neg__(self) -> Any:
-        value, error = _parts(self)
-        return _joined(-value, error)
+        value, error = _value_and_error(self)
+        return _make_estimate(-value, error)
 
     def __sub__(self, other: Any) -> Any:
         return self + -other
@@ -55,33 +58,53 @@ class _Uncertain:
         return -self + other
 
     def __truediv__(self, other: Any) -> Any:
-        (a, a_error), (b, b_error) = _parts(self), _parts(other)
-        return _joined(a / b, (a_error + abs(a / b) * b_error) / abs(b))
+        (a, a_error), (b, b_error) = _value_and_error(self), _value_and_error(other)
+        return _make_estimate(a / b, (a_error + abs(a / b) * b_error) / abs(b))
 
     def __rtruediv__(self, other: Any) -> Any:
-        return _joined(*_parts(other)) / self
+        return _make_estimate(*_value_and_error(other)) / self
 
     __radd__, __rmul__ = __add__, __mul__
 
     def __lt__(self, other: Any) -> Any:
-        return self.value < _parts(other)[0]
+        return self.value < _value_and_error(other)[0]
 
     def __le__(self, other: Any) -> Any:
-        return self.value <= _parts(other)[0]
+        return self.value <= _value_and_error(other)[0]
 
     def __gt__(self, other: Any) -> Any:
-        return self.value > _parts(other)[0]
+        return self.value > _value_and_error(other)[0]
 
     def __ge__(self, other: Any) -> Any:
-        return self.value >= _parts(other)[0]
+        return self.value >= _value_and_error(other)[0]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Estimate(_Uncertain):
-    """A value and its error: one standard deviation if it is statistical, otherwise a bound.
+    """A value and its error: one standard deviation if the error is statistical, and otherwise a bound.
 
-    It formats and compares as its value does. In arithmetic the errors add up, linearly.
-    `decimal` holds the value to more digits than a float has, if those were asked for; the error is then its error.
+    An estimate formats and compares as its value does. It prints with the error of its last digits in brackets.
+
+    Parameters
+    ----------
+    value : float
+        The estimate of the quantity.
+    error : float
+        Its error, in the same unit. It is 0 for an exact value, and infinite if it is unknown.
+    decimal : str, optional
+        The value to more digits than a float has, if those were asked for. `error` is then the error of this decimal.
+
+    Attributes
+    ----------
+    value, error, decimal
+        As above.
+
+    Notes
+    -----
+    Estimates take `+`, `-`, `*`, `/`, `**` and `abs`, with each other, with numbers and with arrays. Errors add
+    linearly, not in quadrature: a ± b has the error Δa + Δb, and a·b has |b|·Δa + |a|·Δb + Δa·Δb. That is right for
+    bounds, and safe for estimates that are correlated. The error of a/b is of first order in Δb, so it holds only if Δb
+    is well below |b|. Arithmetic is done in floats, and drops `decimal`.
 
     Examples
     --------
@@ -136,7 +159,7 @@ class Estimate(_Uncertain):
 
 @decimals.own_context()
 def _with_brackets(value: float, error: float) -> str:
-    """0.74969(2). An error that starts with 1 keeps two digits; no digit is shown that a float does not hold."""
+    """Write a value as 0.74969(2). An error that starts with 1 keeps two digits, and none exceeds a float's."""
     rounded_error = Decimal(f"{max(error, math.ulp(value)):.1e}")
     last_place = rounded_error.adjusted()
     if rounded_error.as_tuple().digits[0] == 1:
@@ -145,7 +168,7 @@ def _with_brackets(value: float, error: float) -> str:
     bracket = round(rounded_error.scaleb(-last_place))
 
     first_place = max(rounded_value.adjusted(), rounded_error.adjusted())
-    if first_place < -4 or last_place > 0:
+    if first_place < _SMALLEST_FIXED_PLACE or last_place > 0:
         return f"{rounded_value.scaleb(-first_place):f}({bracket})e{first_place}"
     return f"{rounded_value:f}({bracket})"
 
@@ -159,16 +182,17 @@ class Estimates(_Uncertain):
 
     @classmethod
     def of(cls, estimates: Iterable[Estimate]) -> Self:
+        """Collect single estimates into arrays."""
         import numpy as np
 
-        value, error = np.array([_parts(estimate) for estimate in estimates]).reshape(-1, 2).T
+        value, error = np.array([_value_and_error(estimate) for estimate in estimates]).reshape(-1, 2).T
         return cls(value, error)
 
     def __len__(self) -> int:
         return len(self.value)
 
     def __getitem__(self, index: Any) -> Any:
-        return _joined(self.value[index], self.error[index])
+        return _make_estimate(self.value[index], self.error[index])
 
     def __iter__(self) -> Iterator[Estimate]:
         return map(Estimate, self.value, self.error)
@@ -177,12 +201,13 @@ class Estimates(_Uncertain):
         return self.value.astype(dtype or float)
 
     def __str__(self) -> str:
-        shown = list(map(str, self)) if len(self) <= 8 else [*map(str, self[:3]), "...", *map(str, self[-3:])]
+        is_long = len(self) > _LONGEST_LIST
+        shown = [*map(str, self[:3]), "...", *map(str, self[-3:])] if is_long else map(str, self)
         return f"[{', '.join(shown)}]"
 
 
-def _parts(number: Any) -> tuple[Any, Any]:
-    """The value and error of an estimate, or of a plain number or array."""
+def _value_and_error(number: Any) -> tuple[Any, Any]:
+    """Return the value and the error of an estimate, or of an exact number or array."""
     if isinstance(number, Estimate) and number.decimal is not None:
         return number.value, max(number.error, math.ulp(number.value))
     if isinstance(number, _Uncertain):
@@ -190,8 +215,8 @@ def _parts(number: Any) -> tuple[Any, Any]:
     return number, 0 * abs(number)
 
 
-def _joined(value: Any, error: Any) -> Estimate | Estimates:
-    """An error that is not a number comes from an infinite one, which stays infinite."""
+def _make_estimate(value: Any, error: Any) -> Estimate | Estimates:
+    """Make an `Estimate`, or `Estimates` from arrays. An error that is NaN came from ∞·0, and stays infinite."""
     import numpy as np
 
     error = np.where(np.isnan(error) & ~np.isnan(value), math.inf, error)
@@ -199,7 +224,7 @@ def _joined(value: Any, error: Any) -> Estimate | Estimates:
 
 
 def mean_of(samples: Iterable[float]) -> Estimate:
-    """The mean of independent samples, with its standard error: infinite for a single sample."""
+    """Return the mean of independent samples, with its standard error. That is infinite for a single sample."""
     values = [float(sample) for sample in samples]
     count = len(values)
     mean = math.fsum(values) / count

@@ -20,7 +20,7 @@ _NEGATIVE_NUMBER = re.compile(r"-[\d./]+(e[-+]?\d+)?")
 
 
 class LongDecimal(float):
-    """A number that CSV holds with more `digits` than a float has. Everywhere else it is its float."""
+    """A number that CSV holds with more `digits` than a float has. Everywhere else it acts as its float."""
 
     digits: str
 
@@ -44,6 +44,7 @@ class Table:
         return "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
 
     def markdown(self) -> str:
+        """Write the table in Markdown."""
         def line(cells: Sequence[Cell]) -> str:
             return "| " + " | ".join(map(in_markdown, cells)) + " |"
 
@@ -51,25 +52,28 @@ class Table:
         return "\n".join([line(self.columns), rule, *map(line, self.rows)])
 
     def csv(self) -> str:
-        """Numbers at full precision. A column of estimates becomes NAME and NAME_error."""
-        columns = self._plain_columns(all_digits=True)
+        """Write the table as CSV, at full precision. A column of estimates becomes NAME and NAME_error."""
+        columns = self._split_columns(all_digits=True)
         out = io.StringIO()
         writer = csv.writer(out, lineterminator="\n")
         writer.writerow(columns)
-        writer.writerows(map(_harmless, row) for row in zip(*columns.values(), strict=True))
+        writer.writerows(map(_escape_formula, row) for row in zip(*columns.values(), strict=True))
         return out.getvalue()
 
     def data_frame(self) -> "pandas.DataFrame":
+        """Return the columns of the CSV as a pandas DataFrame."""
         try:
             import pandas
         except ImportError:
             raise InputError("a DataFrame needs pandas; install it with: pip install pandas") from None
-        return pandas.DataFrame(self._plain_columns(all_digits=False))
+        return pandas.DataFrame(self._split_columns(all_digits=False))
 
     def with_column(self, name: str, cells: Sequence[Cell]) -> "Table":
+        """Return a copy of the table with one more column, at the right."""
         return Table([*self.columns, name], [[*row, cell] for row, cell in zip(self.rows, cells, strict=True)])
 
-    def _plain_columns(self, all_digits: bool) -> dict[str, list[Cell]]:
+    def _split_columns(self, all_digits: bool) -> dict[str, list[Cell]]:
+        """Return the cells by column, with each column of estimates split into values and errors."""
         def value(cell: Cell) -> Cell:
             if isinstance(cell, LongDecimal):
                 return cell.digits if all_digits else float(cell)
@@ -87,7 +91,7 @@ class Table:
 
 
 def shown(cell: Cell) -> str:
-    """A cell on one line, with any control characters spelled out."""
+    """Write a cell on one line, with any control characters spelled out."""
     if isinstance(cell, float):
         return f"{cell:.15g}"
     text = "" if cell is None else str(cell)
@@ -95,11 +99,12 @@ def shown(cell: Cell) -> str:
 
 
 def in_markdown(cell: Cell) -> str:
+    """Write a cell with the characters escaped that Markdown would interpret."""
     return re.sub(r"([\\|<*`$\[])", r"\\\1", shown(cell))
 
 
-def _harmless(cell: Cell) -> Cell:
-    """Text that a spreadsheet would run as a formula gets a leading quote."""
+def _escape_formula(cell: Cell) -> Cell:
+    """Put a quote before text that a spreadsheet would run as a formula."""
     if isinstance(cell, str) and _STARTS_A_FORMULA.match(cell) and not _NEGATIVE_NUMBER.fullmatch(cell):
         return "'" + cell
     return cell

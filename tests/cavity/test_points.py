@@ -3,6 +3,7 @@
 import csv
 import decimal
 import json
+from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
 
@@ -71,6 +72,15 @@ def test_a_pasted_transition_names_its_phase_and_warns(cli):
     ]
     assert "phase: liquid" in cli("solve 4 2 --temperature 0.961796693926").out
     assert cavity.solve(6, 3, famsym.bootstrap(6, 3).p_c).to_dict()["points"] == critical["points"]
+
+
+def test_the_heading_joins_values_with_their_errors_and_gives_the_reachability_a_line(scan):
+    details = {"nodes": 12, "reachability": "not reachable", "growth_rate": 1.04604, "growth_rate_error": 0.000917}
+    point = replace(scan[1], details=details | {"gap": 0.25, "gap_error": 0.0})
+    assert str(replace(scan, points=(point,))).splitlines()[2:4] == [
+        "method: spectral, nodes 12",
+        "reachability: not reachable, growth rate 1.0460(9), gap 0.25",
+    ]
 
 
 def test_csv_keeps_every_digit_of_p(cli):

@@ -4,7 +4,7 @@ import pytest
 
 import enumeration
 from cavity.ensemble.formulas import formulas
-from cavity.validation import crosscheck
+from cavity.validation import api
 from cavity.validation.verdict import compare
 from enumeration import Series
 from famsym import Estimate, Model
@@ -27,10 +27,10 @@ def test_everything_agrees_and_every_row_has_power(cli):
 @pytest.fixture
 def quick(monkeypatch):
     """Only the noise-free solver, and only the smallest simulation."""
-    solve = crosscheck.Crosscheck._solve
-    monkeypatch.setattr(crosscheck.Crosscheck, "_solve", lambda self, p, x=None, **_: solve(self, p, x))
-    monkeypatch.setattr(crosscheck.Simulator, "affordable", lambda *_: 0)
-    monkeypatch.setattr(crosscheck, "_EVENTS", 5000)
+    solve = api.Crosscheck._solve
+    monkeypatch.setattr(api.Crosscheck, "_solve", lambda self, p, x=None, **_: solve(self, p, x))
+    monkeypatch.setattr(api.Simulator, "affordable_replicas", lambda *_: 0)
+    monkeypatch.setattr(api, "_EVENTS", 5000)
 
 
 def misprint_in_s_iter(monkeypatch, factor):
@@ -40,18 +40,18 @@ def misprint_in_s_iter(monkeypatch, factor):
 
 def test_the_series_catch_a_formula_that_is_slightly_wrong(monkeypatch, quick):
     misprint_in_s_iter(monkeypatch, 1.03)
-    monkeypatch.setattr(crosscheck.witness, "comparisons", lambda _: [])
-    assert ("spectral / series", "one_minus_q") in failures(crosscheck.Crosscheck(Model(4, 2), {}).with_series())
+    monkeypatch.setattr(api.witness, "comparisons", lambda _: [])
+    assert ("spectral / series", "one_minus_q") in failures(api.Crosscheck(Model(4, 2), {}).with_series())
 
 
 def test_monte_carlo_catches_a_wrong_formula(monkeypatch, quick):
     misprint_in_s_iter(monkeypatch, 1.3)
-    assert failures(crosscheck.Crosscheck(Model(4, 2), {}).with_simulation(0.24))
+    assert failures(api.Crosscheck(Model(4, 2), {}).with_simulation(0.24))
 
 
-def test_monte_carlo_passes_a_mixture_and_catches_the_law_of_a_site_in_place_of_a_neighbours(monkeypatch, quick):
+def test_monte_carlo_passes_a_mixture_and_catches_the_distribution_of_a_site_in_place_of_a_neighbours(monkeypatch, quick):
     def with_simulation(z):
-        return list(crosscheck.Crosscheck(Model(z, "z-1"), {}).with_simulation(1.5))
+        return list(api.Crosscheck(Model(z, "z-1"), {}).with_simulation(1.5))
 
     assert [row.status for row in with_simulation("3:0.51,6:0.49")[1:3]] == ["passed"] * 2
     monkeypatch.setattr(Model, "neighbour_types", property(lambda model: model.types))
@@ -66,7 +66,7 @@ def test_the_printed_plus_700_fails_with_status_1(monkeypatch, cli, quick):
         return replace(found, series=found.series | {"q": found.q + Series({"1": [0, 0, 0, 0, 1400]}, found.order)})
 
     monkeypatch.setattr(enumeration, "series", printed)
-    monkeypatch.setattr(crosscheck.Crosscheck, "with_simulation", lambda *_: [])
+    monkeypatch.setattr(api.Crosscheck, "with_simulation", lambda *_: [])
     done = cli("validate 4 2 --json")
     failed = {(row["what"], row["observable"]) for row in done.json()["comparisons"] if row["status"] == "failed"}
     assert (done.status, failed) == (1, {("spectral / series", "one_minus_q"), ("many digits / series", "q, order 10")})
