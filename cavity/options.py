@@ -6,6 +6,7 @@ from typing import TypedDict
 
 class RunOptions(TypedDict, total=False):
     """The seed and the workers, as keyword arguments of `solve` and `simulate`."""
+
     seed: int
     jobs: int | None
     executor: Executor | None

@@ -205,7 +205,9 @@ class PointsResult(Result):
     def _table(self, only: Sequence[str] | None = None) -> Table:
         present = self._names()
         names = [name for name in only or present if name in present]
-        rows = [[*self._coordinates(p).values(), p.method, *map(p.observables.get, names), p.phase] for p in self.points]
+        rows = [
+            [*self._coordinates(p).values(), p.method, *map(p.observables.get, names), p.phase] for p in self.points
+        ]
         return Table([*self._coordinates(self.points[0]), "method", *names, "phase"], rows)
 
     def _warnings_by_row(self, rows: int) -> list[tuple[str, ...]]:

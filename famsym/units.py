@@ -227,7 +227,7 @@ class _Parser:
             given = parts
         numbers = []
         # A NumPy array without dimensions claims to be iterable, but is one number.
-        for item in given if isinstance(given, Iterable) and getattr(given, "ndim", 1) else [given]:
+        for item in given if isinstance(given, Iterable) and getattr(given, "ndim", None) != 0 else [given]:
             numbers += self.range(item) if isinstance(item, str) and ":" in item else [self.number(item)]
         if not numbers:
             raise InputError(f"the list of values of {self.unit} is empty")

@@ -35,7 +35,11 @@ def _page(study: Study, figures: list[str]) -> str:
     if study.model == published.PAPER_MODEL:
         parts += ["## The paper's numbers beside ours", published.comparison(study).markdown()]
     parts += ["## Figures", *figures]
-    parts += ["## Simulations", f"Sizes: {study.sizes}. Seed: {study.options['seed']}.", _table_of_simulations(study).markdown()]
+    parts += [
+        "## Simulations",
+        f"Sizes: {study.sizes}. Seed: {study.options['seed']}.",
+        _table_of_simulations(study).markdown(),
+    ]
     if study.warnings:
         parts += ["## Limits of the cavity curves", "\n".join(f"- {line}" for line in dict.fromkeys(study.warnings))]
     return "\n\n".join(parts) + "\n"

@@ -82,7 +82,9 @@ def relaxation(study: Study) -> list[Panel]:
     q, phi = run.curves["q"], run.curves["persistence"]
     traces = [in_time("$q(t)$", q, "C0o"), in_time(r"$\phi(t)$", phi, "C1s")]
     traces += [level("cavity", q, theory["q"]), level("", phi, theory["blocked_down"])]
-    return [Panel(TIME, r"$q(t)$, $\phi(t)$", traces, {"xscale": "log", "title": f"$x$ = {x:g}, {_simulation_label(run)}"})]
+    return [
+        Panel(TIME, r"$q(t)$, $\phi(t)$", traces, {"xscale": "log", "title": f"$x$ = {x:g}, {_simulation_label(run)}"})
+    ]
 
 
 def overlap_series(study: Study) -> list[Panel]:
@@ -131,7 +133,10 @@ def edge_correlation(study: Study) -> list[Panel]:
 
 def entropy(study: Study) -> list[Panel]:
     """Fig. 11. The entropy s of a state, and its series."""
-    return [Panel("$p$", "$s$", [_against_p("cavity", study.glass, "s")]), _cavity_and_series(study, "s", study.series.s)]
+    return [
+        Panel("$p$", "$s$", [_against_p("cavity", study.glass, "s")]),
+        _cavity_and_series(study, "s", study.series.s),
+    ]
 
 
 def complexity(study: Study) -> list[Panel]:
@@ -140,7 +145,11 @@ def complexity(study: Study) -> list[Panel]:
     total = exact_trace(
         r"$s_\mathrm{tot}$", [p.p for p in glass], [p["s"].value + p["Sigma"].value for p in glass], "k--"
     )
-    traces = [total, _against_p(LABELS["Sigma"], glass, "Sigma"), _against_p(LABELS["Sigma_low"], glass, "Sigma_low", "C1-.")]
+    traces = [
+        total,
+        _against_p(LABELS["Sigma"], glass, "Sigma"),
+        _against_p(LABELS["Sigma_low"], glass, "Sigma_low", "C1-."),
+    ]
     return [Panel("$p$", "entropy per spin", traces)]
 
 
@@ -181,10 +190,16 @@ def threshold_energy(study: Study) -> list[Panel]:
         return []
     xs = [study.scaled(study.x_c, fraction) for fraction in np.linspace(0, 1, 5 if study.sizes == "quick" else 17)]
     size = _QUICK_POPULATION if study.sizes == "quick" else None
-    points = study.solve(p="pc", x_dynamics=[x for x in xs if x < _LOWEST_SPECTRAL_X], size=size, sweeps=_POPULATION_SWEEPS)
+    points = study.solve(
+        p="pc", x_dynamics=[x for x in xs if x < _LOWEST_SPECTRAL_X], size=size, sweeps=_POPULATION_SWEEPS
+    )
     points += study.solve(p="pc", x_dynamics=[x for x in xs if x >= _LOWEST_SPECTRAL_X])
     axis, energies = list(map(study.axis, xs)), [point["u"] for point in points]
-    traces = [Trace("", axis, energies), Trace("cavity", axis, energies, "C0o"), *_reachability_marks(study, points, "u")]
+    traces = [
+        Trace("", axis, energies),
+        Trace("cavity", axis, energies, "C0o"),
+        *_reachability_marks(study, points, "u"),
+    ]
     return [Panel(_temperature_label(study), r"$E_\mathrm{th}$", traces)]
 
 

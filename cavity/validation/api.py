@@ -40,6 +40,7 @@ _FEWEST_REPLICAS, _MOST_REPLICAS = 6, 16  # With fewer, χ_SG is too population 
 
 class Crosscheck:
     """The stages of `validate` for one model. Each stage yields its comparisons."""
+
     def __init__(self, model: Model, options: RunOptions) -> None:
         self.model, self.options = model, options
         self.glass = planning.glass_point(model)
@@ -86,7 +87,9 @@ class Crosscheck:
             return
         for name in ("one_minus_q", "s", "phi_free", *_RESPONSES):
             budget = _error_budget(population, name) | _error_budget(spectral, name)
-            yield _compare_solver("population / spectral", name, population, spectral[name], budget, abs(spectral[name].value))
+            yield _compare_solver(
+                "population / spectral", name, population, spectral[name], budget, abs(spectral[name].value)
+            )
         for point in (population, spectral):
             energy, effect = Estimate(1 - 2 * point.p, 0), spectral["one_minus_q"].value
             yield _compare_solver(f"{point.method} / u = 1 - 2p", "u", point, energy, _error_budget(point, "u"), effect)

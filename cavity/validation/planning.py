@@ -91,7 +91,9 @@ class Simulator:
         # A small graph's own fraction of down spins could bring it close to p_c.
         self._fewest_sites = max(_FEWEST_SITES, float(_VARIANCES_FROM_P_C * p * (1 - p) / (p - critical_p(model)) ** 2))
         # The change since a quarter of the time counts as an error, so the plateau should begin about there.
-        self._time = 2 * self._simulate(_PILOT_FREE_SPINS / self.free_fraction, None, _PILOT_SAMPLES, 1).details["sweeps"]
+        self._time = (
+            2 * self._simulate(_PILOT_FREE_SPINS / self.free_fraction, None, _PILOT_SAMPLES, 1).details["sweeps"]
+        )
 
     def run(self, events: float, replicas: int) -> Point:
         """Simulate with `events` active spins in all samples together, or as many as the budget allows."""

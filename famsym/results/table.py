@@ -45,6 +45,7 @@ class Table:
 
     def markdown(self) -> str:
         """Write the table in Markdown."""
+
         def line(cells: Sequence[Cell]) -> str:
             return "| " + " | ".join(map(in_markdown, cells)) + " |"
 
@@ -74,6 +75,7 @@ class Table:
 
     def _split_columns(self, all_digits: bool) -> dict[str, list[Cell]]:
         """Return the cells by column, with each column of estimates split into values and errors."""
+
         def value(cell: Cell) -> Cell:
             if isinstance(cell, LongDecimal):
                 return cell.digits if all_digits else float(cell)

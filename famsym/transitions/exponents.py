@@ -12,8 +12,9 @@ for the whole process, which other threads and the caller would see.
 """
 
 import math
+import operator
 from fractions import Fraction
-from functools import lru_cache
+from functools import cache, lru_cache
 
 import gmpy2
 from flint import fmpq_poly, fmpz, fmpz_poly
@@ -27,6 +28,7 @@ _A_BOUND, _B_BOUND = Fraction(9, 20), Fraction(3, 2)  # λ ≥ 1/2 gives a ≤ 0
 _GUARD_DIGITS = 20
 _NEWTON_DIGITS = 60  # Above this, the slope costs more than a second evaluation, so secant steps take over.
 _MPFR_GAMMA_BITS = 2000  # Above this, MPFR's Γ is slower than the series below: it takes minutes at 20,000 digits.
+_BLOCK = 32  # Longer blocks of the series need fewer long multiplications, but have longer coefficients.
 _SERIES_GUARD_BITS = 64  # Term k of the series is below k²·2^−k, and each block of terms adds a rounding error.
 
 
@@ -101,18 +103,23 @@ def _hypergeometric_series(s: mpfr, bits: int) -> mpfr:
     The method is rectangular splitting, in fixed-point arithmetic. A block of terms is a ratio of polynomials in s with
     short coefficients, so it needs only one long multiplication and one division, given the powers of s.
     """
-    block = math.isqrt(bits) // 4  # This balances the long operations against the growth of the coefficients.
-    powers = [fmpz(int(gmpy2.mul_2exp(s**n, bits))) for n in range(block + 1)]
+    powers = [fmpz(int(gmpy2.mul_2exp(s**n, bits))) for n in range(_BLOCK + 1)]
     tail = fmpz()  # The sum from `start` on, over its first term, in units of 2^(start − bits).
-    for start in reversed(range(0, bits, block)):
-        total, last, denominator = fmpz_poly(), fmpz_poly([1]), fmpz_poly([1])
-        for k in range(start, start + block):
-            above, below = fmpz_poly([k, 2]), fmpz_poly([2 * k + 2, 2])
-            total, last, denominator = (total + last) * below, last * above, denominator * below
+    for start in reversed(range(0, bits, _BLOCK)):
         shortened = [power >> start for power in powers]  # These terms weigh 2^−start, and need fewer bits.
-        total_at_s, last_at_s, denominator_at_s = (
-            sum((c * power for c, power in zip(polynomial.coeffs(), shortened, strict=False)), fmpz())
-            for polynomial in (total, last, denominator)
-        )
-        tail = ((total_at_s << (bits - start)) + last_at_s * (tail << block)) // denominator_at_s
+        total, next_term, denominator = (sum(map(operator.mul, part, shortened)) for part in _block_of_terms(start))
+        tail = ((total << (bits - start)) + next_term * (tail << _BLOCK)) // denominator
     return gmpy2.div_2exp(mpfr(int(tail)), bits)
+
+
+@cache
+def _block_of_terms(start: int) -> tuple[list[fmpz], ...]:
+    """Return the sum of a block of terms, the term after it, and their common denominator, as coefficients in s.
+
+    The first term of the block counts as 1.
+    """
+    total, term, denominator = fmpz_poly(), fmpz_poly([1]), fmpz_poly([1])
+    for k in range(start, start + _BLOCK):
+        above, below = fmpz_poly([k, 2]), fmpz_poly([2 * k + 2, 2])
+        total, term, denominator = (total + term) * below, term * above, denominator * below
+    return total.coeffs(), term.coeffs(), denominator.coeffs()

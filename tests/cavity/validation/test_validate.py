@@ -49,7 +49,9 @@ def test_monte_carlo_catches_a_wrong_formula(monkeypatch, quick):
     assert failures(api.Crosscheck(Model(4, 2), {}).with_simulation(0.24))
 
 
-def test_monte_carlo_passes_a_mixture_and_catches_the_distribution_of_a_site_in_place_of_a_neighbours(monkeypatch, quick):
+def test_monte_carlo_passes_a_mixture_and_catches_the_distribution_of_a_site_in_place_of_a_neighbours(
+    monkeypatch, quick
+):
     def with_simulation(z):
         return list(api.Crosscheck(Model(z, "z-1"), {}).with_simulation(1.5))
 
