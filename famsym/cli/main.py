@@ -39,6 +39,7 @@ def famsym() -> None:
 
 def run(arguments: list[str]) -> int:
     """Run a command, and return its exit status."""
+    stdout = sys.stdout
     try:
         with orderly_termination(), warnings.catch_warnings(), progress(" ".join(["famsym", *arguments[:1]]), None):
             warnings.showwarning = _show_warning
@@ -63,10 +64,11 @@ def run(arguments: list[str]) -> int:
     except Terminated:
         _say("terminated")
         return TERMINATED
-    except SystemExit as exit_of_click:
-        if not isinstance(exit_of_click.__context__, BrokenPipeError):
+    except SystemExit:
+        # After a broken pipe, click wraps the streams and exits with 1. But a reader that has seen enough is no error.
+        if sys.stdout is stdout:
             raise
-        return 0  # A reader that has seen enough, such as `head`, is no error.
+        return 0
 
 
 def _say(line: str) -> None:
@@ -86,6 +88,7 @@ def _show_warning(message: Warning | str, category: type[Warning], *_: object, *
 
 
 def main() -> None:
+    """The entry point of the installed command. It ends the process."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
