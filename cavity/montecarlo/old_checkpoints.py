@@ -3,11 +3,16 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from cavity.montecarlo import duration
-from cavity.montecarlo.duration import Duration
-from cavity.montecarlo.measurements import Moment, Plateau
-from cavity.montecarlo.plan import Conditions, Plan
-from cavity.montecarlo.sample import Sample, SampleTask
+from cavity.montecarlo.observables import Plateau, Snapshot
+from cavity.montecarlo.sample import (
+    Conditions,
+    Duration,
+    SampleResult,
+    SampleTask,
+    Schedule,
+    longest_duration,
+    pilot_tasks,
+)
 from cavity.montecarlo.system import RandomGraphs
 from famsym.migrations import Format2Record, OldPieces, format_2_record
 from famsym.results.serialization import Arrays, Json
@@ -18,12 +23,12 @@ from famsym.running.run import Finished, Run
 def finished_samples(
     points: Sequence[Conditions], time: float | None, samples: int, replicas: int, old: OldCheckpoint, _: Run
 ) -> Iterator[Finished]:
-    """The finished pilots and samples. `time` is None if the pilots choose it."""
+    """Yield the pilots and samples that an old checkpoint has finished. `time` is None if the pilots choose it."""
     pieces = OldPieces(old)
     of_format_1 = pieces.format_1_tasks("samples")  # Its tasks were the samples, point by point.
     for conditions in points:
         record, durations = _conditions_record(conditions), []
-        pilots = [] if time else duration.pilots(conditions, samples)
+        pilots = [] if time else pilot_tasks(conditions, samples)
         for pilot in pilots:
             task = format_2_record("PilotTask", conditions=record, samples=samples, number=pilot.number)
             if tree := pieces.format_2_task("pilots", task):
@@ -32,32 +37,32 @@ def finished_samples(
         if len(durations) < len(pilots):
             continue
 
-        plan = Plan(conditions, time or duration.longest(durations).time, replicas)
-        plan_record = format_2_record("Plan", conditions=record, time=plan.time, replicas=replicas)
+        schedule = Schedule(conditions, time or longest_duration(durations).time, replicas)
+        plan_record = format_2_record("Plan", conditions=record, time=schedule.time, replicas=replicas)
         for number in range(samples):
             if arrays := of_format_1.get(conditions.number * samples + number):
-                yield Finished("samples", SampleTask(plan, number), _sample_of_format_1(arrays, replicas))
+                yield Finished("samples", SampleTask(schedule, number), _sample_of_format_1(arrays, replicas))
             elif tree := pieces.format_2_task(
                 "samples", format_2_record("SampleTask", plan=plan_record, number=number)
             ):
-                yield Finished("samples", SampleTask(plan, number), _sample_of_format_2(tree))
+                yield Finished("samples", SampleTask(schedule, number), _sample_of_format_2(tree))
 
 
-def _sample_of_format_1(arrays: Arrays, replicas: int) -> Sample:
+def _sample_of_format_1(arrays: Arrays, replicas: int) -> SampleResult:
     names, curve_names = arrays["names"].tolist(), arrays["curve_names"].tolist()
     early, late = (Plateau(**dict(zip(names, values, strict=True))) for values in arrays["plateaus"].tolist())
     # Format 1 does not have the scatter of the persistence among replicas.
     variance = 0.0 if replicas == 1 else None
     history = [
-        Moment(**dict(zip(curve_names, values, strict=True)), persistence_variance=variance)
+        Snapshot(**dict(zip(curve_names, values, strict=True)), persistence_variance=variance)
         for values in arrays["curves"].T.tolist()
     ]
-    return Sample(history, early, late, arrays["cdf"])
+    return SampleResult(history, early, late, arrays["cdf"])
 
 
-def _sample_of_format_2(tree: Json) -> Sample:
-    history = [Moment(**moment) for moment in tree["history"]]
-    return Sample(history, Plateau(**tree["early"]), Plateau(**tree["late"]), tree["cumulative"])
+def _sample_of_format_2(tree: Json) -> SampleResult:
+    history = [Snapshot(**snapshot) for snapshot in tree["history"]]
+    return SampleResult(history, Plateau(**tree["early"]), Plateau(**tree["late"]), tree["cumulative"])
 
 
 def _conditions_record(conditions: Conditions) -> Format2Record:

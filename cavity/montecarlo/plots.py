@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 from cavity.ensemble.api import solve
 from cavity.points import Curve, Point, PointsResult
@@ -21,19 +22,24 @@ _CURVES = {
     "chi_4": (r"$\chi_4(t)$", ""),
 }
 """For each curve, its label and the observable of `solve` that is its plateau."""
+_QUICK_POPULATION: dict[str, Any] = {"size": 20_000, "sweeps": 50}
+"""Where the prediction takes population dynamics, this is precise enough for a plot."""
 _Pairs = list[tuple[Point, Point | None]]
+"""Each simulated point, with its prediction."""
 
 
 def in_time(label: str, curve: Curve, style: str) -> Trace:
-    """Without t = 0, which a logarithmic axis cannot show."""
+    """Return the trace of a curve in time, without t = 0, which a logarithmic axis cannot show."""
     return Trace(label, curve.grid[1:], curve.estimates[1:], style)
 
 
 def level(label: str, curve: Curve, value: Estimate, style: str = "k--") -> Trace:
+    """Return a horizontal line at a predicted plateau, over the times of a curve."""
     return Trace(label, [curve.grid[1], curve.grid[-1]], [value, value], style)
 
 
 def distribution_traces(label: str, simulated: Point, predicted: Point | None, colour: str = "C1") -> list[Trace]:
+    """Return the traces of C(m): every fifth bin of the measured one, and the prediction if there is one."""
     measured = simulated.curves["C"]
     traces = [Trace(label, measured.grid[2::5], measured.estimates[2::5], f"{colour}o")]
     if predicted and "C" in predicted.curves:
@@ -42,20 +48,21 @@ def distribution_traces(label: str, simulated: Point, predicted: Point | None, c
 
 
 def draw_simulation(simulation: PointsResult, path: PathLike | None, ax: Target) -> Drawn:
+    """Draw a panel for each curve in time, one for C(m), and one for the edge correlation."""
     pairs = list(zip(simulation.points, _predictions(simulation), strict=True))
     in_curves = [name for name in _CURVES if any(name in point.curves for point in simulation.points)]
     return draw_panels(
-        [*(_time_panel(name, pairs) for name in in_curves), _law_panel(pairs), _edge_panel(pairs)], path, ax=ax
+        [*(_time_panel(name, pairs) for name in in_curves), _distribution_panel(pairs), _edge_panel(pairs)], path, ax=ax
     )
 
 
 def _predictions(simulation: PointsResult) -> Sequence[Point | None]:
-    """The cavity method's points. A user's graph has none, nor has a model that the solver refuses."""
+    """Solve the cavity equations at each point. A given graph has no prediction, nor has a model that is refused."""
     parameters = simulation.provenance.parameters
     if "graph" not in parameters:
         with suppress(InputError), warnings.catch_warnings(action="ignore", category=ResultWarning):
             z, f = simulation.model.arguments
-            theory = solve(z, f, parameters["p"], x_dynamics=parameters["x_dynamics"], size=20_000, sweeps=50)
+            theory = solve(z, f, parameters["p"], x_dynamics=parameters["x_dynamics"], **_QUICK_POPULATION)
             return [None if point.warnings else point for point in theory.points]
     return [None] * len(simulation.points)
 
@@ -76,7 +83,7 @@ def _time_panel(name: str, pairs: _Pairs) -> Panel:
     return Panel(TIME, ylabel, traces, {"xscale": "log"})
 
 
-def _law_panel(pairs: _Pairs) -> Panel:
+def _distribution_panel(pairs: _Pairs) -> Panel:
     traces = []
     for k, (point, predicted) in enumerate(pairs):
         measured, *cavity = distribution_traces(_label(point), point, predicted, f"C{k % 6}")

@@ -1,4 +1,8 @@
-"""What is simulated: random graphs of a model, or the user's graph, and where each site gets its f."""
+"""The system that is simulated: random graphs of a model, or the user's graph, with an f for each site.
+
+Random graphs come from the configuration model, and each sample draws a new one. On a given graph, f is a number, a
+rule such as z − 2, a distribution from which each sample draws anew, or a value for each node.
+"""
 
 import os
 from collections import Counter
@@ -30,9 +34,11 @@ class RandomGraphs:
 
     @property
     def mean_degree(self) -> float:
+        """The mean degree of the model."""
         return float(sum(kind.z * kind.fraction for kind in self.types))
 
     def draw(self, rng: np.random.Generator) -> tuple[Graph, np.ndarray]:
+        """Draw a graph, and the f of each of its sites."""
         return configuration_graph(self.types, self.sites, rng)
 
 
@@ -47,13 +53,16 @@ class GivenGraph:
 
     @property
     def sites(self) -> int:
+        """The number of sites of the graph."""
         return len(self.offsets) - 1
 
     @property
     def mean_degree(self) -> float:
+        """The mean degree of the graph."""
         return len(self.neighbours) / self.sites
 
     def draw(self, rng: np.random.Generator) -> tuple[Graph, np.ndarray]:
+        """Return the graph, and draw the f of each of its sites."""
         graph = Graph(self.offsets, self.neighbours, range(self.sites))
         if len(self.fractions) == 1:
             return graph, self.choices[0]
@@ -63,12 +72,14 @@ class GivenGraph:
 
 @dataclass(frozen=True)
 class System:
+    """The graphs to simulate, and the model that the result is reported under."""
+
     model: Model
     graphs: RandomGraphs | GivenGraph
     has_theory: bool = True
     """Whether the model's p_c can stand for that of the graphs."""
-    record: Json = field(default_factory=dict)
-    """For the provenance."""
+    parameters: Json = field(default_factory=dict)
+    """The fingerprints of a given graph and of its f, for the provenance."""
     warnings: tuple[str, ...] = ()
     reading: tuple[str, ...] = ()
     """What was read from the files that the graph and f came from."""
@@ -80,6 +91,7 @@ def system_of(
     sites: int | None,
     graph: "GraphLike | None",
 ) -> System:
+    """Make the system from the arguments of `simulate`, of which either `sites` or `graph` must be given."""
     if (graph is None) == (sites is None):
         raise InputError("give either a number of sites or a graph")
     if graph is None:
@@ -88,13 +100,13 @@ def system_of(
     graph = as_graph(graph)
     if _is_per_node(f):
         return _with_f_per_node(z, f, graph)
-    return _with_law_of_f(z, f, graph)  # type: ignore[arg-type]
+    return _with_distribution_of_f(z, f, graph)  # type: ignore[arg-type]
 
 
 def phase_on_given_graph(model: Model, of_model: Phase, blocked_down: float) -> Phase:
-    """A given graph need not have the model's transition, so its own blocked spins tell its phase.
+    """Return the phase on a given graph. It need not have the model's transition, so its own blocked spins decide.
 
-    They cannot where the liquid has blocked spins too. There the phase is that of the model.
+    They cannot decide where the liquid has blocked spins too. There the phase is that of the model.
     """
     if fixed_points.has_blocked_liquid(model):
         return of_model
@@ -102,7 +114,10 @@ def phase_on_given_graph(model: Model, of_model: Phase, blocked_down: float) -> 
 
 
 def _is_per_node(f: object) -> bool:
-    """A dict of whole numbers is by node, even if it lacks some: it must not pass for a law by mistake."""
+    """Tell whether f has a value for each node.
+
+    A dict of whole numbers is read by node even if it lacks some nodes, so that it cannot pass for a distribution.
+    """
     if isinstance(f, Mapping):
         return all(value == "pinned" or str(value).removesuffix(".0").isdigit() for value in f.values())
     if isinstance(f, str):
@@ -110,30 +125,33 @@ def _is_per_node(f: object) -> bool:
     return isinstance(f, os.PathLike | list | tuple) or np.ndim(f) > 0  # type: ignore[arg-type]
 
 
-def _with_law_of_f(z: distributions.ModelArgument, f: distributions.ModelArgument, graph: Graph) -> System:
-    """A rule such as z − 2 takes the degree of each site itself."""
+def _with_distribution_of_f(z: distributions.ModelArgument, f: distributions.ModelArgument, graph: Graph) -> System:
+    """Let each site of the graph draw its f. A rule such as z − 2 is applied to the site's own degree."""
     model = Model(z, f)
-    law = distributions.normalised(
-        "f", [(distributions.facilitation(rule), share) for rule, share in distributions.entries("f", f)]
+    rules = distributions.normalised(
+        "f", [(distributions.facilitation(rule), weight) for rule, weight in distributions.entries("f", f)]
     )
     degrees = graph.degrees
-    by_degree = [[min(rule.at(degree), degree + 1) for degree in range(degrees.max() + 1)] for rule in law]
+    by_degree = [[min(rule.at(degree), degree + 1) for degree in range(degrees.max() + 1)] for rule in rules]
     choices = np.array(by_degree, np.int32)[:, degrees]
-    record = {"graph": fingerprint(graph.offsets, graph.neighbours)}
-    if any(rule.relative for rule in law):
-        record["f"] = fingerprint(choices)
-    graphs = GivenGraph(graph.offsets, graph.neighbours, choices, tuple(map(float, law.values())))
-    return System(model, graphs, record=record, warnings=graph.warnings, reading=graph.reading)
+    parameters = {"graph": fingerprint(graph.offsets, graph.neighbours)}
+    if any(rule.relative for rule in rules):
+        parameters["f"] = fingerprint(choices)
+    graphs = GivenGraph(graph.offsets, graph.neighbours, choices, tuple(map(float, rules.values())))
+    return System(model, graphs, parameters=parameters, warnings=graph.warnings, reading=graph.reading)
 
 
 def _with_f_per_node(z: distributions.ModelArgument, f: PerNode, graph: Graph) -> System:
-    """The model gets the histogram of f. It cannot say how f goes with the degree, unless there is only one."""
-    graph, found = facilitations(graph, f)
-    values, degrees = np.asarray(found), graph.degrees
+    """Give each site its own f, and the model their histogram.
+
+    The histogram does not say how f is correlated with the degree, so its theory holds only on a regular graph.
+    """
+    graph, per_node = facilitations(graph, f)
+    values, degrees = np.asarray(per_node), graph.degrees
     histogram: dict[int | str, int] = dict(Counter(values[values <= degrees].tolist()))
     if pinned := int(np.count_nonzero(values > degrees)):
         histogram["pinned"] = pinned
     model = Model(z, histogram)
-    record = {"graph": fingerprint(graph.offsets, graph.neighbours), "f": fingerprint(values)}
+    parameters = {"graph": fingerprint(graph.offsets, graph.neighbours), "f": fingerprint(values)}
     graphs = GivenGraph(graph.offsets, graph.neighbours, values[None])
-    return System(model, graphs, bool(np.all(degrees == model.z)), record, graph.warnings, graph.reading)
+    return System(model, graphs, bool(np.all(degrees == model.z)), parameters, graph.warnings, graph.reading)

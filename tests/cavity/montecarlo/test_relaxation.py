@@ -18,7 +18,7 @@ PINNED = "2:0.82,pinned:0.18"
 
 
 def left_at_tau(point, top):
-    """The share of the step from `top` to the blocked fraction that the persistence has still to make at τ."""
+    """The fraction of the step from `top` to the blocked fraction that the persistence has still to make at τ."""
     curve, blocked = point.curves["persistence"], point["blocked_down"].value
     return (np.interp(point["tau"].value, curve.grid, curve.value) - blocked) / (top - blocked)
 
@@ -52,17 +52,17 @@ def test_lone_spins_between_pinned_ones_relax_at_the_rate_x(x):
 
 def test_tau_belongs_to_the_next_of_two_transitions():
     first, between = cavity.simulate(10, "2:0.5,8:0.5", [0.4, 0.9], sites=1000, time=500, samples=2, jobs=1).points
-    at_first_jump = float(
+    at_first_transition = float(
         fixed_points.solve(Model(10, "2:0.5,8:0.5"), Fraction("0.7074355"), False, 15)["blocked_down"]
     )
-    assert left_at_tau(first, at_first_jump) == pytest.approx(1 / math.e, rel=0.03)
+    assert left_at_tau(first, at_first_transition) == pytest.approx(1 / math.e, rel=0.03)
     assert between["tau"].value > 0 < between["blocked_down"].value
 
 
 def test_a_run_that_is_too_short_for_tau_warns():
     with pytest.warns(famsym.errors.ResultWarning, match="too short for tau"):
-        found = cavity.simulate(4, PINNED, 0.8, sites=2000, time=100, jobs=1)
-    assert "tau" not in found
+        result = cavity.simulate(4, PINNED, 0.8, sites=2000, time=100, jobs=1)
+    assert "tau" not in result
 
 
 @pytest.mark.parametrize(
@@ -78,25 +78,32 @@ def test_a_run_that_is_too_short_for_tau_warns():
     ],
 )
 def test_where_no_run_gives_tau_the_result_says_why(f, p, x, reason):
-    found = cavity.simulate(4, f, p, x_dynamics=x, sites=1000, time=20, samples=2, jobs=1)
-    assert "tau" not in found
-    assert reason in found[0].details["missing"]["tau"]
-    assert reason in str(found)
-    assert not any("tau" in warning for warning in found.warnings)
+    result = cavity.simulate(4, f, p, x_dynamics=x, sites=1000, time=20, samples=2, jobs=1)
+    assert "tau" not in result
+    assert reason in result[0].details["missing"]["tau"]
+    assert reason in str(result)
+    assert reason in result._repr_markdown_()
+    assert not any("tau" in warning for warning in result.warnings)
+
+
+def test_a_scan_says_at_which_p_there_is_no_tau():
+    result = cavity.simulate(4, 2, [0.6, 0.95], sites=1000, time=20, samples=2, jobs=1)
+    for view in (str(result), result._repr_markdown_()):
+        assert view.count("no tau") == view.count("no tau at p = 0.95: ") == 1
 
 
 def test_glassy_samples_are_left_out_of_tau():
-    found = cavity.simulate(4, 2, 0.87, sites=100, time=1e5, samples=16, jobs=1)
-    assert found[0].details["tau_level"] == pytest.approx(21 / 32 / math.e, abs=0.01)
-    assert "liquid samples alone" in found.warnings[-1]
+    result = cavity.simulate(4, 2, 0.87, sites=100, time=1e5, samples=16, jobs=1)
+    assert result[0].details["tau_level"] == pytest.approx(21 / 32 / math.e, abs=0.01)
+    assert "liquid samples alone" in result.warnings[-1]
 
 
 def test_without_a_time_a_liquid_with_pinned_spins_decays_to_its_blocked_fraction():
-    found = cavity.simulate(4, PINNED, 0.6, sites=1000, jobs=1)
-    assert found[0].details["ran_until"] == "the persistence had decayed"
-    assert found["persistence"].value == pytest.approx(found["blocked_down"].value, abs=0.005)
-    assert "tau" in found
-    assert not found.warnings
+    result = cavity.simulate(4, PINNED, 0.6, sites=1000, jobs=1)
+    assert result[0].details["ran_until"] == "the persistence had decayed"
+    assert result["persistence"].value == pytest.approx(result["blocked_down"].value, abs=0.005)
+    assert "tau" in result
+    assert not result.warnings
 
 
 def test_the_error_of_tau_is_its_scatter_over_seeds():

@@ -6,9 +6,8 @@ import numpy as np
 import pytest
 
 import cavity
-from cavity.montecarlo import bundle, duration, start, trajectory
-from cavity.montecarlo.plan import Conditions, Plan
-from cavity.montecarlo.sample import Sample, SampleTask
+from cavity.montecarlo import event_driven, initial_state, multispin
+from cavity.montecarlo.sample import Conditions, PilotTask, SampleResult, SampleTask, Schedule
 from cavity.montecarlo.system import RandomGraphs
 from famsym import Model
 from famsym.results.serialization import to_arrays
@@ -26,22 +25,22 @@ def conditions(p, x):
 @pytest.mark.parametrize(
     "task",
     [
-        SampleTask(Plan(conditions(0.6, 0.1), 400, 1), 0),
-        SampleTask(Plan(conditions(0.7, 0.3), 10, 2), 0),
-        SampleTask(Plan(conditions(0.7, 0.5), 30, 64), 0),
-        duration.PilotTask(conditions(0.8, 0.5), 8, 0),
+        SampleTask(Schedule(conditions(0.6, 0.1), 400, 1), 0),
+        SampleTask(Schedule(conditions(0.7, 0.3), 10, 2), 0),
+        SampleTask(Schedule(conditions(0.7, 0.5), 30, 64), 0),
+        PilotTask(conditions(0.8, 0.5), 8, 0),
     ],
 )
-def test_a_task_that_pauses_at_every_chance_gives_the_same_bits(task, monkeypatch):
-    monkeypatch.setattr(trajectory, "_STEPS_AT_A_TIME", 2000)
-    monkeypatch.setattr(trajectory, "_WORTH_LISTING", 500)
-    monkeypatch.setattr(bundle, "_PICKS_AT_A_TIME", 1000)
-    monkeypatch.setattr(start, "_MOBILE_IN_BLOCK", 200)
-    pauses, found = 0, tasks.execute(task, tasks.Control(FINGERPRINT, pause_after=0))
-    while isinstance(found, tasks.Paused):
-        pauses, found = pauses + 1, tasks.execute(task, tasks.Control(FINGERPRINT, pause_after=0, state=found.state))
+def test_a_task_that_pauses_at_every_opportunity_gives_the_same_bits(task, monkeypatch):
+    monkeypatch.setattr(event_driven, "_STEPS_PER_CALL", 2000)
+    monkeypatch.setattr(event_driven, "_MIN_ATTEMPTS_FOR_LISTS", 500)
+    monkeypatch.setattr(multispin, "_ATTEMPTS_PER_CALL", 1000)
+    monkeypatch.setattr(initial_state, "_FACILITATED_PER_BLOCK", 200)
+    pauses, result = 0, tasks.execute(task, tasks.Control(FINGERPRINT, pause_after=0))
+    while isinstance(result, tasks.Paused):
+        pauses, result = pauses + 1, tasks.execute(task, tasks.Control(FINGERPRINT, pause_after=0, state=result.state))
     assert pauses > 10
-    np.testing.assert_equal(to_arrays(found), to_arrays(task.run()))
+    np.testing.assert_equal(to_arrays(result), to_arrays(task.run()))
 
 
 def test_the_bits_do_not_depend_on_the_threads():
@@ -51,22 +50,22 @@ def test_the_bits_do_not_depend_on_the_threads():
 
 def test_a_released_checkpoint_gives_the_released_values(tmp_path):
     path = shutil.copy(DATA / "format_1" / "simulate.npz", tmp_path)
-    found = cavity.simulate(4, 2, 0.93, sites=200, time=5, samples=2, replicas=4, checkpoint=path)[0]
+    result = cavity.simulate(4, 2, 0.93, sites=200, time=5, samples=2, replicas=4, checkpoint=path)[0]
     (saved,) = json.loads((DATA / "format_1" / "simulate.json").read_text())["points"]
-    assert {name: found[name].value for name in saved["observables"]} == {
+    assert {name: result[name].value for name in saved["observables"]} == {
         name: estimate["value"] for name, estimate in saved["observables"].items()
     }
     for name, curve in saved["curves"].items():
-        assert found.curves[name].value.tolist() == [estimate["value"] for estimate in curve["estimates"]]
-    assert "chi_4" not in found.curves  # It takes the scatter among replicas, which was not kept.
+        assert result.curves[name].value.tolist() == [estimate["value"] for estimate in curve["estimates"]]
+    assert "chi_4" not in result.curves  # It takes the scatter among replicas, which was not kept.
 
 
 def test_an_interrupted_released_checkpoint_keeps_its_samples(tmp_path, monkeypatch):
     """It has the six samples of the first point, and three of the second."""
     path, ran, run = shutil.copy(DATA / "format_1_interrupted" / "simulate.npz", tmp_path), [], SampleTask.run
 
-    def counting(task) -> Sample:
-        ran.append((task.plan.conditions.number, task.number))
+    def counting(task) -> SampleResult:
+        ran.append((task.schedule.conditions.number, task.number))
         return run(task)
 
     monkeypatch.setattr(SampleTask, "run", counting)

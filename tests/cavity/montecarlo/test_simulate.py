@@ -7,7 +7,7 @@ import pytest
 
 import cavity
 import famsym
-from cavity.montecarlo import duration, errors, relaxation
+from cavity.montecarlo import relaxation, sample, statistics
 from cavity.montecarlo.api import PlateauWarning
 from cavity.times import time_grid
 from famsym import InputError, Model
@@ -23,9 +23,9 @@ def close(estimate, truth, within):
 @pytest.mark.parametrize(("x", "replicas"), [(None, 1), (None, 64), (0.6, 1), (0.6, 6)])
 def test_plateaus_against_the_cavity_method(x, replicas):
     sites = {1: 20_000, 6: 4000, 64: 2000}[replicas]
-    found = cavity.simulate(3, 2, 0.78, x_dynamics=x, sites=sites, time=600, samples=12, replicas=replicas, jobs=1)[0]
+    result = cavity.simulate(3, 2, 0.78, x_dynamics=x, sites=sites, time=600, samples=12, replicas=replicas, jobs=1)[0]
     exact = cavity.solve(3, 2, 0.78, x_dynamics=x)[0]
-    for name, value in found.observables.items():
+    for name, value in result.observables.items():
         expected = exact["blocked_down" if name == "persistence" else name].value
         assert close(value, expected, 0.4 * abs(expected)), name
 
@@ -33,10 +33,12 @@ def test_plateaus_against_the_cavity_method(x, replicas):
 def test_the_magnetizations_of_lone_spins():
     """Between two spins that are pinned up, m = (x − 1)/(x + 1). The others are blocked."""
     f = [9, 2] * 500
-    law = cavity.simulate(3, f, 0.5, x_dynamics=0.5, graph=nx.cycle_graph(1000), time=20_000, samples=4, jobs=1)[
-        0
-    ].curves["C"]
-    below, above = (law.estimates[np.searchsorted(law.grid, -1 / 3 + shift)] for shift in (-0.05, 0.05))
+    distribution = cavity.simulate(
+        3, f, 0.5, x_dynamics=0.5, graph=nx.cycle_graph(1000), time=20_000, samples=4, jobs=1
+    )[0].curves["C"]
+    below, above = (
+        distribution.estimates[np.searchsorted(distribution.grid, -1 / 3 + shift)] for shift in (-0.05, 0.05)
+    )
     assert below.value == 0 < below.error
     assert close(above, 1 / 8, 0.05)
 
@@ -56,9 +58,9 @@ def test_samples_in_two_phases_warn():
 
 @pytest.mark.parametrize("p", [0, 1])
 def test_the_ends_of_the_range(p):
-    found = cavity.simulate(4, 2, p, sites=100, time=10, replicas=4, samples=2)
-    assert [str(found[name]) for name in ("q", "u", "chi_sg")] == ["1", str(1 - 2 * p), "0"]
-    assert not found.warnings
+    result = cavity.simulate(4, 2, p, sites=100, time=10, replicas=4, samples=2)
+    assert [str(result[name]) for name in ("q", "u", "chi_sg")] == ["1", str(1 - 2 * p), "0"]
+    assert not result.warnings
 
 
 @pytest.mark.parametrize(("sites", "time"), [(10, 1e15), (100_000, 1e12)])
@@ -71,29 +73,29 @@ def test_an_endless_run_is_refused(sites, time):
 
 
 def test_rare_clusters_widen_the_errors_and_warn():
-    found = cavity.simulate(4, 2, 0.985, sites=2000, time=500, replicas=4, seed=5, jobs=1)
-    assert abs(found["chi_sg"].value - 5.047e-4) < 2 * found["chi_sg"].error
-    assert "more sites or samples" in found[0].warnings[0]
+    result = cavity.simulate(4, 2, 0.985, sites=2000, time=500, replicas=4, seed=5, jobs=1)
+    assert abs(result["chi_sg"].value - 5.047e-4) < 2 * result["chi_sg"].error
+    assert "more sites or samples" in result[0].warnings[0]
 
 
-def test_what_was_not_seen_is_not_exact():
-    found = cavity.simulate(4, 2, 0.9999, sites=100, time=10, replicas=4, samples=2)
-    assert found["q"].value == 1
-    assert all(estimate.error > 0 for estimate in found[0].observables.values())
+def test_an_event_that_did_not_occur_still_has_an_error():
+    result = cavity.simulate(4, 2, 0.9999, sites=100, time=10, replicas=4, samples=2)
+    assert result["q"].value == 1
+    assert all(estimate.error > 0 for estimate in result[0].observables.values())
 
 
 def test_errors_cover_the_truth_over_many_seeds():
     """Each point of a scan has its own random numbers. 2 errors should miss 2 times in 40; 7 is too many."""
-    found = cavity.simulate(4, 2, [0.985] * 40, sites=2000, time=1000, samples=2, jobs=1)
+    result = cavity.simulate(4, 2, [0.985] * 40, sites=2000, time=1000, samples=2, jobs=1)
     exact = cavity.solve(4, 2, 0.985)
     for name in ("q", "u", "blocked_down"):
-        assert np.sum(abs(found[name].value - exact[name].value) > 2 * found[name].error) < 7, name
+        assert np.sum(abs(result[name].value - exact[name].value) > 2 * result[name].error) < 7, name
 
 
 @pytest.mark.parametrize("count", [2, 4, 30])
 def test_two_errors_cover_a_gaussian_mean_and_variance(count):
     draws = np.random.default_rng(0).normal(size=(2000, count))
-    for estimator, truth, least in ((errors.mean, 0, 0.03), (errors.variance, 1, 0.01)):
+    for estimator, truth, least in ((statistics.mean, 0, 0.03), (statistics.variance, 1, 0.01)):
         missed = np.mean([abs(one.value - truth) > 2 * one.error for one in map(estimator, draws)])
         assert least < missed < 0.06
 
@@ -105,31 +107,31 @@ def test_tau_is_interpolated_within_its_error():
     times = time_grid(1e4)
     for true_tau in (2.5, 77, 6000):
         curve = np.exp(-((times / true_tau) ** 0.7))
-        found = relaxation.tau(times, np.array([curve, curve]), 1 / math.e, 0)
-        assert abs(found.value - true_tau) <= found.error < 0.01 * true_tau
+        result = relaxation.crossing_time(times, np.array([curve, curve]), 1 / math.e, 0)
+        assert abs(result.value - true_tau) <= result.error < 0.01 * true_tau
 
 
 def test_without_a_time_the_liquid_runs_until_it_has_decayed():
-    found = cavity.simulate(4, 2, 0.75, sites=2000, jobs=1)
-    curve, tau = found[0].curves["persistence"], found["tau"]
-    assert not found.warnings
+    result = cavity.simulate(4, 2, 0.75, sites=2000, jobs=1)
+    curve, tau = result[0].curves["persistence"], result["tau"]
+    assert not result.warnings
     assert curve.value[-1] < 0.002
     assert np.interp(tau.value, curve.grid, curve.value) == pytest.approx(21 / 32 / math.e, rel=0.02)
-    assert 0 < tau.error < 0.1 * tau.value < found[0].details["sweeps"] / 30
+    assert 0 < tau.error < 0.1 * tau.value < result[0].details["sweeps"] / 30
 
 
 def test_without_a_time_the_glass_runs_to_its_plateau(tmp_path):
-    found = cavity.simulate(4, 2, 0.95, sites=4000, jobs=1)
-    assert "tau" not in found
-    assert "no tau" in str(found)
-    assert not found.warnings
-    found.save(tmp_path / "run.json")
-    assert famsym.load(tmp_path / "run.json") == found
+    result = cavity.simulate(4, 2, 0.95, sites=4000, jobs=1)
+    assert "tau" not in result
+    assert "no tau" in str(result)
+    assert not result.warnings
+    result.save(tmp_path / "run.json")
+    assert famsym.load(tmp_path / "run.json") == result
 
 
 def test_without_a_time_a_slow_run_stops_at_the_limit(monkeypatch):
-    monkeypatch.setattr(duration, "_FEWEST_STEPS", 0)
-    monkeypatch.setattr(duration, "STEPS_PER_SPIN", 10)
+    monkeypatch.setattr(sample, "_MIN_PILOT_STEPS", 0)
+    monkeypatch.setattr(sample, "_PILOT_STEPS_PER_SPIN", 10)
     assert "limit" in cavity.simulate(4, 2, 0.86, sites=2000, samples=2, jobs=1).warnings[-1]
 
 
@@ -140,11 +142,11 @@ def test_without_a_time_a_slow_run_stops_at_the_limit(monkeypatch):
     ("z", "f", "p"), [("poisson:4", 2, 0.9), ("2:0.5,4:0.5", "z-2", 0.85), (4, "0:0.1,2:0.6,pinned:0.3", 0.7)]
 )
 def test_mixtures_have_the_blocked_fractions_of_the_theory(z, f, p):
-    found = cavity.simulate(z, f, p, sites=20_000, time=20, jobs=1)
+    result = cavity.simulate(z, f, p, sites=20_000, time=20, jobs=1)
     exact = fixed_points.solve(Model(z, f), Fraction(p), False, 15)
     for name in ("blocked_down", "blocked_up"):
-        assert close(found[name], float(exact[name]), 0.03), name
-    assert close(found["u"], 1 - 2 * p, 0.02)
+        assert close(result[name], float(exact[name]), 0.03), name
+    assert close(result["u"], 1 - 2 * p, 0.02)
 
 
 def test_f_on_a_given_graph():
