@@ -39,6 +39,7 @@ _MAX_EXPONENT = 300  # Within this range both a number and its inverse fit a flo
 _MAX_X_DYNAMICS = 1e30  # The solvers take powers of x, which must fit a float.
 _FLOAT_DIGITS = 17  # A float is printed with at most so many digits, unless more are asked for.
 _FLOAT_ULPS = 4  # A critical value that was computed in floats is off by a few units in the last place.
+_LONG_ULPS = 100  # One that was computed with more digits, such as 1/p_c − 1 in SymPy, can lose the last two.
 _GUARD_DIGITS = 10
 _SYMPY_DIGITS_FACTOR = 10  # A SymPy number is taken for p_c only if it agrees to this multiple of the working digits.
 _SPARE_DIGITS_OF_P = 30  # Near p_c, ten digits of an observable depend on twenty of p.
@@ -355,9 +356,11 @@ def _transition_written_as(model: Model, unit: str, written: Decimal, digits: in
 
 
 def _is_rounded(exact: Fraction, written: Decimal) -> bool:
-    """Tell whether `written` is `exact`, rounded or cut off at its last digit, or passed through a float."""
+    """Tell whether `written` is `exact`, rounded or cut off at its last digit, or changed by rounding errors."""
     _, digits, exponent = written.as_tuple()
     value, last_place = Fraction(written), Fraction(10) ** int(exponent)
     if len(digits) <= _FLOAT_DIGITS and abs(value - exact) <= _FLOAT_ULPS * math.ulp(exact):
+        return True
+    if len(digits) > _FLOAT_DIGITS and abs(value - exact) <= _LONG_ULPS * last_place:
         return True
     return value / last_place in (round(exact / last_place), math.trunc(exact / last_place))

@@ -112,6 +112,11 @@ def test_every_transition_of_a_mixture_warns_however_it_is_pasted(unit, name):
     assert [point.warnings[0].rpartition(", ")[2] for point in points] == ["round p up"] * 3 + ["give pc"] * 2
 
 
+def test_a_transition_that_was_converted_in_sympy_floats_warns():
+    x_c = 1 / famsym.bootstrap("poisson:6", "z-2").p_c - 1
+    assert "give pc" in units.one_temperature(Model("poisson:6", "z-2"), None, x=x_c).warnings[0]
+
+
 def test_a_long_decimal_far_from_p_c_needs_no_long_roots(monkeypatch):
     asked, transitions = [], fixed_points.transitions
     monkeypatch.setattr(fixed_points, "transitions", lambda *given: asked.append(given[1]) or transitions(*given))
