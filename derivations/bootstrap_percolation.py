@@ -1,4 +1,4 @@
-"""Which spins are blocked, and where the blocked phase begins."""
+"""Bootstrap percolation: which spins are blocked, and where the glass phase begins (Sec. II of the paper)."""
 
 from collections.abc import Iterator
 from itertools import product
@@ -6,12 +6,13 @@ from itertools import product
 import sympy as sp
 
 import famsym
-from derivations.steps import same, stated
+from derivations.steps import assert_equal, printed_sections
 from famsym.symbolic.typeset import Section
 
 
 def chapter(eq: famsym.Equations) -> Iterator[Section]:
-    yield from stated(eq, "Blocking rules", "Bootstrap percolation")
+    """Check the blocking rules and the critical point, and yield their sections."""
+    yield from printed_sections(eq, "Blocking rules", "Bootstrap percolation")
     P, p = eq.P, eq.p
     if eq.z.is_Integer:
         # The equations are the rules, averaged over independent incoming marks.
@@ -20,14 +21,14 @@ def chapter(eq: famsym.Equations) -> Iterator[Section]:
             for values in product((0, 1), repeat=len(marks)):
                 outcome = rule.subs(sp.Symbol("s"), -1).subs(dict(zip(marks, values, strict=True)))
                 average += p * outcome * P ** sum(values) * (1 - P) ** values.count(0)
-            same(average, equation.rhs)
+            assert_equal(average, equation.rhs)
 
     # With p = p_c + ε² and P = P_c + A·ε, the equation must hold through ε².
     epsilon, A, P_c, B, B2 = sp.symbols("epsilon A P_c B B''")
     residual = (P_c / B + epsilon**2) * (B + B / P_c * A * epsilon + B2 * (A * epsilon) ** 2 / 2) - (P_c + A * epsilon)
     orders = sp.Poly(sp.expand(residual), epsilon).all_coeffs()[::-1]
     assert orders[:2] == [0, 0]
-    squared = same(sp.solve(orders[2], A**2)[0], -2 * B**2 / (P_c * B2))
+    squared = assert_equal(sp.solve(orders[2], A**2)[0], -2 * B**2 / (P_c * B2))
     yield Section(
         "The critical point",
         "Write the equation as $P = p B(P)$. For $1 < f < z - 1$ a root appears, with a jump, where the two sides "

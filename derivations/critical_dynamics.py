@@ -6,7 +6,7 @@ from functools import cache
 import sympy as sp
 
 import famsym
-from derivations.steps import same
+from derivations.steps import assert_equal
 from famsym.symbolic.blocking import P
 from famsym.symbolic.typeset import Section
 
@@ -15,23 +15,25 @@ t, a, P_c = sp.symbols("t a P_c", positive=True)
 GAMMA_RATIO = sp.gamma(1 - a) ** 2 / sp.gamma(1 - 2 * a)
 
 
-def _turns(g: sp.Lambda) -> sp.Expr:
-    """One child is down until s, and the other from s to t but not from the start."""
+def _relay(g: sp.Lambda) -> sp.Expr:
+    """Return the weight of a relay: one child is down until s, and the other from s to t but not from the start."""
     s = sp.Symbol("s", positive=True)
     return sp.integrate(sp.expand(-g(s).diff(s) * (g(t - s) - g(t))), (s, 0, t))
 
 
 def _memory(g: sp.Lambda) -> sp.Expr:
+    """Return the memory term of mode-coupling theory, d/dt ∫ g(s)·g(t − s) ds."""
     s = sp.Symbol("s", positive=True)
     return sp.integrate(sp.expand(g(s) * g(t - s)), (s, 0, t)).diff(t)
 
 
 def _pairs(z: sp.Expr, persistent: sp.Expr, P: sp.Expr) -> sp.Expr:
-    """The ordered pairs of children, times the chance that so many of the others persist."""
+    """The ordered pairs of children, times the probability that so many of the others persist."""
     return (z - 1) * (z - 2) * sp.binomial(z - 3, persistent) * P**persistent * (1 - P) ** (z - 3 - persistent)
 
 
 def chapter(eq: famsym.Equations) -> Iterator[Section]:
+    """Check the equation of the β relaxation and its exponents, and yield their sections."""
     yield _theory(eq.z, eq.f)
     if eq.z.is_Integer:
         yield _values(eq)
@@ -39,9 +41,10 @@ def chapter(eq: famsym.Equations) -> Iterator[Section]:
 
 @cache
 def _parameter() -> sp.Expr:
+    """Derive the exponent parameter λ = (1 + G/L)/2."""
     # Both sides are quadratic in g, so a polynomial with free coefficients tests every pair of its powers.
     g = sp.Lambda(t, sum(c * t**k for k, c in enumerate(sp.symbols("c:4"))))
-    same(_turns(g), g(t) ** 2 - _memory(g))
+    assert_equal(_relay(g), g(t) ** 2 - _memory(g))
 
     # Expand P = p·B(P) + p·L·(g² − memory) about P_c, where p_c·B′ = 1 and B″ = G − L.
     small, sigma, value, memory, p_c = sp.symbols("epsilon sigma g M p_c")
@@ -50,13 +53,13 @@ def _parameter() -> sp.Expr:
     residual = sp.expand(p * B + p * L * (shift**2 - small**2 * memory) - P_c - shift)
     assert residual.coeff(small, 0) == residual.coeff(small, 1) == 0
     second = sp.expand(residual.coeff(small, 2) / (p_c * L))
-    same(second.coeff(memory), -1)
-    found = same(second.coeff(value, 2), (1 + G / L) / 2)
+    assert_equal(second.coeff(memory), -1)
+    parameter = assert_equal(second.coeff(value, 2), (1 + G / L) / 2)
 
     # For g = t^(−a), the memory is the derivative of Euler's integral, t^(1−2a)·B(1 − a, 1 − a).
     of_a_power = (t ** (1 - 2 * a) * sp.beta(1 - a, 1 - a)).diff(t) * t ** (2 * a)
     assert sp.gammasimp(sp.powsimp(of_a_power).rewrite(sp.gamma) / GAMMA_RATIO) == 1
-    return found
+    return parameter
 
 
 def _theory(z: sp.Expr, f: sp.Expr) -> Section:
@@ -65,8 +68,9 @@ def _theory(z: sp.Expr, f: sp.Expr) -> Section:
     assert sp.simplify(sp.combsimp(sp.powsimp(gained / lost)) / quotient) == 1
     return Section(
         "The critical dynamics",
-        "Let $P(t) = P_c + g(t)$ be the chance that a spin stays down until $t$, under a down parent. It does so if "
-        "$z - f$ children do, or if one fewer do and two others take turns at being down. This step is an "
+        "Let $P(t) = P_c + g(t)$ be the probability that a spin stays down until $t$, under a down parent. "
+        "It does so if "
+        "$z - f$ children do, or if one fewer do and two others are down in succession. This step is an "
         "assumption: longer relays are taken to be of higher order in $g$. The relay weighs $L$, and its integral "
         "is $g^2$ less a memory term. With $B'' = G - L$, the second order in $g$ is the equation of mode-coupling "
         "theory, in which $sigma$ is proportional to $p - p_c$. The powers $t^{-a}$ and $-t^b$ solve it at "
@@ -86,7 +90,7 @@ def _theory(z: sp.Expr, f: sp.Expr) -> Section:
 
 def _values(eq: famsym.Equations) -> Section:
     lost, gained = _pairs(eq.z, eq.z - eq.f - 1, P), _pairs(eq.z, eq.z - eq.f - 2, P)
-    same((eq.P_equation.rhs / eq.p).diff(P, 2), gained - lost)
+    assert_equal((eq.P_equation.rhs / eq.p).diff(P, 2), gained - lost)
     exact = famsym.bootstrap(int(eq.z), int(eq.f), digits=12)
     derived = sp.cancel(_parameter().subs({G: gained, L: lost})).subs(P, exact.P_c)
     assert sp.expand(sp.radsimp(derived) - exact.lambda_) == 0

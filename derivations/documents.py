@@ -27,10 +27,12 @@ MODELS = {"general": (), "z4_f2": (4, 2), "z5_f2": (5, 2), "z5_f3": (5, 3), "z6_
 
 
 def path_of(name: str) -> Path:
+    """Return the path of the document for one of MODELS."""
     return Path(__file__).with_name(f"{name}.md")
 
 
 def render(name: str) -> str:
+    """Run every chapter for one of MODELS, which asserts its steps, and return the Markdown."""
     eq = famsym.derive(*MODELS[name])
     title = (
         f"The glass phase for {f'(z, f) = {MODELS[name]}' if MODELS[name] else 'any (z, f)'}\n\n"

@@ -1,4 +1,4 @@
-"""The expansion in δ = 1 − p, from the smallest clusters of free spins."""
+"""The low-temperature expansion in δ = 1 − p, from the smallest clusters of free spins (App. B of the paper)."""
 
 from collections.abc import Iterator
 
@@ -6,42 +6,45 @@ import sympy as sp
 
 import enumeration
 import famsym
-from derivations.steps import same
+from derivations.steps import assert_equal
 from famsym.symbolic import blocking
 from famsym.symbolic.typeset import Section
 
 delta = sp.Symbol("delta", positive=True)
 
 
-def _cut(expression: sp.Expr, order: int) -> sp.Expr:
+def _truncated(expression: sp.Expr, order: int) -> sp.Expr:
     return sp.poly(expression, delta).rem(sp.Poly(delta ** (order + 1))).as_expr()
 
 
 def _legs(z: int, f: int, order: int) -> tuple[sp.Expr, sp.Expr]:
-    chances = {name: value.subs(blocking.p, 1 - delta) for name, value in blocking.chances(z, f).items()}
+    """Return the series of D and U, the probabilities that a leg is blocked down and up."""
+    probabilities = {name: value.subs(blocking.p, 1 - delta) for name, value in blocking.probabilities(z, f).items()}
     P = sp.S.One
     for _ in range(order):
-        P = _cut(chances["P"].subs(blocking.P, P), order)
-    same(_cut(chances["P"].subs(blocking.P, P), order), P)
-    D = _cut(chances["D"].subs(blocking.P, P), order)
-    return D, _cut(chances["up_leg"].subs(blocking.D, D), order)
+        P = _truncated(probabilities["P"].subs(blocking.P, P), order)
+    assert_equal(_truncated(probabilities["P"].subs(blocking.P, P), order), P)
+    D = _truncated(probabilities["D"].subs(blocking.P, P), order)
+    return D, _truncated(probabilities["up_leg"].subs(blocking.D, D), order)
 
 
 def _single_spins(z: int, f: int, order: int) -> sp.Expr:
+    """Return the series of n_1, the density of free spins whose neighbours are all blocked."""
     D, U = _legs(z, f, order)
-    return _cut(sum(sp.binomial(z, u) * U**u * D ** (z - u) for u in range(f, z + 1)), order)
+    return _truncated(sum(sp.binomial(z, u) * U**u * D ** (z - u) for u in range(f, z + 1)), order)
 
 
-def _shown(expression: sp.Expr, order: int) -> str:
+def _latex_series(expression: sp.Expr, order: int) -> str:
     coefficients = sp.Poly(expression, delta).all_coeffs()[::-1]
     return enumeration.Series({"1": [int(c) for c in coefficients]}, order).to_latex()
 
 
 def chapter(eq: famsym.Equations) -> Iterator[Section]:
+    """Check the first terms against both enumerations, and yield their sections."""
     if not eq.z.is_Integer:
         for z, f in ((4, 3), (5, 3), (6, 4), (7, 5)):
-            same(1 - enumeration.series(z, f, f + 1).q.to_sympy(), 4 * sp.binomial(z, f) * delta ** (f + 1))
-            same(_single_spins(z, f, f + 1), enumeration.series(z, f, f + 1, "clusters")["n_1"].to_sympy())
+            assert_equal(1 - enumeration.series(z, f, f + 1).q.to_sympy(), 4 * sp.binomial(z, f) * delta ** (f + 1))
+            assert_equal(_single_spins(z, f, f + 1), enumeration.series(z, f, f + 1, "clusters")["n_1"].to_sympy())
     yield Section(
         "Clusters at low temperature",
         "Near $p = 1$ the free spins form small trees. A leg blocked down weighs $D$, and one blocked up weighs $U$, "
@@ -56,9 +59,9 @@ def chapter(eq: famsym.Equations) -> Iterator[Section]:
     if eq.z.is_Integer:
         z, f, order = int(eq.z), int(eq.f), int(eq.f) + 3
         clusters, merged = (enumeration.series(z, f, order, method) for method in ("clusters", "merged"))
-        same(_single_spins(z, f, order), clusters["n_1"].to_sympy())
+        assert_equal(_single_spins(z, f, order), clusters["n_1"].to_sympy())
         assert all(merged[name] == clusters[name] for name in merged)
-        lines = [(name, _shown(value, order)) for name, value in zip("DU", _legs(z, f, order), strict=True)]
+        lines = [(name, _latex_series(value, order)) for name, value in zip("DU", _legs(z, f, order), strict=True)]
         lines += [(name, clusters[name].to_latex()) for name in ("n_1", "n_2", "q")]
         lines += [("s", clusters.s.truncated(f + 2).to_latex()), (r"\chi_{\mathrm{SG}}", clusters["chi_sg"].to_latex())]
         yield Section(

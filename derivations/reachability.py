@@ -5,10 +5,11 @@ from itertools import product
 
 import sympy as sp
 
-from derivations.steps import same, x
+from derivations.steps import assert_equal, x
 from famsym import Equations
 from famsym.symbolic import cavity_equations
 from famsym.symbolic.cavity_equations import DOWN, UP, e, t
+from famsym.symbolic.poisson_binomial import PoissonBinomial
 from famsym.symbolic.typeset import Section
 
 _ALWAYS, _BY_THE_BOUNDARY, _NEVER = range(3)
@@ -17,11 +18,7 @@ _ALWAYS, _BY_THE_BOUNDARY, _NEVER = range(3)
 
 def _at_least(fewest: int, probabilities: list[sp.Expr]) -> sp.Expr:
     """The threshold function t_j of independent branches, by the Poisson-binomial steps."""
-    exact, tail = [sp.S.One] + [sp.S.Zero] * fewest, sp.S.Zero if fewest else sp.S.One
-    for one in probabilities if fewest else ():
-        tail = cavity_equations.add_to_tail(tail, exact[fewest - 1], one)
-        exact = [cavity_equations.add_to_exact(now, fewer, one) for now, fewer in zip(exact, [0, *exact], strict=False)]
-    return tail
+    return PoissonBinomial.of(probabilities, fewest, sp.S.One).t
 
 
 def _check_by_enumeration(z: int, f: int) -> None:
@@ -45,15 +42,15 @@ def chapter(eq: Equations) -> Iterator[Section]:
     t_sigma, w, gap_1 = sp.symbols("t_sigma w d_1")
     up, down = (cavity_equations.spin_weight(spin, parent_up=True) for spin in (UP, DOWN))
     sigma_iter = (up + cavity_equations.spin_weight(DOWN, parent_up=False).subs(t, t_sigma)) / (up + down)
-    S_iter = same(sigma_iter.subs(t_sigma, t), cavity_equations.local().message["S_iter"])
-    same(sigma_iter, S_iter * (x + t_sigma) / (x + t))
-    same(S_iter - sigma_iter.subs(t_sigma, t - w * gap_1), w * gap_1 / (x + e + t))
+    S_iter = assert_equal(sigma_iter.subs(t_sigma, t), cavity_equations.S_iter())
+    assert_equal(sigma_iter, S_iter * (x + t_sigma) / (x + t))
+    assert_equal(S_iter - sigma_iter.subs(t_sigma, t - w * gap_1), w * gap_1 / (x + e + t))
     if eq.z.is_Integer:
         _check_by_enumeration(int(eq.z), int(eq.f))
     yield Section(
         "Can the state after a quench be reached?",
         "The dynamics is reversible, so it cannot make a blocked set. A solution at another $x$ may still contain one, "
-        "since $S$ counts on the help of an infinitely distant boundary. Draw a configuration of the solution, freeze "
+        "since $S$ relies on an infinitely distant boundary. Draw a configuration of the solution, freeze "
         r"that boundary, and let $\sigma$ be the probability that a spin can still come up once its parent is down. "
         r"The weights of the configurations are the same, so only the numerator changes. Where $\mu = 1$, "
         r"$\sigma = S = 0$. Each iteration from $\sigma = 0$ moves the boundary one step away, and can only raise "
@@ -70,16 +67,16 @@ def chapter(eq: Equations) -> Iterator[Section]:
 
     # With S = 1, t_f(σ) = 1 − B(d): fewer than f inputs come up exactly if at least z − f do not.
     B = sp.Symbol("B")
-    same((S_iter - sigma_iter).subs({t: 1, e: 0, t_sigma: 1 - B}), B / (1 + x))
+    assert_equal((S_iter - sigma_iter).subs({t: 1, e: 0, t_sigma: 1 - B}), B / (1 + x))
     if eq.z.is_Integer:
         inputs = [1 - eq.P] * (int(eq.z) - 1)
-        same(1 - _at_least(int(eq.f), inputs), eq.P_equation.rhs / eq.p)
+        assert_equal(1 - _at_least(int(eq.f), inputs), eq.P_equation.rhs / eq.p)
 
     # With f = z − 1 and n = z − 1 equal messages, t = S^n, and e = n·S^(n−1)·(1 − S).
     n, S, power = sp.symbols("n S S^n", positive=True)
     forest = {t: power, e: n * power * (1 - S) / S, w: power / S, x: (n - 1) * power}
-    same(S_iter.xreplace(forest), S)
-    same((n * w / (x + e + t)).xreplace(forest), sp.S.One)
+    assert_equal(S_iter.xreplace(forest), S)
+    assert_equal((n * w / (x + e + t)).xreplace(forest), sp.S.One)
     yield Section(
         "A quench from the liquid",
         "Where the spins stay independent, $S = 1$, and the gap obeys the equation for $P$ at the $p$ of the "

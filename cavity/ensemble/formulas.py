@@ -1,10 +1,10 @@
-"""The formulas of the counting argument, as functions of numbers or arrays in any arithmetic.
+"""The cavity equations of `famsym.symbolic`, as functions of numbers or NumPy arrays, in floats or to many digits.
 
-They take e = Pr[exactly f − 1 helpers] and t = Pr[at least f helpers], so they hold for every model.
-The responses are derivatives of log S_iter, or of the magnetization at a site:
+They take the Poisson-binomial probabilities e and t, so they hold for every model. The responses are derivatives of log
+S_iter for a message, and of the magnetization for a site:
 
-    source   by log x
-    gain     by log S of one marked branch; e, t and `fewer` = Pr[exactly f − 2] are then those of the others
+    source     by the spin's own log x
+    by_log_S   by log S of one marked branch; w_lower, e and t are then those of the other branches
 """
 
 from collections.abc import Callable
@@ -14,55 +14,47 @@ from functools import cache
 import sympy as sp
 
 from cavity.ensemble.arithmetic import Number, log
-from famsym.symbolic import cavity_equations
-from famsym.symbolic.cavity_equations import S, S_a, S_b, e, r_a, r_b, t, x
+from famsym.symbolic import cavity_equations, responses
+from famsym.symbolic.cavity_equations import EdgeTerms, S, S_a, S_b, SiteTerms, e, r_a, r_b, t, x
 
-Formula = Callable[..., Number]
-_fewer = sp.Symbol("fewer")
+NumericFunction = Callable[..., Number]
 
 
 @dataclass(frozen=True)
-class Formulas:
-    S_iter: Formula
-    """(e, t, x)"""
-    r: Formula
-    """(t, x)"""
-    message_source: Formula
-    """(e, t, x)"""
-    message_gain: Formula
-    """(S, fewer, e, t, x)"""
-    site: dict[str, Formula]
-    """variance, up and node_entropy, of (t, x)"""
-    site_source: Formula
-    """(t, x)"""
-    site_gain: Formula
-    """(S, e, t, x)"""
-    edge: dict[str, Formula]
-    """correlation, edge_entropy, up_up and down_down, of (S_a, r_a, S_b, r_b). Each is affine in each r."""
+class NumericFormulas:
+    """The formulas as Python functions. The comment beside each gives its arguments."""
+
+    S_iter: NumericFunction  # e, t, x
+    r: NumericFunction  # t, x
+    message_source: NumericFunction  # e, t, x
+    message_by_log_S: NumericFunction  # S, w_lower, e, t, x
+    site_terms: NumericFunction  # t, x
+    site_source: NumericFunction  # t, x
+    site_by_log_S: NumericFunction  # S, e, t, x
+    edge_terms: NumericFunction  # S_a, r_a, S_b, r_b
 
 
-def _function(formula: sp.Expr, *arguments: sp.Symbol) -> Formula:
+def _function(formula: sp.Expr, *arguments: sp.Symbol) -> NumericFunction:
     return sp.lambdify(arguments, formula, modules=[{"log": log}], cse=True)
 
 
+def _terms(terms: SiteTerms | EdgeTerms, *arguments: sp.Symbol) -> NumericFunction:
+    """Make a function that returns all the terms, by the names of their averages."""
+    function = _function(list(terms), *arguments)
+    return lambda *values: dict(zip(terms._fields, function(*values), strict=True))
+
+
 @cache
-def formulas() -> Formulas:
-    local = cavity_equations.local()
-    S_iter, magnetization = local.message["S_iter"], local.site["magnetization"]
-    with_marked = {e: cavity_equations.add_to_exact(e, _fewer, S), t: cavity_equations.add_to_tail(t, e, S)}
-
-    def by_log(formula: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
-        return sp.factor(symbol * formula.diff(symbol))
-
-    edge = {name: local.pair[name] for name in ("correlation", "up_up", "down_down")}
-    edge["edge_entropy"] = sp.log(local.pair["edge_ratio"])
-    return Formulas(
-        S_iter=_function(S_iter, e, t, x),
-        r=_function(local.message["r"], t, x),
-        message_source=_function(by_log(sp.log(S_iter), x), e, t, x),
-        message_gain=_function(by_log(sp.log(S_iter.xreplace(with_marked)), S), S, _fewer, e, t, x),
-        site={name: _function(local.site[name], t, x) for name in ("variance", "up", "node_entropy")},
-        site_source=_function(by_log(magnetization, x), t, x),
-        site_gain=_function(by_log(magnetization.xreplace(with_marked), S), S, e, t, x),
-        edge={name: _function(formula, S_a, r_a, S_b, r_b) for name, formula in edge.items()},
+def formulas() -> NumericFormulas:
+    """Turn the SymPy expressions into functions, on first use."""
+    message, site = responses.of_log_S_iter(), responses.of_magnetization()
+    return NumericFormulas(
+        S_iter=_function(cavity_equations.S_iter(), e, t, x),
+        r=_function(cavity_equations.up_probability(), t, x),
+        message_source=_function(message.source, e, t, x),
+        message_by_log_S=_function(message.by_log_S, S, responses.w_lower, e, t, x),
+        site_terms=_terms(cavity_equations.site_terms(), t, x),
+        site_source=_function(site.source, t, x),
+        site_by_log_S=_function(site.by_log_S, S, e, t, x),
+        edge_terms=_terms(cavity_equations.edge_terms(), S_a, r_a, S_b, r_b),
     )

@@ -90,14 +90,17 @@ def _uniform(setting: StatePoint) -> tuple[dict[str, Number], Number]:
         return exactly[f - 2], exactly.get(f - 1, 0), sum(exactly[j] for j in range(f, inputs + 1))
 
     (_, e, t), (_, _, t_site) = counts(z - 1), counts(z)
-    source, gain = local.message_source(e, t, x), local.message_gain(S, *counts(z - 2), x)
+    source, gain = local.message_source(e, t, x), local.message_by_log_S(S, *counts(z - 2), x)
     radius = (z - 1) * gain**2
     drift, square = source / (1 - (z - 1) * gain), source**2 / (1 - radius) if radius < 1 else 0
-    site_source, site_gain, r = local.site_source(t_site, x), local.site_gain(S, e, t, x), local.r(t, x)
+    site_source, site_by_log_S, r = local.site_source(t_site, x), local.site_by_log_S(S, e, t, x), local.r(t, x)
 
-    means = {name: formula(t_site, x) for name, formula in local.site.items()}
-    means |= {name: formula(S, r, S, r) for name, formula in local.edge.items()}
-    means |= {"drift": site_source + z * site_gain * drift, "square": site_source**2 + z * site_gain**2 * square}
+    means = local.site_terms(t_site, x)
+    means |= local.edge_terms(S, r, S, r)
+    means |= {
+        "drift": site_source + z * site_by_log_S * drift,
+        "square": site_source**2 + z * site_by_log_S**2 * square,
+    }
     return means, radius
 
 

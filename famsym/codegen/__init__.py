@@ -1,1 +1,1 @@
-"""From SymPy expressions to code: straight-line programs, numba kernels and exported files."""
+"""Code generation from the SymPy formulas: straight-line programs, numba kernels and exported files."""

@@ -1,4 +1,4 @@
-"""How each language spells a file, a function and a test. SymPy's printers write the expressions."""
+"""Templates: how each target language writes a file, a function and a test. SymPy's printers write the expressions."""
 
 import math
 from collections.abc import Callable
@@ -12,7 +12,7 @@ import sympy as sp
 class Language:
     """Format strings, with the fields that `famsym.codegen.export` fills in.
 
-    A plain model has `constants`, and a mixture a table of `types`. In a mixture an array comes with
+    A regular model has `constants`, and a mixture a table of `types`. In a mixture an array comes with
     the f of its spin: as a `typed_argument` where a function is defined, and a `typed_array` where it is called.
     """
 
@@ -46,6 +46,9 @@ LANGUAGES = {
         expression=sp.pycode,
         comment="# ",
         file='''{header}
+
+import math
+from functools import partial
 
 import numpy as np
 from numba import njit
@@ -82,20 +85,20 @@ NEIGHBOUR_FRACTION = np.array([{neighbours}])""",
         loop='''\
 @njit
 def chance_of_helpers(s, skipped, n, fewest, most):
-    """The chance that from `fewest` to `most` of the n branches help, without the first `skipped`."""
+    """The probability that `fewest` to `most` of the n branches can come up, without the first `skipped`."""
     zero = 0 * sum(s)  # in the number type of the messages, which may be complex
-    law = np.full(n + 1, zero)
-    law[0] = zero + 1
+    exactly = np.full(n + 1, zero)
+    exactly[0] = zero + 1
     for k in range(skipped, n):
-        helps = s[k]
+        s_k = s[k]
         one_fewer = zero
         for j in range(0, k + 2):
-            same = law[j]
-            law[j] = {update}
+            same = exactly[j]
+            exactly[j] = {update}
             one_fewer = same
     total = zero
     for j in range(max(0, fewest), min(n, most) + 1):
-        total += law[j]
+        total += exactly[j]
     return total
 
 ''',
@@ -147,19 +150,19 @@ const int famsym_type_f[] = {{{f}}};
 const double famsym_site_fraction[] = {{{sites}}};
 const double famsym_neighbour_fraction[] = {{{neighbours}}};""",
         loop="""\
-// The chance that from `fewest` to `most` of the n branches help, without the first `skipped`.
+// The probability that `fewest` to `most` of the n branches can come up, without the first `skipped`.
 static double chance_of_helpers(const double s[], int skipped, int n, int fewest, int most) {{
-    double law[n + 1], total = 0;
-    for (int j = 0; j <= n; j++) law[j] = j == 0;
+    double exactly[n + 1], total = 0;
+    for (int j = 0; j <= n; j++) exactly[j] = j == 0;
     for (int k = skipped; k < n; k++) {{
-        double helps = s[k], one_fewer = 0;
+        double s_k = s[k], one_fewer = 0;
         for (int j = 0; j <= k + 1; j++) {{
-            const double same = law[j];
-            law[j] = {update};
+            const double same = exactly[j];
+            exactly[j] = {update};
             one_fewer = same;
         }}
     }}
-    for (int j = fewest > 0 ? fewest : 0; j <= most && j <= n; j++) total += law[j];
+    for (int j = fewest > 0 ? fewest : 0; j <= most && j <= n; j++) total += exactly[j];
     return total;
 }}
 """,
@@ -212,24 +215,24 @@ end module famsym_{label}
   double precision, parameter :: famsym_site_fraction(*) = [{sites}]
   double precision, parameter :: famsym_neighbour_fraction(*) = [{neighbours}]""",
         loop="""\
-  ! The chance that from `fewest` to `most` of the n branches help, without the first `skipped`.
+  ! The probability that `fewest` to `most` of the n branches can come up, without the first `skipped`.
   pure double precision function chance_of_helpers(s, skipped, n, fewest, most)
     integer, intent(in) :: skipped, n, fewest, most
     double precision, intent(in) :: s(n)
-    double precision :: law(0:n), helps, same, one_fewer
+    double precision :: exactly(0:n), s_k, same, one_fewer
     integer :: j, k
-    law = 0
-    law(0) = 1
+    exactly = 0
+    exactly(0) = 1
     do k = skipped + 1, n
-      helps = s(k)
+      s_k = s(k)
       one_fewer = 0
       do j = 0, k
-        same = law(j)
-        law(j) = {update}
+        same = exactly(j)
+        exactly(j) = {update}
         one_fewer = same
       end do
     end do
-    chance_of_helpers = sum(law(max(0, fewest):min(n, most)))
+    chance_of_helpers = sum(exactly(max(0, fewest):min(n, most)))
   end function chance_of_helpers
 """,
         length="size({name})",
@@ -284,23 +287,23 @@ const TYPE_F = [{f}]
 const SITE_FRACTION = [{sites}]
 const NEIGHBOUR_FRACTION = [{neighbours}]""",
         loop="""\
-"The chance that from `fewest` to `most` of the n branches help, without the first `skipped`."
+"The probability that `fewest` to `most` of the n branches can come up, without the first `skipped`."
 function chance_of_helpers(s, skipped, n, fewest, most)
     T = number_type(s)
-    law = zeros(T, n + 1)
-    law[1] = one(T)
+    exactly = zeros(T, n + 1)
+    exactly[1] = one(T)
     for k in (skipped + 1):n
-        helps = s[k]
+        s_k = s[k]
         one_fewer = zero(T)
         for j in 0:k
-            same = law[j + 1]
-            law[j + 1] = {update}
+            same = exactly[j + 1]
+            exactly[j + 1] = {update}
             one_fewer = same
         end
     end
     total = zero(T)
     for j in max(0, fewest):min(n, most)
-        total += law[j + 1]
+        total += exactly[j + 1]
     end
     return total
 end

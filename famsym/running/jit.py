@@ -8,6 +8,7 @@ The cache needs private parts of numba. It only saves time, so if anything goes 
 """
 
 import hashlib
+import linecache
 import os
 import pickle
 import re
@@ -52,14 +53,19 @@ def kernel(function: Callable | None = None, **options: Any) -> Any:
     return compiled
 
 
-def kernel_from(name: str, arguments: list[str], body: list[str]) -> Any:
-    """A kernel from generated lines, which may use `math` and `np`. Its module is named by the hash of the source."""
-    imports = "import math\nimport numpy as np\nfrom famsym.running.jit import kernel\n"
-    head = f"{imports}@kernel\ndef {name}({', '.join(arguments)}):\n"
-    text = head + "".join(f"    {line}\n" for line in body)
+def kernel_from(name: str, definitions: str) -> Any:
+    """Return the function `name` of generated source, which may use `kernel`, `math` and `np`.
+
+    The source becomes a module that is named by its hash, so the same text is compiled once. `inspect.getsource` and
+    tracebacks show it.
+    """
+    text = f"import math\n\nimport numpy as np\n\nfrom famsym.running.jit import kernel\n\n\n{definitions}"
     module = ModuleType(_GENERATED + _hash(text))
-    module.__file__ = f"{module.__name__}.py"
-    exec(compile(text, module.__file__, "exec"), module.__dict__)
+    if module.__name__ not in sys.modules:
+        module.__file__ = path = f"{module.__name__}.py"
+        # An entry without a time of modification is not looked for on disk, and so is never discarded as stale.
+        linecache.cache[path] = (len(text), None, text.splitlines(keepends=True), path)
+        exec(compile(text, path, "exec"), module.__dict__)
     return getattr(sys.modules.setdefault(module.__name__, module), name)
 
 

@@ -1,8 +1,9 @@
-"""Bootstrap percolation: which spins stay blocked for ever, from the flip rule alone.
+"""Bootstrap percolation: which spins stay blocked for ever, from the flip rule alone (Sec. II of the paper).
 
-A spin is blocked when fewer than f of its neighbours can ever be up. η = 1 marks a neighbour that
-is blocked down while the spin is down, and μ = 1 one that is so while the spin is up.
-P = Pr[η = 1] and D = Pr[μ = 1].
+A spin is blocked when fewer than f of its neighbours can ever be up. A message has η = 1 if its spin is blocked down
+while the parent is down, and μ = 1 if it is so even while the parent is up. With P = Pr[η = 1] and D = Pr[μ = 1],
+
+    P = p·Pr[Bin(z − 1, P) ≥ z − f],        D = p·Pr[Bin(z − 1, P) ≥ z − f + 1].
 """
 
 from dataclasses import dataclass
@@ -10,29 +11,30 @@ from typing import TypeAlias
 
 import sympy as sp
 
-from famsym.symbolic.sums import BranchSum, IndexedBase
+from famsym.symbolic.code_printing import BranchSum, IndexedBase
 
 p, P, D = sp.symbols("p P D")
 s = sp.Symbol("s")
 eta, mu = IndexedBase("eta"), IndexedBase("mu")
 _i, _k = sp.symbols("i k", integer=True)
 Size: TypeAlias = int | sp.Expr
-"""A number of branches or helpers, or a symbol for one."""
+"""A number of branches, or a symbol for one."""
 RULE_NAMES = {"eta": "P", "mu": "D", "is_blocked_down": "blocked_down", "is_blocked_up": "blocked_up"}
-"""The rules that users see, and the chance by which `rules` knows each."""
-CHANCES = ("P", "D", "up_leg", "blocked_down", "blocked_up")
+"""The rules that users see, and the name under which `rules` returns each."""
+PROBABILITIES = ("P", "D", "up_leg", "blocked_down", "blocked_up")
+CHANCES = PROBABILITIES  # ALIAS
 OF_A_SITE = ("blocked_down", "blocked_up")
 OF_AN_UP_SPIN = ("up_leg", "blocked_up")
 
 
 def fewest_to_block(f: Size, branches: Size, parent_up: bool) -> Size:
-    """How many branches must be blocked down, to leave the spin fewer than f helpers."""
+    """Return how many branches must be blocked down to leave a spin fewer than f neighbours that can be up."""
     return branches + int(parent_up) - f + 1
 
 
 @dataclass(frozen=True)
 class Rule:
-    """1 if the initial spin s is `spin`, and at least `fewest` of the `branches` carry the mark."""
+    """A blocking rule: the initial spin is `spin`, and at least `fewest` of the `branches` have `marks` (η or μ) 1."""
 
     spin: int
     marks: sp.IndexedBase
@@ -40,18 +42,22 @@ class Rule:
     fewest: Size
 
     def expression(self) -> sp.Expr:
+        """Return the indicator function of the rule, in the initial spin s and the incoming η or μ."""
         blocked = BranchSum(self.marks[_i], (_i, 1, self.branches)) >= self.fewest
         return sp.Piecewise((1, sp.Eq(s, self.spin) & blocked), (0, True))
 
     @property
     def of_spin(self) -> sp.Expr:
+        """The probability of the initial spin that the rule asks for: p or 1 − p."""
         return p if self.spin < 0 else 1 - p
 
     @property
     def of_mark(self) -> sp.Symbol:
+        """The probability that one branch is blocked down: P for η, and D for μ."""
         return P if self.marks == eta else D
 
-    def chance(self) -> sp.Expr:
+    def probability(self) -> sp.Expr:
+        """Return the probability that the rule holds, for independent branches."""
         n = sp.sympify(self.branches)
         if n.is_Integer and self.fewest <= 0:
             return self.of_spin
@@ -60,7 +66,11 @@ class Rule:
 
 
 def rules(z: Size, f: Size) -> dict[str, Rule]:
-    """By the name of their chances: η, μ, being blocked up under an up parent, and being blocked at a site."""
+    """Return the blocking rules of a spin (z, f), by the names of their probabilities.
+
+    `P` and `D` are the rules for η and μ. `up_leg` is that for a spin blocked up under an up parent, and `blocked_down`
+    and `blocked_up` are those for a site.
+    """
 
     def rule(spin: int, marks: sp.IndexedBase, branches: Size, parent_up: bool) -> Rule:
         return Rule(spin, marks, branches, fewest_to_block(f, branches, parent_up))
@@ -74,5 +84,9 @@ def rules(z: Size, f: Size) -> dict[str, Rule]:
     }
 
 
-def chances(z: Size, f: Size) -> dict[str, sp.Expr]:
-    return {name: rule.chance() for name, rule in rules(z, f).items()}
+def probabilities(z: Size, f: Size) -> dict[str, sp.Expr]:
+    """Return the probability of each rule: the right sides of the bootstrap-percolation equations."""
+    return {name: rule.probability() for name, rule in rules(z, f).items()}
+
+
+chances = probabilities  # ALIAS

@@ -1,149 +1,199 @@
-"""The counting argument: the weight of every local configuration, from the flip rule alone.
+"""The cavity equations (belief propagation) for the free spins, derived from the flip rule alone.
 
-Hold a free spin up. Its branches are then independent, and branch i can still bring its first spin
-up, once the spin is turned down, with probability S_i = 1 − R_i. Call such a branch a helper.
-Relative to all-up, a configuration weighs x for each up spin, times the probability that the
-helpers let its down spins come back up. So the branches enter through two numbers only:
+This is the counting argument of Sec. II of the paper. Fix a free spin up. Its branches are then independent, and once
+the spin is turned down, the root of branch i can still come up with probability S_i = 1 − R_i. Relative to all spins
+up, a configuration weighs x = e^(−2β) for each up spin, times the probability that its down spins can come back up.
+So the branches enter through two numbers of their Poisson-binomial distribution:
 
-    e = Pr[exactly f − 1 helpers] = t_{f−1} − t_f,        t = Pr[at least f helpers] = t_f.
+    e = Pr[exactly f − 1 can come up] = t_{f−1} − t_f,        t = Pr[at least f can come up] = t_f.
 
-Nothing here depends on z or f. These formulas are written once; equations, kernels, exported code
-and documents all come from them.
+Each function here returns a SymPy expression in e, t and x, which holds for every z and f. The printed equations, the
+solvers and the exported code all come from these expressions.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cache
 from itertools import product
+from types import SimpleNamespace
+from typing import NamedTuple
 
 import sympy as sp
+
+from famsym.symbolic.poisson_binomial import add_to_exact, add_to_tail  # noqa: F401  # ALIAS
 
 x = sp.Symbol("x", positive=True)
 e, t, e_a, t_a, e_b, t_b = sp.symbols("e t e_a t_a e_b t_b")
 S, S_a, S_b, r_a, r_b = sp.symbols("S S_a S_b r_a r_b")
+beta = -sp.log(x) / 2
 UP, DOWN = 1, -1
+_END_A, _END_B = {e: e_a, t: t_a}, {e: e_b, t: t_b}
 
-
-def add_to_exact(same: sp.Expr, one_fewer: sp.Expr, helps: sp.Expr) -> sp.Expr:
-    """Pr[exactly j helpers] with one more branch. No term is negative, so no digit cancels."""
-    return same * (1 - helps) + one_fewer * helps
-
-
-def add_to_tail(tail: sp.Expr, one_fewer: sp.Expr, helps: sp.Expr) -> sp.Expr:
-    """Pr[at least j helpers] with one more branch; `one_fewer` is Pr[exactly j − 1] before it."""
-    return tail + one_fewer * helps
-
-
-def _lacking(exact: sp.Expr, tail: sp.Expr) -> dict[int, sp.Expr]:
-    """The law of how many helpers a spin lacks to have f. Two or more can never be made up for."""
-    return {0: tail, 1: exact}
+# One spin
 
 
 def spin_weight(spin: int, parent_up: bool) -> sp.Expr:
-    """The weight of one spin, whose parent (if it has one) is held."""
-    return x if spin == UP else sum(chance for lack, chance in _lacking(e, t).items() if lack <= parent_up)
+    """Return the weight of one spin whose parent is fixed. A site has no parent, which counts as a down one.
 
-
-def pair_weight(s_a: int, s_b: int) -> sp.Expr:
-    """The weight of two neighbouring free spins. Both down, it is G_e."""
-    if (s_a, s_b) == (UP, UP):
-        return x**2
-    if s_a != s_b:
-        exact, tail = (e_a, t_a) if s_a == DOWN else (e_b, t_b)
-        return x * spin_weight(DOWN, parent_up=True).xreplace({e: exact, t: tail})
-    # One of the two must come up unaided; it then helps the other.
-    cases = product(_lacking(e_a, t_a).items(), _lacking(e_b, t_b).items())
-    return sum(a * b for (lack_a, a), (lack_b, b) in cases if min(lack_a, lack_b) == 0)
-
-
-@dataclass(frozen=True)
-class Local:
-    """Formulas by name, for one message, one site and one edge.
-
-    `message` takes (e, t) over the z − 1 other branches, and `site` takes t over all z. `edge` takes
-    (e, t) on either side. `pair` is `edge` again, in the messages S and r = x/(x + t) of either
-    side, in which it is affine in each r.
+    A down spin must be able to come back up. That takes f branches, or f − 1 and an up parent.
     """
+    if spin == UP:
+        return x
+    return t + e if parent_up else t
 
-    message: dict[str, sp.Expr]
-    site: dict[str, sp.Expr]
-    edge: dict[str, sp.Expr]
-    pair: dict[str, sp.Expr]
+
+def partition_function(parent_up: bool) -> sp.Expr:
+    """Return the weight of both values of a spin whose parent is fixed: x + e + t if it is up, and x + t if not."""
+    return spin_weight(UP, parent_up) + spin_weight(DOWN, parent_up)
+
+
+# A message, with e and t over the z − 1 other branches
+
+
+def R_iter() -> sp.Expr:
+    """Return R_iter = e/(x + e + t), the iteration function of the cavity equations (Sec. II A and App. A).
+
+    It is the fraction of a branch's weight under an up parent that is lost when the parent turns down.
+    """
+    return (partition_function(parent_up=True) - partition_function(parent_up=False)) / partition_function(True)
+
+
+def S_iter() -> sp.Expr:
+    """Return S_iter = 1 − R_iter = (x + t)/(x + e + t), which keeps its digits at low temperature."""
+    return partition_function(parent_up=False) / partition_function(parent_up=True)
+
+
+def up_probability() -> sp.Expr:
+    """Return x/(x + t) = (1 + m)/2, the probability that a free spin is up. For a message it is called r."""
+    return spin_weight(UP, parent_up=False) / partition_function(parent_up=False)
+
+
+# A free site, with t over all z branches
+
+
+def R_site() -> sp.Expr:
+    """Return R_site = 1 − t, the probability that a free spin would be blocked if reversed (Sec. II and App. A)."""
+    return 1 - spin_weight(DOWN, parent_up=False)
+
+
+def magnetization() -> sp.Expr:
+    """Return m = (x − t)/(x + t) = (x − 1 + R_site)/(x + 1 − R_site), for a free spin (Sec. II)."""
+    return (spin_weight(UP, False) - spin_weight(DOWN, False)) / partition_function(parent_up=False)
 
 
 @cache
-def local() -> Local:
-    held, released = (spin_weight(UP, up) + spin_weight(DOWN, up) for up in (True, False))
-    message = {"S_iter": released / held, "R_iter": (held - released) / held, "r": x / released}
-
-    up, down = spin_weight(UP, False), spin_weight(DOWN, False)
-    magnetization = (up - down) / (up + down)
-    site = {
-        "R_site": 1 - down,
-        "magnetization": magnetization,
-        "up": up / (up + down),
-        "variance": sp.factor(1 - magnetization**2),
-        # The node's share of the entropy: log Z + β·m, with Z = e^β (up + down) and x = e^(−2β).
-        "node_entropy": sp.log(up + down) - sp.log(x) * up / (up + down),
-    }
-
-    weights = {spins: pair_weight(*spins) for spins in product((UP, DOWN), repeat=2)}
-    total = sum(weights.values())
-    mean_a, mean_b, mean_ab = (
-        sum(a**i * b**j * weight for (a, b), weight in weights.items()) / total for i, j in ((1, 0), (0, 1), (1, 1))
-    )
-    side_a, side_b = {e: e_a, t: t_a}, {e: e_b, t: t_b}
-    edge = {
-        "G_e": weights[DOWN, DOWN],
-        "up_up": weights[UP, UP] / total,
-        "up_down": weights[UP, DOWN] / total,
-        "down_down": weights[DOWN, DOWN] / total,
-        "correlation": sp.factor(mean_ab - mean_a * mean_b),
-        "edge_ratio": total / (held.xreplace(side_a) * held.xreplace(side_b)),
-    }
-
-    in_messages: dict[sp.Symbol, sp.Expr] = {}
-    for side, S_side, r_side in ((side_a, S_a, r_a), (side_b, S_b, r_b)):
-        in_messages |= {side[t]: x / r_side - x, side[e]: x * (1 - S_side) / (S_side * r_side)}
-    pair = {name: sp.factor(value.xreplace(in_messages)) for name, value in edge.items() if name != "G_e"}
-    return Local(message, site, edge, pair)
-
-
-@dataclass(frozen=True)
-class Derivatives:
-    """Of a formula F(e, t, x). A branch moves F by `lower`·w_{f−2} + `upper`·w_{f−1}.
-
-    Here w_j is the chance of exactly j helpers among the other branches: the branch moves t by
-    w_{f−1}, and e by w_{f−2} − w_{f−1}.
-    """
-
-    lower: sp.Expr
-    upper: sp.Expr
-    by_x: sp.Expr
-
-
-@cache
-def derivatives(F: sp.Expr) -> Derivatives:
-    return Derivatives(sp.factor(F.diff(e)), sp.factor(F.diff(t) - F.diff(e)), sp.factor(F.diff(x)))
+def spin_variance() -> sp.Expr:
+    """Return 1 − m² = 4xt/(x + t)², the contribution of a free spin to 1 − q (Sec. III A)."""
+    return sp.factor(1 - magnetization() ** 2)
 
 
 def node_free_entropy() -> sp.Expr:
-    """log Z of a free site, with Z = e^β·(up + down) and x = e^(−2β)."""
-    return sp.log(spin_weight(UP, False) + spin_weight(DOWN, False)) - sp.log(x) / 2
+    """Return log Z of a free site, with Z = e^β·(x + t). It is the node term of the Bethe free entropy (Sec. III C)."""
+    return beta + sp.log(partition_function(parent_up=False))
+
+
+def node_entropy() -> sp.Expr:
+    """Return log Z + β·m, the node term of the entropy s, in a form in which the terms of order β have cancelled."""
+    return sp.log(partition_function(parent_up=False)) - sp.log(x) * up_probability()
+
+
+# An edge between two free spins, with (e_a, t_a) and (e_b, t_b) over the z − 1 branches of either end
+
+
+def G_e() -> sp.Expr:
+    """Return G_e = t_a·t_b + e_a·t_b + t_a·e_b, the weight of two free neighbours both down (Sec. III B and App. A).
+
+    One of the two must come up without the other, and then counts as an up parent for it.
+    """
+    return t_a * t_b + e_a * t_b + t_a * e_b
+
+
+def pair_weight(s_a: int, s_b: int) -> sp.Expr:
+    """Return the weight of two neighbouring free spins with the values s_a and s_b."""
+    if s_a == s_b == DOWN:
+        return G_e()
+    return spin_weight(s_a, s_b == UP).xreplace(_END_A) * spin_weight(s_b, s_a == UP).xreplace(_END_B)
+
+
+def _pair_partition_function() -> sp.Expr:
+    return sum(pair_weight(s_a, s_b) for s_a, s_b in product((UP, DOWN), repeat=2))
+
+
+def edge_marginal(s_a: int, s_b: int) -> sp.Expr:
+    """Return the probability that two neighbouring free spins have the values s_a and s_b (Sec. III B)."""
+    return pair_weight(s_a, s_b) / _pair_partition_function()
+
+
+@cache
+def edge_correlation() -> sp.Expr:
+    """Return the connected correlation ⟨s_a s_b⟩ − ⟨s_a⟩⟨s_b⟩ of two neighbouring free spins (Sec. III B)."""
+
+    def mean(observable: Callable[[int, int], int]) -> sp.Expr:
+        weighted = sum(observable(*spins) * pair_weight(*spins) for spins in product((UP, DOWN), repeat=2))
+        return weighted / _pair_partition_function()
+
+    return sp.factor(mean(lambda a, b: a * b) - mean(lambda a, _: a) * mean(lambda _, b: b))
+
+
+@cache
+def in_messages(formula: sp.Expr) -> sp.Expr:
+    """Rewrite a formula for an edge in the messages (S_a, r_a) and (S_b, r_b) on it, where r is `up_probability`."""
+    values: dict[sp.Symbol, sp.Expr] = {}
+    for end, S_end, r_end in ((_END_A, S_a, r_a), (_END_B, S_b, r_b)):
+        values |= {end[t]: x / r_end - x, end[e]: x * (1 - S_end) / (S_end * r_end)}
+    return sp.factor(formula.xreplace(values))
+
+
+def edge_partition_function() -> sp.Expr:
+    """Return Z_edge = 1 − R_a·R_b, in S_a and S_b: the weight of an edge, relative to that of its two branches."""
+    of_branch = partition_function(parent_up=True)
+    return in_messages(_pair_partition_function() / (of_branch.xreplace(_END_A) * of_branch.xreplace(_END_B)))
 
 
 def edge_free_entropy(R_a: sp.Expr, R_b: sp.Expr) -> sp.Expr:
-    """log Z of an edge between two free spins, which both their sites count."""
-    return sp.log(sp.expand(local().pair["edge_ratio"].xreplace({S_a: 1 - R_a, S_b: 1 - R_b})))
+    """Return log Z_edge, the edge term of the Bethe free entropy, which both ends have counted (Sec. III C)."""
+    return sp.log(sp.expand(edge_partition_function().xreplace({S_a: 1 - R_a, S_b: 1 - R_b})))
 
 
-def in_thresholds(f: sp.Expr, threshold: Callable[[sp.Expr, str], sp.Expr]) -> dict[str, sp.Expr]:
-    """The paper's formulas, with `threshold(j, side)` for t_j. The sides are iter, site, a and b."""
-    values: dict[sp.Symbol, sp.Expr] = {}
-    for side, exact, tail in (("iter", e, t), ("a", e_a, t_a), ("b", e_b, t_b)):
-        values |= {exact: threshold(f - 1, side) - threshold(f, side), tail: threshold(f, side)}
-    return {
-        "R_iter": local().message["R_iter"].xreplace(values),
-        **{name: local().site[name].xreplace({t: threshold(f, "site")}) for name in ("R_site", "magnetization")},
-        "G_e": local().edge["G_e"].xreplace(values),
-    }
+# What the solvers average
+
+
+class SiteTerms(NamedTuple):
+    """The contributions of a free site to 1 − q, to the energy and to the entropy."""
+
+    variance: sp.Expr
+    up: sp.Expr
+    node_entropy: sp.Expr
+
+
+class EdgeTerms(NamedTuple):
+    """The contributions of an edge between free spins to the correlation, the entropy and the edge marginal."""
+
+    correlation: sp.Expr
+    edge_entropy: sp.Expr
+    up_up: sp.Expr
+    down_down: sp.Expr
+
+
+def site_terms() -> SiteTerms:
+    """Return the terms of a free site, in t and x."""
+    return SiteTerms(spin_variance(), up_probability(), node_entropy())
+
+
+def edge_terms() -> EdgeTerms:
+    """Return the terms of an edge, in S_a, r_a, S_b and r_b. Each is affine in r_a and in r_b."""
+    return EdgeTerms(
+        correlation=in_messages(edge_correlation()),
+        edge_entropy=sp.log(edge_partition_function()),
+        up_up=in_messages(edge_marginal(UP, UP)),
+        down_down=in_messages(edge_marginal(DOWN, DOWN)),
+    )
+
+
+def local() -> SimpleNamespace:  # ALIAS
+    """Return the formulas by name."""
+    return SimpleNamespace(
+        message={"S_iter": S_iter(), "R_iter": R_iter(), "r": up_probability()},
+        site={"R_site": R_site(), "magnetization": magnetization(), **site_terms()._asdict()},
+        edge={"G_e": G_e(), "correlation": edge_correlation()},
+        pair={"edge_ratio": edge_partition_function(), **edge_terms()._asdict()},
+    )

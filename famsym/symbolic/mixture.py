@@ -1,4 +1,8 @@
-"""A mixture in SymPy: its fractions may hold a symbol, and its Poisson law is not cut."""
+"""Mixed models in SymPy: the distributions of z and f, whose fractions may be linear in one symbol.
+
+Unlike `famsym.Model`, a `Mixture` keeps a Poisson distribution whole. The probability of a blocking rule is averaged
+over the types (z, f): with their fractions π for a site, and with ω = z·π/⟨z⟩ for a message.
+"""
 
 import re
 from dataclasses import dataclass
@@ -16,12 +20,12 @@ from famsym.symbolic import blocking
 
 _Key = TypeVar("_Key")
 _TOKEN = re.compile(r"(?P<number>(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)|(?P<name>[^\W\d]\w*)|\*\*|\S")
-_TAKEN = ("z", "f", "p", "x", "s", "m", "t", "P", "D", "R", "S", "T")
+_RESERVED_NAMES = ("z", "f", "p", "x", "s", "m", "t", "P", "D", "R", "S", "T")
 
 
 @dataclass(frozen=True)
 class Mixture:
-    """The laws of z and f. `degrees` is empty if they are Poisson, with the mean `poisson`."""
+    """The distributions of z and f. `degrees` is empty if z is Poisson-distributed, with the mean `poisson`."""
 
     degrees: dict[int, sp.Expr]
     poisson: sp.Rational | None
@@ -29,12 +33,19 @@ class Mixture:
 
     @classmethod
     def read(cls, z: ModelArgument, f: ModelArgument) -> Self:
+        """Parse the arguments z and f, as `famsym.derive` takes them."""
         mean = distributions.poisson_mean(z)
         degrees = (
-            {} if mean else _law("z", [(distributions.degree(k), share) for k, share in distributions.entries("z", z)])
+            {}
+            if mean
+            else _read_distribution(
+                "z", [(distributions.degree(k), fraction) for k, fraction in distributions.entries("z", z)]
+            )
         )
-        rules = _law("f", [(distributions.facilitation(rule), share) for rule, share in distributions.entries("f", f)])
-        if all(any(share.free_symbols for share in law.values()) for law in (degrees, rules)):
+        rules = _read_distribution(
+            "f", [(distributions.facilitation(rule), fraction) for rule, fraction in distributions.entries("f", f)]
+        )
+        if all(any(fraction.free_symbols for fraction in distribution.values()) for distribution in (degrees, rules)):
             raise InputError("the fractions of z or those of f may hold a symbol, but not both")
         mixture = cls(degrees, mean and sp.Rational(mean), rules)
         if mixture.symbol is not None:
@@ -47,60 +58,66 @@ class Mixture:
 
     @property
     def symbol(self) -> sp.Symbol | None:
-        return next((symbol for share in self._fractions for symbol in share.free_symbols), None)
+        """The symbol in the fractions, or None if they are all numbers."""
+        return next((symbol for fraction in self._fractions for symbol in fraction.free_symbols), None)
 
     def limits(self) -> tuple[Fraction, Fraction]:
-        """The range of the symbol in which no fraction is negative."""
+        """Return the range of the symbol in which no fraction is negative."""
         lower: list[Fraction] = []
         upper: list[Fraction] = []
-        for share in self._fractions:
-            if slope := share.diff(self.symbol):
-                zero = Fraction(-share.subs(self.symbol, 0) / slope)
+        for fraction in self._fractions:
+            if slope := fraction.diff(self.symbol):
+                zero = Fraction(-fraction.subs(self.symbol, 0) / slope)
                 (lower if slope > 0 else upper).append(zero)
         if max(lower) >= min(upper):
             raise InputError(f"there is no range of {self.symbol} in which all the fractions are positive")
         return max(lower), min(upper)
 
     def model(self, r: Fraction) -> Model:
-        """With a number for the symbol."""
+        """Return the model in which the symbol has the value r."""
 
-        def numbers(law: dict[Any, sp.Expr]) -> dict[str, Fraction]:
-            return {str(key): Fraction(share.subs(self.symbol, sp.Rational(r))) for key, share in law.items()}
+        def numbers(distribution: dict[Any, sp.Expr]) -> dict[str, Fraction]:
+            return {
+                str(key): Fraction(fraction.subs(self.symbol, sp.Rational(r))) for key, fraction in distribution.items()
+            }
 
         return Model(f"poisson:{self.poisson}" if self.poisson else numbers(self.degrees), numbers(self.rules))
 
     def typical(self) -> Model:
-        """With the symbol in the middle of its range, where every type is present."""
+        """Return the model in the middle of the symbol's range, where every type of spin is present."""
         low, high = self.limits()
         return self.model((low + high) / 2)
 
     @property
     def mean_degree(self) -> sp.Expr:
-        return self.poisson or sp.expand(sum(z * share for z, share in self.degrees.items()))
+        """The mean degree ⟨z⟩."""
+        return self.poisson or sp.expand(sum(z * fraction for z, fraction in self.degrees.items()))
 
-    def chances(self) -> dict[str, sp.Expr]:
-        """`blocking.chances`, averaged over π for a site and over ω for a message."""
+    def probabilities(self) -> dict[str, sp.Expr]:
+        """Return `blocking.probabilities`, averaged over π for a site and over ω for a message."""
         return {
-            name: sp.Add(*(share * self._chance(name, rule) for rule, share in self.rules.items()))
-            for name in blocking.CHANCES
+            name: sp.Add(*(fraction * self._probability(name, rule) for rule, fraction in self.rules.items()))
+            for name in blocking.PROBABILITIES
         }
 
-    def _chance(self, name: str, rule: Facilitation) -> sp.Expr:
+    def _probability(self, name: str, rule: Facilitation) -> sp.Expr:
         if self.poisson:
-            return _poisson_chance(name, rule, self.poisson)
+            return _poisson_probability(name, rule, self.poisson)
         total = sp.S.Zero
-        for z, share in self.degrees.items():
-            weight = share if name in blocking.OF_A_SITE else sp.cancel(z * share / self.mean_degree)
+        for z, fraction in self.degrees.items():
+            weight = fraction if name in blocking.OF_A_SITE else sp.cancel(z * fraction / self.mean_degree)
             if weight:
-                total += weight * blocking.rules(sp.Integer(z), sp.Integer(rule.at(z)))[name].chance()
+                total += weight * blocking.rules(sp.Integer(z), sp.Integer(rule.at(z)))[name].probability()
         return total
 
     @property
     def arguments(self) -> tuple[str, str]:
-        z = f"poisson:{distributions.written(Fraction(self.poisson))}" if self.poisson else _spelt(self.degrees)
-        return z, _spelt(self.rules)
+        """The strings for z and f from which `read` builds this mixture again."""
+        z = f"poisson:{distributions.written(Fraction(self.poisson))}" if self.poisson else _as_argument(self.degrees)
+        return z, _as_argument(self.rules)
 
     def to_dict(self) -> dict[str, Any]:
+        """Return the mixture as JSON stores it."""
         inside = self.typical()
         return {"z": inside.z, "f": inside.f, "symbol": str(self.symbol), "arguments": list(self.arguments)}
 
@@ -108,8 +125,11 @@ class Mixture:
         return "({}; {})".format(*self.arguments)
 
 
-def _poisson_chance(name: str, rule: Facilitation, mean: sp.Expr) -> sp.Expr:
-    """The branches with the mark, and those without, are independent Poisson numbers. A rule counts one of them."""
+def _poisson_probability(name: str, rule: Facilitation, mean: sp.Expr) -> sp.Expr:
+    """Average a blocking rule over Poisson degrees.
+
+    The numbers of blocked and of unblocked branches are independent Poisson variables, and a rule counts one of them.
+    """
     z = sp.Dummy("z")
     blocks = blocking.rules(z, z + rule.offset if rule.relative else rule.offset)[name]
 
@@ -121,41 +141,46 @@ def _poisson_chance(name: str, rule: Facilitation, mean: sp.Expr) -> sp.Expr:
     return blocks.of_spin * fewer_than(blocks.branches - blocks.fewest + 1, mean * (1 - blocks.of_mark))
 
 
-def _spelt(law: dict[Any, sp.Expr]) -> str:
-    if len(law) == 1:
-        return str(*law)
-    shares = {
-        key: distributions.written(Fraction(share)) if share.is_Rational else str(share) for key, share in law.items()
+def _as_argument(distribution: dict[Any, sp.Expr]) -> str:
+    if len(distribution) == 1:
+        return str(*distribution)
+    texts = {
+        key: distributions.written(Fraction(fraction)) if fraction.is_Rational else str(fraction)
+        for key, fraction in distribution.items()
     }
-    return ",".join(f"{key}:{shares[key].replace(' ', '')}" for key in sorted(law))
+    return ",".join(f"{key}:{texts[key].replace(' ', '')}" for key in sorted(distribution))
 
 
 def _names(text: str) -> set[str]:
     return {match["name"] for match in _TOKEN.finditer(text) if match["name"]}
 
 
-def _law(name: str, pairs: list[tuple[_Key, Any]]) -> dict[_Key, sp.Expr]:
-    names = {found for _, share in pairs for found in _names(str(share))} - {"nan", "inf", "None", "True", "False"}
+def _read_distribution(name: str, pairs: list[tuple[_Key, Any]]) -> dict[_Key, sp.Expr]:
+    """Check the fractions of z or of f, which may hold a symbol, and return them by value."""
+    names = {word for _, fraction in pairs for word in _names(str(fraction))} - {"nan", "inf", "None", "True", "False"}
     if not names:
-        return {key: sp.Rational(share) for key, share in distributions.normalised(name, pairs).items()}
+        return {key: sp.Rational(fraction) for key, fraction in distributions.normalised(name, pairs).items()}
     if len(names) > 1:
         raise InputError(f"the fractions may hold one symbol, not {' and '.join(sorted(names))}")
     symbol = sp.Symbol(*names)
-    if symbol.name in _TAKEN:
+    if symbol.name in _RESERVED_NAMES:
         raise InputError(f"{symbol} has a meaning in the equations; give the fraction another name, such as r")
-    law = {key: sp.expand(arithmetic(str(share))) for key, share in pairs}
-    if len(law) < len(pairs):
+    distribution = {key: sp.expand(arithmetic(str(fraction))) for key, fraction in pairs}
+    if len(distribution) < len(pairs):
         raise InputError(f"a value of {name} is given twice; give each value once")
-    for share in law.values():
-        if not share.diff(symbol).is_Rational or not share.subs(symbol, 0).is_Rational:
-            raise InputError(f"a fraction must be linear in {symbol}, such as 1-{symbol} or {symbol}/2, not {share}")
-    if (total := sum(law.values())) != 1:
+    for fraction in distribution.values():
+        if not fraction.diff(symbol).is_Rational or not fraction.subs(symbol, 0).is_Rational:
+            raise InputError(f"a fraction must be linear in {symbol}, such as 1-{symbol} or {symbol}/2, not {fraction}")
+    if (total := sum(distribution.values())) != 1:
         raise InputError(f"the fractions of {name} must add up to 1, not {total}")
-    return {key: share for key, share in law.items() if share}
+    return {key: fraction for key, fraction in distribution.items() if fraction}
 
 
 def arithmetic(text: str, powers: bool = False) -> sp.Expr:
-    """Numbers, symbols, + − * / and brackets, exactly. With `powers`, also ** and sqrt. Nothing else is evaluated."""
+    """Parse numbers, symbols, + − * / and brackets exactly, and with `powers` also ** and sqrt.
+
+    Nothing else is evaluated, so the text may come from a user's file.
+    """
     allowed, values, code = ["+", "-", "*", "/", "(", ")", *(["**", "sqrt"] if powers else [])], {}, []
     try:
         for k, match in enumerate(_TOKEN.finditer(text.replace("−", "-"))):

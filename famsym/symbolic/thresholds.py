@@ -1,7 +1,7 @@
-"""The Poisson-binomial distribution of the number of helpers, as SymPy functions of the R of the branches.
+"""Threshold functions: the Poisson-binomial distribution as SymPy functions of the R of the branches.
 
-`AtLeast(j, …)` is the paper's t_j. `Exactly` is t_j − t_{j+1} and `FewerThan` is 1 − t_j. They are functions of
-their own because those differences would lose their digits where R is small.
+`AtLeast(j, …)` is t_j, the probability that at least j branches can come up. `Exactly` is t_j − t_{j+1} and `FewerThan`
+is 1 − t_j. They are functions of their own because those differences would lose their digits where R is small.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -12,9 +12,9 @@ from mpmath.libmp import prec_to_dps
 from sympy.printing.codeprinter import CodePrinter
 from sympy.printing.latex import LatexPrinter
 
-from famsym.symbolic import inline_code
-from famsym.symbolic.cavity_equations import add_to_tail
-from famsym.symbolic.sums import refuse_fortran
+from famsym.symbolic import code_printing
+from famsym.symbolic.code_printing import refuse_fortran
+from famsym.symbolic.poisson_binomial import PoissonBinomial
 
 GUARD_DIGITS = 5
 """Extra digits in `evalf`. The rounding errors of sums of positive terms grow only as the number of branches."""
@@ -24,7 +24,7 @@ class Branches(sp.Function):
     """`Branches(R, n)` stands for R_1, …, R_n while n is a symbol, and `Branches(R, n, k)` for them without R_k."""
 
     def written_out(self) -> tuple[sp.Expr, ...] | None:
-        """None while n or k is a symbol."""
+        """Return the symbols of the branches, or None while n or k is a symbol."""
         label, n, *left_out = self.args
         if not all(number.is_Integer for number in (n, *left_out)):
             return None
@@ -36,17 +36,17 @@ class Branches(sp.Function):
 
 
 def branches(label: str, n: int | sp.Expr) -> tuple[sp.Expr, ...]:
-    """R_1, …, R_n for the label `R`, and R_a1, …, R_an for the label `R_a`."""
+    """Return the symbols R_1, …, R_n for the label `R`, and R_a1, …, R_an for the label `R_a`."""
     if not sp.sympify(n).is_Integer:
         return (Branches(sp.Symbol(label), n),)
     return sp.symbols(f"{label}{'' if '_' in label else '_'}1:{n + 1}")
 
 
-class HelperProbability(sp.Function):
-    """The probability that the number of helpers stands in `relation` to j. The arguments are j, R_1, …, R_n.
+class CountProbability(sp.Function):
+    """The probability that the number of branches that can come up stands in `relation` to j.
 
-    It takes numbers and derivatives at a cost of n·j, and prints as code of length O(n).
-    `doit()` expands it into a polynomial, which can have 2^n terms.
+    The arguments are j, R_1, …, R_n. Values and derivatives cost n·j operations, and the printed code has length O(n).
+    `doit()` expands the function into a polynomial, which can have 2^n terms.
     """
 
     relation: ClassVar[str]
@@ -54,14 +54,13 @@ class HelperProbability(sp.Function):
 
     @classmethod
     def _probability(cls, j: int, R: Sequence[Any], S: Sequence[Any], one: Any) -> Any:
-        """The recursion over the branches, for numbers or in a ring of polynomials. S is 1 − R."""
-        exact, tail = [one] + [0 * one] * min(j, len(R)), 0 * one
-        for fails, helps in zip(R, S, strict=True):
-            tail = add_to_tail(tail, exact[-1], helps)
-            exact = [same * fails + fewer * helps for same, fewer in zip(exact, [0, *exact], strict=False)]
-        # The tail is the probability of more helpers than `exact` lists.
-        counted = (chance for count, chance in enumerate([*exact, tail]) if sp.Rel(count, j, cls.relation))
-        return sum(counted, 0 * one)
+        """Evaluate the function for numbers, or in a ring of polynomials. S is 1 − R."""
+        # Beyond the number of branches, all thresholds give the same probabilities.
+        j = min(j, len(R) + 1)
+        distribution = PoissonBinomial.of([], j + 1 if cls.relation == "==" else j, one)
+        for R_i, S_i in zip(R, S, strict=True):
+            distribution = distribution.with_branch(S_i, R_i)
+        return {">=": distribution.t, "==": distribution.e, "<": distribution.fewer}[cls.relation]
 
     @classmethod
     def eval(cls, j: sp.Expr, *R: sp.Expr) -> sp.Expr | None:
@@ -80,8 +79,8 @@ class HelperProbability(sp.Function):
             return None
         digits = prec_to_dps(prec) + GUARD_DIGITS
         field = sp.ComplexField(dps=digits)
-        fails, helps = ([field.from_sympy(r.evalf(digits)) for r in side] for side in (R, [1 - r for r in R]))
-        return field.to_sympy(self._probability(int(j), fails, helps, field.one))
+        R_values, S_values = ([field.from_sympy(r.evalf(digits)) for r in side] for side in (R, [1 - r for r in R]))
+        return field.to_sympy(self._probability(int(j), R_values, S_values, field.one))
 
     def doit(self, **hints: object) -> sp.Expr:
         """The polynomial in the R, if j and the number of branches are known."""
@@ -96,10 +95,10 @@ class HelperProbability(sp.Function):
         if argindex == 1 or self.has(Branches):
             raise sp.core.function.ArgumentIndexError(self, argindex)
         j, *others = self.args[: argindex - 1] + self.args[argindex:]
-        return self._slope(j, others)
+        return self._derivative(j, others)
 
     @staticmethod
-    def _slope(j: sp.Expr, others: Sequence[sp.Expr]) -> sp.Expr:
+    def _derivative(j: sp.Expr, others: Sequence[sp.Expr]) -> sp.Expr:
         raise NotImplementedError
 
     def _latex(self, printer: LatexPrinter, exp: str | None = None) -> str:
@@ -117,31 +116,31 @@ class HelperProbability(sp.Function):
         j, *R = self.args
         condition = f"{self.relation} ({printer._print(j)})"
         if self.has(Branches):
-            return write(inline_code.Array(*map(printer._print, R[0].args)), condition)
+            return write(code_printing.MessageArray(*map(printer._print, R[0].args)), condition)
         return write([printer._print(r) for r in R], condition)
 
     def _pythoncode(self, printer: CodePrinter) -> str:
         reduce = printer._module_format("functools.reduce")
-        return self._code(printer, lambda R, condition: inline_code.python(R, condition, reduce))
+        return self._code(printer, lambda R, condition: code_printing.python(R, condition, reduce))
 
     _numpycode = _mpmathcode = _lambdacode = _cupycode = _jaxcode = _pythoncode
 
     def _ccode(self, printer: CodePrinter) -> str:
-        return self._code(printer, inline_code.c)
+        return self._code(printer, code_printing.c)
 
     _cxxcode = _ccode
 
     def _julia(self, printer: CodePrinter) -> str:
-        return self._code(printer, inline_code.julia)
+        return self._code(printer, code_printing.julia)
 
     def _fcode(self, printer: CodePrinter) -> str:
         if self.has(Branches):
             refuse_fortran()
-        return self._code(printer, inline_code.fortran)
+        return self._code(printer, code_printing.fortran)
 
 
-class AtLeast(HelperProbability):
-    """`AtLeast(j, R_1, …, R_n)` is t_j, the probability that at least j of the branches help.
+class AtLeast(CountProbability):
+    """`AtLeast(j, R_1, …, R_n)` is t_j, the probability that at least j of the branches can come up.
 
     Examples
     --------
@@ -152,33 +151,33 @@ class AtLeast(HelperProbability):
     relation, latex_name = ">=", "t"
 
     @staticmethod
-    def _slope(j: sp.Expr, others: Sequence[sp.Expr]) -> sp.Expr:
+    def _derivative(j: sp.Expr, others: Sequence[sp.Expr]) -> sp.Expr:
         return -Exactly(j - 1, *others)
 
 
-class Exactly(HelperProbability):
-    """`Exactly(j, R_1, …, R_n)` is t_j − t_{j+1}, the probability that exactly j of the branches help."""
+class Exactly(CountProbability):
+    """`Exactly(j, R_1, …, R_n)` is t_j − t_{j+1}, the probability that exactly j of the branches can come up."""
 
     relation, latex_name = "==", "w"
 
     @staticmethod
-    def _slope(j: sp.Expr, others: Sequence[sp.Expr]) -> sp.Expr:
+    def _derivative(j: sp.Expr, others: Sequence[sp.Expr]) -> sp.Expr:
         return Exactly(j, *others) - Exactly(j - 1, *others)
 
 
-class FewerThan(HelperProbability):
-    """`FewerThan(j, R_1, …, R_n)` is 1 − t_j, the probability that fewer than j of the branches help."""
+class FewerThan(CountProbability):
+    """`FewerThan(j, R_1, …, R_n)` is 1 − t_j, the probability that fewer than j of the branches can come up."""
 
     relation, latex_name = "<", r"\bar{t}"
 
     @staticmethod
-    def _slope(j: sp.Expr, others: Sequence[sp.Expr]) -> sp.Expr:
+    def _derivative(j: sp.Expr, others: Sequence[sp.Expr]) -> sp.Expr:
         return Exactly(j - 1, *others)
 
 
 def in_symmetric_polynomials(j: int, n: int) -> sp.Expr:
     """t_j in the elementary symmetric polynomials σ_k of R_1, …, R_n, by inclusion and exclusion."""
-    fail = n - j + 1  # so many branches must fail to help, for fewer than j to be left
+    fail = n - j + 1  # so many branches must be blocked, for fewer than j to be left
     if fail < 1:
         return sp.S.Zero
     terms = ((-1) ** (k - fail) * sp.binomial(k - 1, fail - 1) * sp.Symbol(f"sigma_{k}") for k in range(fail, n + 1))

@@ -1,4 +1,4 @@
-"""Sections of equations as text, LaTeX or Markdown, with long sums broken to fit a page."""
+"""Typesetting: sections of equations as text, LaTeX or Markdown, with long sums broken to fit a page."""
 
 import re
 import textwrap
@@ -9,14 +9,14 @@ import sympy as sp
 from sympy.printing.latex import LatexPrinter
 
 WIDTH = 52  # visible characters in a line of mathematics
-Line = tuple[sp.Expr | str, sp.Expr | str]
+Equation = tuple[sp.Expr | str, sp.Expr | str]
 """The two sides of an equation. A string is LaTeX."""
 
 
-class Name(sp.Symbol):
+class NamedSymbol(sp.Symbol):
     """A symbol with one spelling for text and another for LaTeX."""
 
-    def __new__(cls, text: str, latex: str) -> "Name":
+    def __new__(cls, text: str, latex: str) -> "NamedSymbol":
         symbol = sp.Symbol.__xnew__(cls, text)
         symbol.latex = latex
         return symbol
@@ -31,15 +31,16 @@ class Section:
 
     heading: str
     note: str
-    lines: Sequence[Line]
+    lines: Sequence[Equation]
 
 
 def _width(latex: str) -> int:
+    """Estimate the number of visible characters in a LaTeX formula."""
     return len(re.sub(r"\\(left|right|frac)|[{}_^ ]", "", re.sub(r"\\(?!left|right|frac)[a-z]+", "x", latex)))
 
 
 def _terms(latex: str) -> list[str]:
-    """Cut before each + or − that no bracket encloses."""
+    """Split a LaTeX formula before each + or − that no bracket encloses."""
     cuts, depth = [0], 0
     for match in re.finditer(r"\{|\\left|\\begin|\}|\\right|\\end| [+-] ", latex):
         token = match.group()
@@ -50,6 +51,7 @@ def _terms(latex: str) -> list[str]:
 
 
 def _rows(expression: sp.Expr | str) -> list[str]:
+    """Break the right side of an equation into rows of LaTeX that fit the page."""
     latex = expression if isinstance(expression, str) else sp.latex(expression)
     if isinstance(expression, sp.Mul):
         top, bottom = map(sp.latex, sp.fraction(expression))
@@ -63,7 +65,8 @@ def _rows(expression: sp.Expr | str) -> list[str]:
     return rows
 
 
-def aligned(lines: Sequence[Line], environment: str = "aligned") -> str:
+def aligned(lines: Sequence[Equation], environment: str = "aligned") -> str:
+    """Typeset equations in a LaTeX environment, aligned at their equals signs."""
     rows = []
     for left, right in lines:
         first, *rest = _rows(right)
@@ -72,15 +75,16 @@ def aligned(lines: Sequence[Line], environment: str = "aligned") -> str:
 
 
 def _greek(note: str) -> str:
-    """A note spells its Greek letters without a backslash, so that it also reads as text."""
+    """Add the backslashes to Greek letters, which a note leaves out so that it also reads as plain text."""
     letter = re.compile(r"(?<![a-z\\])(sigma|eta|mu|delta|beta|gamma|lambda|pi|omega)(?![a-z])")
     return re.sub(r"\$.*?\$", lambda formula: letter.sub(r"\\\1", formula[0]), note)
 
 
 def text(title: str, sections: Sequence[Section]) -> str:
+    """Typeset the sections as plain text."""
     parts = [title]
     for section in sections:
-        # A formula in the note is held together, by a space that textwrap does not break at.
+        # A formula in the note is kept on one line, by a space that textwrap does not break at.
         note = re.sub(r"\$(.*?)\$", lambda match: match[1].replace(" ", "\0"), section.note)
         note = textwrap.fill(note.replace("{", "(").replace("}", ")"), 110, break_on_hyphens=False).replace("\0", " ")
         lines = [textwrap.fill(f"  {a} = {b}", 110, subsequent_indent=" " * 6) for a, b in section.lines]
@@ -89,6 +93,7 @@ def text(title: str, sections: Sequence[Section]) -> str:
 
 
 def latex(title: str, sections: Sequence[Section]) -> str:
+    """Typeset the sections as a whole LaTeX document."""
     preamble = r"\documentclass{article} \usepackage{amsmath} \usepackage[margin=2cm]{geometry} \allowdisplaybreaks"
     parts = [*preamble.split(), r"\begin{document}", rf"\section*{{{title}}}"]
     for section in sections:
@@ -97,6 +102,7 @@ def latex(title: str, sections: Sequence[Section]) -> str:
 
 
 def markdown(title: str, sections: Sequence[Section]) -> str:
+    """Typeset the sections as Markdown, with mathematics as GitHub renders it."""
     parts = [f"# {title}"]
     for section in sections:
         parts += [f"## {section.heading}", _greek(section.note)]

@@ -15,10 +15,10 @@ from scipy.special import gammaln, xlogy
 
 from cavity.ensemble.formulas import formulas
 from cavity.ensemble.state_point import StatePoint
+from famsym.codegen.scalar import add_to_exact, add_to_tail
 from famsym.running.jit import kernel
 from famsym.running.rng import below, bits, new_key
 from famsym.running.tasks import report_progress
-from famsym.symbolic import cavity_equations
 from famsym.symbolic.blocking import fewest_to_block
 
 _S, _SIGMA, _SIGMA_LOW, _SIGMA_HIGH, _SMALL_GAP = range(5)
@@ -32,8 +32,6 @@ _MOST_BLOCKS = 16
 """Where f is near z, renewing all members at once oscillates. Renewing them in about z blocks damps that."""
 _BIN_WIDTH = 0.02
 """Of log S, within which small gaps are pooled. The bias of the growth rate is of the order of its square over 12."""
-
-_add_to_exact, _add_to_tail = kernel(cavity_equations.add_to_exact), kernel(cavity_equations.add_to_tail)
 
 
 class History(NamedTuple):
@@ -189,13 +187,13 @@ def _thresholds(members: np.ndarray, inputs: np.ndarray, key: np.uint64) -> tupl
 
             # The change of t_f is the sum over the inputs of their gap, times the chance that the others lack one.
             for k in band:
-                earlier = _add_to_exact(lacking[k, _SMALL_GAP], lacking[k + 1, _SMALL_GAP], S)
+                earlier = add_to_exact(lacking[k, _SMALL_GAP], lacking[k + 1, _SMALL_GAP], S)
                 lacking[k, _SMALL_GAP] = earlier + small_gap * lacking[k, _S]
             for column in range(_SMALL_GAP):
                 comes_up = members[number, member, column]
-                lacking[0, column] = _add_to_tail(lacking[0, column], lacking[1, column], comes_up)
+                lacking[0, column] = add_to_tail(lacking[0, column], lacking[1, column], comes_up)
                 for k in band:
-                    lacking[k, column] = _add_to_exact(lacking[k, column], lacking[k + 1, column], comes_up)
+                    lacking[k, column] = add_to_exact(lacking[k, column], lacking[k + 1, column], comes_up)
         exact[new], tails[_SMALL_GAP, new] = lacking[1, _S], lacking[1, _SMALL_GAP]
         for column in range(_SMALL_GAP):
             tails[column, new] = lacking[0, column]

@@ -17,8 +17,8 @@ from cavity.ensemble.population.sampling import FIELDS, Sampler, members_in, new
 from cavity.ensemble.population.strata import DOWN, FREE, HELD, UP
 from cavity.ensemble.state_point import EDGE, SITE, StatePoint
 from cavity.points import MAGNETIZATION_BINS
-from famsym.codegen import program
-from famsym.codegen.batch import WIDTH, compiled, new_block
+from famsym.codegen.batch import WIDTH, edge_kernel, new_block
+from famsym.codegen.population_code import EDGE_MESSAGE, MESSAGE_UPDATE, SITE_OBSERVABLES
 from famsym.running.tasks import report_progress
 
 S = FIELDS.index("S_iter")
@@ -64,10 +64,10 @@ class Protected:
         tables, sampler = strata.tables(setting), partial(Sampler, numbers, setting.x_solved)
         # A mixture may have no messages of one class.
         by_class = {FREE: tables.free, HELD: tables.held}
-        self._messages = {kind: sampler(table, program.message, FIELDS) for kind, table in by_class.items() if table}
-        self._ends = [sampler(table, program.message, _ON_EDGE) for table in (tables.free, tables.partner) if table]
-        self._sites = sampler(tables.site, program.site, SITE) if tables.site else None
-        self._magnetizations = sampler(tables.plain_site, program.site, ("magnetization",))
+        self._messages = {kind: sampler(table, MESSAGE_UPDATE) for kind, table in by_class.items() if table}
+        self._ends = [sampler(table, EDGE_MESSAGE) for table in (tables.free, tables.partner) if table]
+        self._sites = sampler(tables.site, SITE_OBSERVABLES) if tables.site else None
+        self._magnetizations = sampler(tables.plain_site, SITE_OBSERVABLES)
 
     def _blocks(self, samples: range) -> list[_Block]:
         """Of equal length. An even number of them keeps two threads busy."""
@@ -114,7 +114,7 @@ class Protected:
             partner.sample(everyone, block.keys[2], weights, fresh)
             shuffle(fresh, block.keys[2], pairs[len(_ON_EDGE) :], range(count))
             as_they_lie = np.array([[*range(0, pairs.size, WIDTH), count]])
-            compiled(program.pair(), *EDGE).play(pairs.reshape(-1), as_they_lie, float(self.setting.x_solved), fresh, 0)
+            edge_kernel()(pairs.reshape(-1), as_they_lie, float(self.setting.x_solved), fresh, 0)
             edge_sums = fresh[: len(EDGE), :count].sum(1)
         return site_sums, edge_sums, histogram
 
@@ -143,9 +143,9 @@ class Protected:
         return {"R": R, "eta": np.isin(classes, (HELD, DOWN)).astype(int), "mu": (classes == DOWN).astype(int), "m": m}
 
     def _new_magnetizations(self, block: _Block) -> np.ndarray:
-        out = new_block(1)
+        out = new_block(len(SITE))
         self._magnetizations.sample(range(self.size), block.keys[0], np.empty(len(block.span)), out)
-        return out[0, : len(block.span)]
+        return 2 * out[SITE.index("up"), : len(block.span)] - 1
 
 
 def _choose(rng: np.random.Generator, chances: Sequence[float], count: int) -> np.ndarray:

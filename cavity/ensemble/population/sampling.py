@@ -7,15 +7,13 @@ Members are kept in random order. So a run of them, from a random place, is a ra
 memory many times faster than members picked one by one. Each input has a place of its own.
 """
 
-from collections.abc import Callable
 from functools import cache, lru_cache
 
 import numpy as np
 
 from cavity.ensemble.population.strata import HELD, UP, Strata
-from famsym.codegen.batch import WIDTH, compiled
-from famsym.codegen.program import Program
-from famsym.model import SpinType
+from famsym.codegen.batch import WIDTH, spin_kernel
+from famsym.codegen.population_code import PopulationFunction
 from famsym.running.jit import kernel
 from famsym.running.rng import below, bits, uniform
 
@@ -46,12 +44,11 @@ class Sampler:
         numbers: np.ndarray,
         x: float,
         table: list[Strata],
-        program: Callable[[SpinType], Program],
-        outputs: tuple[str, ...],
+        function: PopulationFunction,
     ) -> None:
         self._numbers, self._size = numbers, members_in(numbers).shape[2]
         self._x, self._table = float(x), table
-        self._player = cache(lambda number: compiled(program(table[number].kind), *outputs))
+        self._player = cache(lambda number: spin_kernel(function, table[number].kind))
 
     def sample(self, among: range, key: np.uint64, weights: np.ndarray, out: np.ndarray) -> None:
         """Make as many samples as there are `weights`, from the members `among`, and fill those in too.
@@ -64,7 +61,7 @@ class Sampler:
                 self._size, among.start, len(among), strata.counts, strata.bounds, strata.weights, key, weights
             )
             if filled:
-                self._player(number).play(self._numbers, runs, self._x, out, done)
+                self._player(number)(self._numbers, runs, self._x, out, done)
                 done += filled
             if done == len(weights):
                 break

@@ -13,8 +13,8 @@ from cavity.ensemble.population import laws
 from cavity.ensemble.population.sampling import FIELDS
 from cavity.ensemble.state_point import EDGE, SITE, StatePoint
 from cavity.points import MAGNETIZATION_BINS
-from famsym.codegen import program
-from famsym.codegen.batch import WIDTH, evaluate
+from famsym.codegen.batch import WIDTH, edge_kernel, evaluate, spin_kernel
+from famsym.codegen.population_code import EDGE_MESSAGE, MESSAGE_UPDATE, SITE_OBSERVABLES
 from famsym.model import SpinType
 from famsym.running.tasks import report_progress
 from famsym.symbolic.blocking import fewest_to_block
@@ -76,23 +76,28 @@ class Unprotected:
         sent["eta"] = spins.down & (spins.etas >= to_hold)
         sent["mu"] = spins.down & (spins.etas >= to_block)
         sent["blocked"] = sent["mu"] | (~spins.down & (spins.mus >= to_block))
-        values = evaluate(program.message(kind), _MESSAGE, spins.inputs, self.setting.x_solved)
-        for name, row in zip(_MESSAGE, values, strict=True):
+        values = evaluate(
+            spin_kernel(MESSAGE_UPDATE, kind), spins.inputs, self.setting.x_solved, MESSAGE_UPDATE.outputs
+        )
+        _, r = evaluate(spin_kernel(EDGE_MESSAGE, kind), spins.inputs, self.setting.x_solved, EDGE_MESSAGE.outputs)
+        for name, row in zip(_MESSAGE, [*values, r], strict=True):
             sent[name] = np.where(sent["mu"], 0, row)
         return sent
 
-    def _sites(self, count: int, outputs: tuple[str, ...]) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+    def _sites(self, count: int) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
         """For groups of new sites: which are down, which are blocked, and the outputs."""
         for spins in self._new_spins(self.setting.model.types, 0, count):
             marks = np.where(spins.down, spins.etas, spins.mus)
             blocked = marks >= fewest_to_block(spins.kind.f, spins.kind.z, parent_up=False)
-            values = evaluate(program.site(spins.kind), outputs, spins.inputs, self.setting.x_solved)
+            values = evaluate(
+                spin_kernel(SITE_OBSERVABLES, spins.kind), spins.inputs, self.setting.x_solved, SITE_OBSERVABLES.outputs
+            )
             yield spins.down, blocked, values
 
     def measure(self) -> laws.Measurement:
         sums: Counter[str] = Counter()
         histogram = np.zeros(MAGNETIZATION_BINS)
-        for down, blocked, values in self._sites(self.size, SITE):
+        for down, blocked, values in self._sites(self.size):
             sums.update(blocked_down=np.sum(blocked & down), blocked_up=np.sum(blocked & ~down), free=np.sum(~blocked))
             sums.update(dict(zip(SITE, values[:, ~blocked].sum(1), strict=True)))
             histogram += laws.magnetization_histogram(values[SITE.index("up"), ~blocked], np.ones(np.sum(~blocked)))
@@ -101,7 +106,7 @@ class Unprotected:
             a, b = self._picked(2, min(WIDTH, self.size - start))
             both_free = ~a["blocked"] & ~b["blocked"] & ~(a["eta"] & b["eta"])
             ends = np.array([a["S_iter"], a["r"], b["S_iter"], b["r"]])
-            values = evaluate(program.pair(), EDGE, ends, self.setting.x_solved)
+            values = evaluate(edge_kernel(), ends, self.setting.x_solved, len(EDGE))
             sums.update(dict(zip(EDGE, values[:, both_free].sum(1), strict=True)), both_free=np.sum(both_free))
 
         eta, mu, S = self.members["eta"], self.members["mu"], self.members["S_iter"]
@@ -112,7 +117,9 @@ class Unprotected:
     def draw(self, count: int) -> dict[str, np.ndarray]:
         """Members, none twice; and the magnetizations of as many spins."""
         picked = self._rng.choice(self.members, count, replace=False)
-        groups = self._sites(count, ("magnetization",))
-        m = np.concatenate([np.where(blocked, 1 - 2 * down, values[0]) for down, blocked, values in groups])
+        groups = self._sites(count)
+        m = np.concatenate(
+            [np.where(blocked, 1 - 2 * down, 2 * values[SITE.index("up")] - 1) for down, blocked, values in groups]
+        )
         marks = {name: picked[name].astype(int) for name in ("eta", "mu")}
         return {"R": 1 - picked["S_iter"], **marks, "m": self._rng.permutation(m)}

@@ -14,6 +14,7 @@ from cavity.ensemble.formulas import formulas
 from cavity.ensemble.spectral.axis import Grid, moments
 from cavity.ensemble.spectral.equations import FREE, HELD, Equations
 from cavity.ensemble.spectral.neighbours import Inputs
+from cavity.ensemble.state_point import SITE
 
 _SMALL_GRID = 24
 
@@ -42,10 +43,10 @@ def averages(equations: Equations, law: np.ndarray, tolerance: Number, responses
 def _sites(equations: Equations, inputs: Inputs, tolerance: Number) -> dict[str, Number]:
     """Of the responses, this has the part that comes from the spin itself."""
     setting, x = equations.setting, equations.x
-    means = dict.fromkeys([*formulas().site, "drift", "square"], 0 * x)
+    means = dict.fromkeys(SITE, 0 * x)
     for batch in equations.tuples(inputs, equations.site_cells, tolerance * setting.free, nodes=1, products=50):
         weight = batch.weight * equations.sent(batch.initial.e, batch.initial.t)[FREE]
-        values = {name: formula(batch.now.t, x) for name, formula in formulas().site.items()}
+        values = formulas().site_terms(batch.now.t, x)
         source = formulas().site_source(batch.now.t, x)
         for name, value in (values | {"drift": source, "square": source**2}).items():
             means[name] += (weight * value).sum()
@@ -79,7 +80,7 @@ def _edges(equations: Equations, inputs: Inputs, tolerance: Number, count: int) 
     weight_a, S_a, r_a = free[:, :, None]
     weight_b, S_b, r_b = np.hstack([free, held])
     weight = weight_a * weight_b
-    return {name: (weight * formula(S_a, r_a, S_b, r_b)).sum() for name, formula in formulas().edge.items()}
+    return {name: (weight * term).sum() for name, term in formulas().edge_terms(S_a, r_a, S_b, r_b).items()}
 
 
 def _through_inputs(equations: Equations, inputs: Inputs, tolerance: Number, count: int) -> tuple[np.ndarray, float]:
@@ -98,7 +99,7 @@ def _through_inputs(equations: Equations, inputs: Inputs, tolerance: Number, cou
         positions = equations.axis.position(formulas().S_iter(e, t, x))
         own += moments(positions, np.concatenate([sent * source, sent * source**2]), nodes).reshape(own.shape)
 
-        gain = formulas().site_gain(S[:, None], e, t, x)
+        gain = formulas().site_by_log_S(S[:, None], e, t, x)
         free = batch.weight * equations.sent(*batch.initial.with_one_more(helped))[FREE]
         felt += np.array([(free * gain).sum(axis=-1), (free * gain**2).sum(axis=-1)])
     xi = own @ grid.to_weights

@@ -158,7 +158,9 @@ class Equations:
             positions = self.axis.position(formulas().S_iter(*others.with_one_more(S), self.x))
             sent = self.sent(*batch.initial.with_one_more(helped))
             sent = batch.weight * (self.by_kind(sent) if merged else sent)
-            gain = formulas().message_gain(S[:, None], others.fewer, others.e, others.t, self.x) if any(powers) else 1
+            gain = (
+                formulas().message_by_log_S(S[:, None], others.fewer, others.e, others.t, self.x) if any(powers) else 1
+            )
             weights = np.array([sent * gain**power for power in powers])
             fed += batched_moments(positions, weights.reshape(rows, count, -1), count).reshape(shape)
         return fed * self.kind_masses[:, None, None]

@@ -88,7 +88,7 @@ class Counts:
     def with_one_more(self, helps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """e and t, on the axes of `helps` and then that of the tuples."""
         helps = helps[..., None]
-        return add_to_exact.py_func(self.e, self.fewer, helps), add_to_tail.py_func(self.t, self.e, helps)
+        return add_to_exact(self.e, self.fewer, helps), add_to_tail(self.t, self.e, helps)
 
 
 @dataclass(frozen=True)

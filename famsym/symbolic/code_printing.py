@@ -1,6 +1,6 @@
-"""The Poisson-binomial recursion as a single expression, for SymPy's code printers.
+"""Support for SymPy's code printers: the Poisson-binomial recursion and sums over branches, as expressions.
 
-The distribution of the number of helpers starts as [1], and each branch multiplies it by a bidiagonal matrix:
+The distribution starts as [1], and each branch multiplies it by a bidiagonal matrix:
 
     Pr[j] ← Pr[j]·R + Pr[j − 1]·(1 − R).
 
@@ -8,16 +8,22 @@ The printed code is of length O(z) and calls nothing that the user must define. 
 relative accuracy for small R and for small 1 − R. The closed forms do not manage both: the polynomial has about
 2^z terms, and Fourier sums and interpolation cancel.
 
-Everything here works on pieces of code that SymPy has already printed. Local names begin with `fam_`,
+The functions take pieces of code that SymPy has already printed. Local names begin with `fam_`,
 so that they hide none of the user's.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any, NoReturn
+
+import sympy as sp
+from sympy.printing.codeprinter import CodePrinter
+
+from famsym.errors import InputError
 
 
 @dataclass(frozen=True)
-class Array:
+class MessageArray:
     """The messages `name`[1], …, `name`[`length`], without the one at `left_out`. No message has the index 0."""
 
     name: str
@@ -25,15 +31,15 @@ class Array:
     left_out: str = "0"
 
 
-Messages = Sequence[str] | Array
+Messages = Sequence[str] | MessageArray
 
 
 def python(R: Messages, condition: str, reduce: str) -> str:
-    """The probability that the number of helpers meets `condition`, such as `>= 3`, as a Python expression.
+    """Write the probability that the count meets `condition`, such as `>= 3`, as a Python expression.
 
     `reduce` is the printer's name for `functools.reduce`. It also adds, since `lambdify` may replace `sum` by NumPy's.
     """
-    if isinstance(R, Array):
+    if isinstance(R, MessageArray):
         messages = f"{R.name}[fam_i] for fam_i in range(1, {R.length} + 1) if fam_i != {R.left_out}"
     else:
         messages = ", ".join(R)
@@ -45,7 +51,7 @@ def python(R: Messages, condition: str, reduce: str) -> str:
 
 def c(R: Messages, condition: str) -> str:
     """The same probability as a GNU statement expression, since an expression of ISO C cannot hold a variable."""
-    if isinstance(R, Array):
+    if isinstance(R, MessageArray):
         inputs = f"const int fam_n = {R.length};"
         each = f"for (int fam_i = 1; fam_i <= fam_n; fam_i++) if (fam_i != {R.left_out})"
         message = f"{R.name}[fam_i]"
@@ -68,7 +74,9 @@ def julia(R: Messages, condition: str) -> str:
 
     It only calls functions of Base, which Julia compiles once. A loop would be compiled anew wherever it occurs.
     """
-    messages = f"{R.name}[setdiff(1:({R.length}), {R.left_out})]" if isinstance(R, Array) else f"[{', '.join(R)}]"
+    messages = (
+        f"{R.name}[setdiff(1:({R.length}), {R.left_out})]" if isinstance(R, MessageArray) else f"[{', '.join(R)}]"
+    )
     return (
         f"(let fam_R = {messages}, fam_j = 0:length(fam_R), "
         "fam_one = Matrix{Int}(broadcast(==, fam_j, fam_j')), fam_shift = circshift(fam_one, (0, 1)); "
@@ -90,12 +98,61 @@ def fortran(R: Sequence[str], condition: str) -> str:
     return f"sum({distribution}, mask=[{', '.join(map(str, range(n + 1)))}] {condition})"
 
 
-def c_sum(term: str, index: str, first: str, last: str) -> str:
+def _c_sum(term: str, index: str, first: str, last: str) -> str:
     """The sum of `term` from `index` = `first` to `last`, as a GNU statement expression."""
     loop = f"for (int {index} = {first}; {index} <= {last}; {index}++) fam_{index}_sum += {term};"
     return f"(__extension__ ({{ double fam_{index}_sum = 0; {loop} fam_{index}_sum; }}))"
 
 
-def julia_sum(term: str, index: str, first: str, last: str) -> str:
+def _julia_sum(term: str, index: str, first: str, last: str) -> str:
     """The sum of `term` from `index` = `first` to `last`, as a Julia expression."""
     return f"sum({term} for {index} in ({first}):({last}); init=0)"
+
+
+class IndexedBase(sp.IndexedBase):
+    """A quantity with one value for each branch, numbered from 1, which `ccode` can print.
+
+    `ccode` needs a shape or strides. A shape would make it differ from the user's own `sympy.IndexedBase` of the same
+    name, and strides given as an argument are lost in a pickle. The class keeps SymPy's name, which enters the hash.
+    """
+
+    strides = (1,)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, sp.IndexedBase) and self._hashable_content() == other._hashable_content()
+
+    __hash__ = sp.IndexedBase.__hash__
+
+
+def refuse_fortran() -> NoReturn:
+    """Raise the error for a formula whose number of branches is a symbol, which Fortran cannot express."""
+    raise InputError("a Fortran expression has no loop, so z must be a number: use subs, or famsym.generate")
+
+
+class BranchSum(sp.Sum):
+    """A `Sum` that is replaced by its terms as soon as its limits are numbers, and until then prints as a loop."""
+
+    def __new__(cls, term: sp.Expr, *limits: Any, **assumptions: Any) -> sp.Expr:
+        total = super().__new__(cls, term, *limits, **assumptions)
+        if len(total.limits) == 1:
+            index, first, last = total.limits[0]
+            if first.is_Integer and last.is_Integer:
+                return sp.Add(*(total.function.xreplace({index: sp.Integer(k)}) for k in range(first, last + 1)))
+        return total
+
+    def _pieces(self, printer: CodePrinter) -> list[str]:
+        (limits,) = self.limits
+        return [printer._print(piece) for piece in (self.function, *limits)]
+
+    def _ccode(self, printer: CodePrinter) -> str:
+        return _c_sum(*self._pieces(printer))
+
+    _cxxcode = _ccode
+
+    def _julia(self, printer: CodePrinter) -> str:
+        # SymPy would print factorials, which overflow Julia's integers beyond 20.
+        printer.known_functions.setdefault("binomial", "binomial")
+        return _julia_sum(*self._pieces(printer))
+
+    def _fcode(self, printer: CodePrinter) -> str:
+        refuse_fortran()
