@@ -112,7 +112,8 @@ def test_threads_neither_see_nor_change_any_global_precision():
 
 def test_a_decimal_p_keeps_every_digit():
     p = "0." + "8" * 25 + "1"
-    rows = famsym.bootstrap(4, 2, [p, "0.9", "2/3"], digits=5).points
+    with pytest.warns(UserWarning, match="give pc"):
+        rows = famsym.bootstrap(4, 2, [p, "0.9", "2/3"], digits=5).points
     assert [(row["p"], row["phase"]) for row in rows] == [(p, "liquid"), ("0.9", "glass"), ("0.66667", "liquid")]
 
 
