@@ -54,7 +54,7 @@ def check_the_local_formulas() -> None:
     _same(local.site["up"].subs(t, t + e * S_b), r / E.subs(S_a, S))
     _same(x * S.diff(x), r * (1 - S))
     _same(sp.log(E).diff(S_a, S_b), -1 / E**2)
-    # E is affine in S_b, and the atoms S_b ≠ 0 have ΣW = 1 − D and ΣW·S = 1 − P.
+    # E is affine in S_b, and the branches with S_b ≠ 0 have ΣW = 1 − D and ΣW·S = 1 − P.
     P, D = sp.symbols("P D")
     _same((1 - D) * E.subs(S_b, 0) + (1 - P) * E.diff(S_b), 1 - P + (P - D) * S_a)
 

@@ -92,7 +92,7 @@ class _CatchUpSearch(InputSearch):
 
 @dataclass(frozen=True)
 class _CatchUp(IterationTask):
-    """A stage of format 1 did not look ahead. So the next one of its kind takes every choice, until it is next due."""
+    """A stage of format 1 did not look ahead. So the next one of its scale takes every choice, until it is next due."""
 
     search = _CatchUpSearch
 
@@ -180,9 +180,9 @@ def _moments(sums: list[str]) -> Moments:
 def _new_branches(tree: Json) -> NewBranches:
     group = {
         Fraction(leading_coefficient): {
-            BranchWeight(weight_name): _moments(text.split(",")) for weight_name, text in merged_branches.items()
+            BranchWeight(weight_name): _moments(text.split(",")) for weight_name, text in by_weight.items()
         }
-        for leading_coefficient, merged_branches in tree["group"].items()
+        for leading_coefficient, by_weight in tree["group"].items()
     }
     return NewBranches(group, _polynomials(tree["entropy"]))
 

@@ -1,1 +1,1 @@
-"""One given graph and initial condition: message passing, sampling, accelerated dynamics."""
+"""One given graph with one initial condition: belief propagation, exact small clusters, sampling, and ball dynamics."""

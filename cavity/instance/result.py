@@ -5,10 +5,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from cavity.instance.clusters import MAX_ENUMERATED
-from cavity.instance.request import Lattice
+from cavity.instance.exact_clusters import MAX_ENUMERATED
+from cavity.instance.problem import Lattice
 from famsym.errors import counted
-from famsym.io.cells import without_collector
 from famsym.results.result import Result
 from famsym.results.serialization import Json, converter, saved
 from famsym.results.table import Table, in_markdown, shown
@@ -16,29 +15,42 @@ from famsym.results.table import Table, in_markdown, shown
 STATES = ("blocked_down", "blocked_up", "free")
 _SITES_PRINTED = 40
 _SAMPLES_PRINTED = 4
+"""With _SITES_PRINTED, this keeps the printed table on one screen."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Instance(Result):
-    """The state of one initial condition. Arrays follow the order of `labels`.
+    """The state of one initial condition on one graph, as `solve_instance` returns it.
 
     Attributes
     ----------
-    spins, states, magnetizations
+    labels : sequence
+        The nodes of the graph. The arrays follow their order.
+    spins, states, magnetizations : ndarray
         The initial ±1; "free", "blocked_up" or "blocked_down"; and the average in the state.
-    edges, correlations, R
-        The edges (i, j) between free spins, ⟨s_i s_j⟩_c on each, and its messages (R_{i→j}, R_{j→i}).
-        Every other edge has no correlation. On a cluster with loops, R is always that of the Bethe approximation.
-    entropy
-        Of the whole state, in nats.
-    converged, details
-        Whether the messages converged; how they and the sampler fared, and which `method` gave the values.
-    samples
+    edges, correlations, R : ndarray
+        The edges (i, j) between free spins, ⟨s_i s_j⟩_c on each, and its messages (R_{i→j}, R_{j→i}). Every other edge
+        has no correlation. On a cluster with loops, R is always that of the Bethe approximation.
+    entropy : float
+        The entropy of the whole state, in nats.
+    converged : bool
+        Whether belief propagation converged.
+    details : dict
+        The diagnostics of belief propagation and of the sampler, and which `method` gave the values.
+    samples : ndarray
         A row of ±1 for each sample of the state.
-    f
+    f : ndarray or None
         The f of each site, if it varies. One above the degree is given as degree + 1.
-    reading
+    reading : tuple of str
         What was read from each file, and what was ignored.
+
+    Examples
+    --------
+    >>> import networkx
+    >>> from cavity import solve_instance
+    >>> state = solve_instance(networkx.path_graph(3), 2, 0.75, spins=[1, 1, 1])
+    >>> state.exact, round(state.q, 2)
+    (True, 0.75)
     """
 
     kind = "instance"
@@ -61,7 +73,7 @@ class Instance(Result):
 
     @property
     def q(self) -> float:
-        """The overlap that two samples have on average."""
+        """The overlap q = (1/N)·Σ m_i², which two samples of the state have on average (Sec. III A of the paper)."""
         return float(np.mean(self.magnetizations**2))
 
     @property
@@ -101,7 +113,8 @@ class Instance(Result):
         else:
             method = "exact" if self.exact else f"Bethe approximation for {counted(self._bethe_spins(), 'spin')}"
             outcome = "converged" if self.converged else "did NOT converge"
-            lines.append(f"{method}: messages {outcome} in {counted(details['sweeps'], 'sweep')}; {loops}")
+            sweeps = counted(details["sweeps"], "sweep")
+            lines.append(f"{method}: belief propagation {outcome} in {sweeps}; {loops}")
         if len(self.samples):
             decimated = f"approximate, by decimation, with {counted(details['raised'], 'spin')} turned up"
             lines.append(
@@ -124,16 +137,17 @@ class Instance(Result):
     def _brief(self) -> str:
         return f"{counted(len(self.labels), 'site')}, {'exact' if self.exact else 'Bethe approximation'}"
 
-    @without_collector()
     def to_dict(self) -> Json:
+        """Return the result as JSON data, with a record for each site and for each edge between free spins."""
         labels = list(map(str, self.labels))
+        # Every small list is work for the garbage collector, so none is made that the result does not keep.
+        by_edge = zip(*self.edges.T.tolist(), self.correlations.tolist(), self.R.tolist(), strict=True)
+        edges = [{"ends": [labels[i], labels[j]], "correlation": c, "R": R} for i, j, c, R in by_edge]
         by_site = zip(labels, self.spins.tolist(), self.states.tolist(), self.magnetizations.tolist(), strict=True)
         sites = [{"label": label, "spin": s, "state": state, "magnetization": m} for label, s, state, m in by_site]
         if self.f is not None:
             for site, f in zip(sites, self.f.tolist(), strict=True):
                 site["f"] = f
-        by_edge = zip(self.edges.tolist(), self.correlations.tolist(), self.R.tolist(), strict=True)
-        edges = [{"ends": [labels[i], labels[j]], "correlation": c, "R": R} for (i, j), c, R in by_edge]
         # These lists are long, and plain already, so they bypass the converter.
         return super().to_dict() | {"sites": sites, "edges": edges, "samples": self.samples.tolist()}
 

@@ -112,7 +112,7 @@ class Cluster:
 
     @property
     def leg_choices(self) -> int:
-        """The ways to pick the up legs of one labelling."""
+        """The number of ways to choose the up legs of one labelling."""
         z = self.model.max_degree
         return math.prod(math.comb(z - site.degree, site.effective_legs) for site in self.sites)
 

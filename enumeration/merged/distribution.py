@@ -36,9 +36,8 @@ class BranchClass:
 
     def collapsed(self, floor: int) -> "BranchClass":
         """Return the same branches, with all levels from `floor` on filed under the lowest of them."""
-        return replace(
-            self, moments={weight_name: _collapsed(by_level, floor) for weight_name, by_level in self.moments.items()}
-        )
+        moments = {name: _collapsed(by_level, floor) for name, by_level in self.moments.items()}
+        return replace(self, moments=moments)
 
 
 def identify(classes: Mapping[int, BranchClass]) -> list[str]:
@@ -72,18 +71,16 @@ class MessageDistribution:
         """
         groups: Mapping[int, Mapping[Any, MergedBranches]] = self._groups[scale]
         if scale is MessageScale.ORDER_X and pooled:
-            groups = {level: {None: merged_branches} for level, merged_branches in self._pooled.items()}
+            groups = {level: {None: by_weight} for level, by_weight in self._pooled.items()}
         collected: dict[Fraction | None, BranchClass] = {}
         for level, group in groups.items():
-            for leading_coefficient, merged_branches in group.items():
-                branch_class = collected.get(leading_coefficient) or collected.setdefault(
-                    leading_coefficient, BranchClass(scale, leading_coefficient, level, {})
-                )
-                for weight_name in weight_names:
-                    if weight_name in merged_branches:
-                        branch_class.moments.setdefault(weight_name, {})[level] = merged_branches[
-                            weight_name
-                        ].truncated(terms)
+            for leading_coefficient, by_weight in group.items():
+                if leading_coefficient not in collected:
+                    collected[leading_coefficient] = BranchClass(scale, leading_coefficient, level, {})
+                moments = collected[leading_coefficient].moments
+                for name in weight_names:
+                    if name in by_weight:
+                        moments.setdefault(name, {})[level] = by_weight[name].truncated(terms)
         if scale is MessageScale.ORDER_X:
             return list(collected.values())
         # The up leg has S = 1 exactly and needs one node only, so it is kept apart from the other S = 1 + O(x).
@@ -106,13 +103,7 @@ def _collapsed(by_level: dict[int, Moments], floor: int) -> dict[int, Moments]:
 def _pooled(group: BranchGroup) -> MergedBranches:
     """Merge a group with messages S = x·σ across its leading coefficients, by taking the moments of σ itself."""
     pooled: BranchGroup = {}
-    for leading_coefficient, merged_branches in group.items():
-        accumulate(
-            pooled,
-            Fraction(0),
-            {
-                weight_name: moments.of_sigma(rational(leading_coefficient))
-                for weight_name, moments in merged_branches.items()
-            },
-        )
+    for leading_coefficient, by_weight in group.items():
+        a = rational(leading_coefficient)
+        accumulate(pooled, Fraction(0), {name: moments.of_sigma(a) for name, moments in by_weight.items()})
     return pooled[Fraction(0)]

@@ -53,8 +53,8 @@ class NewBranches:
 
     def accumulate(self, other: "NewBranches") -> None:
         """Add the result of another task, in place."""
-        for leading_coefficient, merged_branches in other.group.items():
-            accumulate(self.group, leading_coefficient, merged_branches)
+        for leading_coefficient, by_weight in other.group.items():
+            accumulate(self.group, leading_coefficient, by_weight)
         add_parts(self.entropy, other.entropy)
 
 
@@ -88,9 +88,8 @@ class IterationTask:
         accumulator = _BranchAccumulator(self)
         max_inputs = max(spin.z for spin in self.request.model.types if spin.f == self.f) - 1
         heads, others = self._inputs(self.heads), self._inputs(self.others)
-        search = self.search(
-            self.f, max_inputs, self.regime, self.level, self.terms, heads, others, accumulator.placements
-        )
+        placements = accumulator.placements
+        search = self.search(self.f, max_inputs, self.regime, self.level, self.terms, heads, others, placements)
         for choice in search.choices():
             report_progress()
             accumulator.add(choice)
@@ -109,6 +108,7 @@ class _SiteFactors:
     """The factors that a branch has as part of a site with j inputs S ≠ 0."""
 
     z_over_j: fmpq
+    """The input b has z places, and the same site arises from each of its j inputs."""
     edge_factor: fmpq
     """This is z/j − z/2: each site adds log E, and each of the z/2 edges per site takes it off."""
     constant: Poly
@@ -138,8 +138,8 @@ class _BranchAccumulator:
         placements = ZERO
         for spin in self._model.neighbour_types:
             if spin.f == self._task.f and inputs < spin.z:
-                placings = rational(spin.fraction) * math.perm(spin.z - 1, inputs)
-                placements += placings * self._legs["D"].pow_trunc(spin.z - 1 - inputs, self._terms)
+                orderings = rational(spin.fraction) * math.perm(spin.z - 1, inputs)
+                placements += orderings * self._legs["D"].pow_trunc(spin.z - 1 - inputs, self._terms)
         return placements.mul_low(inverse(1 + X, self._terms), self._terms)
 
     def _find_site(self, inputs: int) -> _SiteFactors:
@@ -154,26 +154,28 @@ class _BranchAccumulator:
         W = times(choice.weights, messages.U, self._terms)
         y = [sigma.right_shift(1) for sigma in messages.sigma]
         if choice.differentiated:
-            merged_branches = self._chain_rule(choice, choice.differentiated, messages, W, y)
+            by_weight = self._chain_rule(choice, choice.differentiated, messages, W, y)
         else:
-            merged_branches = self._root_weights(choice, messages, W, y)
+            by_weight = self._root_weights(choice, messages, W, y)
             self._add_entropy(choice, messages, W)
         # The leading coefficient of the result depends on those of the inputs alone, so all these tuples share it.
-        accumulate(self._group, fraction(messages.sigma[0][0]), merged_branches)
+        accumulate(self._group, fraction(messages.sigma[0][0]), by_weight)
 
     def _root_weights(self, choice: InputChoice, messages: Messages, W: list[Poly], y: list[Poly]) -> MergedBranches:
         """Return the weights of the new branches that involve only the root and the probabilities of the inputs."""
         terms, site = self._terms, self._site(choice.size)
-        merged_branches = {BranchWeight.W: Moments.of_branches(W, y, terms)}
-        merged_branches[BranchWeight.Y] = merged_branches[BranchWeight.W] * site.edge_factor
+        by_weight = {BranchWeight.W: Moments.of_branches(W, y, terms)}
+        by_weight[BranchWeight.Y] = by_weight[BranchWeight.W] * site.edge_factor
 
         # W·r² = weight·x²/U. As it is stored, it starts at x^V_order.
         V_order = 2 * self._r_order - self._S_order
+
+        def site_moments(weights: list[Poly]) -> Moments:
+            return (Moments.of_branches(weights, y, terms - V_order) * site.z_over_j).shifted(V_order)
+
         if V_order < terms:
             V2 = times(choice.weights, messages.inverse_U, terms - V_order)
-            merged_branches[BranchWeight.V2] = (Moments.of_branches(V2, y, terms - V_order) * site.z_over_j).shifted(
-                V_order
-            )
+            by_weight[BranchWeight.V2] = site_moments(V2)
 
         if self._task.request.responses:
             # r and h = r·(1 − S), each without the power of x that S has.
@@ -181,20 +183,14 @@ class _BranchAccumulator:
             h = times(r, [1 - sigma.left_shift(self._S_order) for sigma in messages.sigma], terms)
             if V_order < terms:
                 V3 = times(V2, r, terms - V_order)
-                V4 = times(V3, r, terms - V_order)
-                merged_branches[BranchWeight.V3] = (
-                    Moments.of_branches(V3, y, terms - V_order) * site.z_over_j
-                ).shifted(V_order)
-                merged_branches[BranchWeight.V4] = (
-                    Moments.of_branches(V4, y, terms - V_order) * site.z_over_j
-                ).shifted(V_order)
+                by_weight[BranchWeight.V3] = site_moments(V3)
+                by_weight[BranchWeight.V4] = site_moments(times(V3, r, terms - V_order))
             # The root is one of the spins of its branch, and adds hⁿ to G_n.
             H1 = times(W, h, terms)
-            merged_branches[BranchWeight.H1] = merged_branches[BranchWeight.G1] = Moments.of_branches(H1, y, terms)
-            merged_branches[BranchWeight.H2] = merged_branches[BranchWeight.G2] = Moments.of_branches(
-                times(H1, h, terms), y, terms
-            )
-        return merged_branches
+            H2 = times(H1, h, terms)
+            by_weight[BranchWeight.H1] = by_weight[BranchWeight.G1] = Moments.of_branches(H1, y, terms)
+            by_weight[BranchWeight.H2] = by_weight[BranchWeight.G2] = Moments.of_branches(H2, y, terms)
+        return by_weight
 
     def _chain_rule(
         self, choice: InputChoice, differentiated: CavityInput, messages: Messages, W: list[Poly], y: list[Poly]
@@ -206,6 +202,7 @@ class _BranchAccumulator:
         return {differentiated.weight_name: Moments.of_branches(times(W, factors, self._terms), y, self._terms)}
 
     def _add_entropy(self, choice: InputChoice, messages: Messages, W: list[Poly]) -> None:
+        """Add the terms log U of the sites that these branches become, by the formula at the top of the module."""
         site = self._site(choice.size)
         last_input = [site.constant + site.slope.mul_low(sigma, self._terms) for sigma in messages.sigma]
         self._logs.add(times(W, last_input, self._terms), messages.U, messages.inverse_U)

@@ -6,6 +6,7 @@ of a stage by its name, so a change in which tuples a stage has needs a new name
 
 from collections import defaultdict
 from collections.abc import Sequence
+from functools import partial
 from typing import TypeVar
 
 from flint import fmpq
@@ -42,19 +43,17 @@ def iteration_stage(request: SeriesRequest, level: int, scale: MessageScale) -> 
 def _iterate(
     run: Run, distribution: MessageDistribution, request: SeriesRequest, level: int, scale: MessageScale
 ) -> NewBranches:
+    """Build the branches of one level and scale, unless the checkpoint has them already."""
     stage = iteration_stage(request, level, scale)
-    return run.once(
-        stage,
-        NewBranches,
-        lambda: _sum_tasks(NewBranches(), run, stage, scheduling.iteration_tasks(distribution, request, level, scale)),
-    )
+    tasks = partial(scheduling.iteration_tasks, distribution, request, level, scale)
+    return run.once(stage, NewBranches, lambda: _sum_tasks(NewBranches(), run, stage, tasks()))
 
 
 def _sum_pairs(run: Run, distribution: MessageDistribution, request: SeriesRequest) -> PairTotals:
+    """Sum over all pairs of branches, unless the checkpoint has that sum already."""
     stage = request.stage("pairs")
-    return run.once(
-        stage, PairTotals, lambda: _sum_tasks(PairTotals(), run, stage, scheduling.pair_tasks(distribution, request))
-    )
+    tasks = partial(scheduling.pair_tasks, distribution, request)
+    return run.once(stage, PairTotals, lambda: _sum_tasks(PairTotals(), run, stage, tasks()))
 
 
 def expand(request: SeriesRequest, run: Run) -> dict[str, Series]:

@@ -145,10 +145,10 @@ BranchGroup = dict[Fraction, MergedBranches]
 """The branches of one level and one scale, by the leading coefficient of their message."""
 
 
-def accumulate(group: BranchGroup, leading_coefficient: Fraction, merged_branches: MergedBranches) -> None:
+def accumulate(group: BranchGroup, leading_coefficient: Fraction, by_weight: MergedBranches) -> None:
     """Add branches with this leading coefficient to a group, in place."""
     merged = group.setdefault(leading_coefficient, {})
-    for weight_name, moments in merged_branches.items():
+    for weight_name, moments in by_weight.items():
         merged[weight_name] = merged[weight_name] + moments if weight_name in merged else moments
 
 

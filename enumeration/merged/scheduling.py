@@ -64,11 +64,9 @@ def iteration_tasks(
         for f in facilitations(request.model):
             takes_order_1 = regime.order_1_inputs(f, request.model.max_degree).stop > 1
             scales = list(MessageScale) if takes_order_1 else [MessageScale.ORDER_X]
-            known = [
-                branch_class
-                for one in scales
-                for branch_class in distribution.classes(one, weight_names, terms, pooled=pooled)
-            ]
+            known = []
+            for input_scale in scales:
+                known += distribution.classes(input_scale, weight_names, terms, pooled=pooled)
             # The other f − 2 inputs take at least a level each.
             classes = _ranked(known, highest=target - (f - 2))
             for heads, others in _split(classes, classes, target, len(classes) * nodes_per_choice):

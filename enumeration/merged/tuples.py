@@ -41,10 +41,8 @@ class CavityInput:
     def __init__(self, branch_class: BranchClass, rank: int, weight_name: BranchWeight, terms: int) -> None:
         self.rank, self.weight_name = rank, weight_name
         self.scale, self.first_level = branch_class.scale, branch_class.first_level
-        self.differentiated, self.of_order_1 = (
-            weight_name is not BranchWeight.W,
-            branch_class.scale is MessageScale.ORDER_1,
-        )
+        self.differentiated = weight_name is not BranchWeight.W
+        self.of_order_1 = branch_class.scale is MessageScale.ORDER_1
         self.nodes = [InterpolationNode(self.differentiated, rank, y) for y in range(terms)]
         self._moments = branch_class.moments[weight_name]
 
@@ -143,14 +141,12 @@ class InputSearch:
         """Yield these inputs, and all extensions of them that can still be completed within the level."""
         yield others
         for one in self.others:
-            # Each input that is missing, the head included, takes a branch and at least the levels of this one.
+            # Each input that is missing, the head included, takes a neighbour and at least the levels of this one.
             size, of_order_1 = len(others.inputs) + 1, others.of_order_1 + one.of_order_1
             missing = max(1, self._order_1_inputs.start - of_order_1, self.f - 1 - size)
             lowest = others.first_level + missing * one.first_level + max(one.first_level, self.heads[0].first_level)
-            fits = (
-                size + missing <= self.max_inputs and of_order_1 < self._order_1_inputs.stop and lowest <= self._target
-            )
-            if fits and others.admits(one):
+            fits_the_spin = size + missing <= self.max_inputs and of_order_1 < self._order_1_inputs.stop
+            if fits_the_spin and lowest <= self._target and others.admits(one):
                 yield from self._from(others.joined_by(one))
 
     def _with_heads(self, others: _Others) -> Iterator[InputChoice]:

@@ -36,10 +36,10 @@ def test_the_known_terms_are_factored():
 
 def test_json_is_for_sympy_and_loads(cli, tmp_path, overfull_boxes):
     data = cli("series z 2 --order 5 --json -o z.json").json()
-    plain = enumeration.series(23, 2, 5)
-    for name in plain:
+    at_one_degree = enumeration.series(23, 2, 5)
+    for name in at_one_degree:
         parsed = sum(sp.sympify(text, {"delta": delta}) * delta**k for k, text in enumerate(data[name]))
-        assert sp.expand(parsed.subs(z, 23) - plain[name].to_sympy()) == 0
+        assert sp.expand(parsed.subs(z, 23) - at_one_degree[name].to_sympy()) == 0
     loaded = famsym.load(tmp_path / "z.json")
     assert loaded == pickle.loads(pickle.dumps(loaded)) and loaded.to_dict() == data
     assert overfull_boxes(loaded.to_latex()) == []

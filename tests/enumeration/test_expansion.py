@@ -77,8 +77,8 @@ def test_truncation_errors_cover_the_solver(z, f, order, deltas):
 
 def test_pade_beats_the_sum_where_the_sum_is_poor():
     series, exact = 1 - enumeration.series(5, 3, 12).q, cavity.solve(5, 3, 0.85)["one_minus_q"].value
-    plain, pade = series.evaluate(0.15), series.evaluate(0.15, "pade")
-    assert abs(pade.value - exact) < min(pade.error, abs(plain.value - exact) / 10)
+    partial_sum, pade = series.evaluate(0.15), series.evaluate(0.15, "pade")
+    assert abs(pade.value - exact) < min(pade.error, abs(partial_sum.value - exact) / 10)
 
 
 def test_a_series_with_no_terms_yet_has_an_infinite_error():

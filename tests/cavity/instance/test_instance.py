@@ -10,19 +10,19 @@ import cavity
 import famsym
 from cavity.graphs.free import is_free
 from cavity.graphs.graph import from_edges
-from cavity.instance import clusters, passing, sampling
+from cavity.instance import belief_propagation, exact_clusters, sampling
 from tests import bruteforce
 from tests.bruteforce import chi_square
 
 
 def state_of(graph, f, spins, x):
-    """The law by brute force. One f for each node becomes the largest, with leaves that stay up to make up for it."""
+    """The state by brute force. An f for each node becomes the largest f, and leaves that stay up make up the rest."""
     if np.isscalar(f):
         return bruteforce.state_of(graph, f, spins, x)
     largest = max(2, *f)
     padded = with_leaves(graph, [largest - own for own in f])
-    law = bruteforce.state_of(padded, largest, [*spins, *[1] * (len(padded) - len(graph))], x)
-    return {config[: len(graph)]: chance for config, chance in law.items()}
+    distribution = bruteforce.state_of(padded, largest, [*spins, *[1] * (len(padded) - len(graph))], x)
+    return {config[: len(graph)]: probability for config, probability in distribution.items()}
 
 
 @st.composite
@@ -48,8 +48,8 @@ def instances(draw, loops):
 @given(st.one_of(instances(loops=False), instances(loops=True)))
 def test_everything_is_exact_on_trees_and_small_clusters(instance):
     graph, f, spins, x = instance
-    law, found = state_of(graph, f, spins, x), cavity.solve_instance(graph, f, x=x, spins=spins)
-    configs, weights = np.array(list(law)), np.array(list(law.values()))
+    distribution, found = state_of(graph, f, spins, x), cavity.solve_instance(graph, f, x=x, spins=spins)
+    configs, weights = np.array(list(distribution)), np.array(list(distribution.values()))
     m = weights @ configs
     correlations = np.zeros((len(graph),) * 2)
     correlations[tuple(found.edges.T)] = found.correlations
@@ -66,15 +66,15 @@ def test_everything_is_exact_on_trees_and_small_clusters(instance):
 def test_the_blocked_set_is_exact_with_loops_and_samples_keep_it(instance, enumerated):
     graph, f, spins, x = instance
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(clusters, "MAX_ENUMERATED", enumerated)
+        patch.setattr(exact_clusters, "MAX_ENUMERATED", enumerated)
         found = cavity.solve_instance(graph, f, x=x, spins=spins, samples=5, jobs=1)
-    law = state_of(graph, f, spins, x)
-    moves = np.ptp(list(law), axis=0) > 0
+    distribution = state_of(graph, f, spins, x)
+    moves = np.ptp(list(distribution), axis=0) > 0
     assert (
         found.states.tolist()
         == np.where(moves, "free", np.where(np.array(spins) > 0, "blocked_up", "blocked_down")).tolist()
     )
-    assert all(tuple(sample) in law for sample in found.samples.tolist())
+    assert all(tuple(sample) in distribution for sample in found.samples.tolist())
 
 
 def with_leaves(graph, counts):
@@ -108,11 +108,11 @@ def copies(graph, f, count):
         *[(WHEEL, [4, 0, 2, 3, 2, 2, 1, 3], method) for method in ("enumeration", "rejection")],
     ],
 )
-def test_the_law_of_the_samples(graph, f, method, monkeypatch):
+def test_the_distribution_of_the_samples(graph, f, method, monkeypatch):
     if method == "rejection":
-        monkeypatch.setattr(clusters, "MAX_ENUMERATED", 0)
+        monkeypatch.setattr(exact_clusters, "MAX_ENUMERATED", 0)
     if method == "decimation":  # It is exact on a tree too, though it is never needed there.
-        monkeypatch.setattr(clusters.Clusters, "approximated", property(lambda self: self.sizes > 0))
+        monkeypatch.setattr(exact_clusters.FreeClusters, "approximated", property(lambda self: self.sizes > 0))
         monkeypatch.setattr(sampling, "_MAX_LOOPS", -1)
     found = cavity.solve_instance(*copies(graph, f, 20), x=0.3, spins=[1] * 20 * len(graph), samples=400, jobs=1)
     assert found.details["samples_exact"] == (method != "decimation")
@@ -125,10 +125,10 @@ def torus(side):
 
 
 def test_the_small_torus_is_solved_by_reachability():
-    found, law = cavity.solve_instance(torus(4), 3, 0.8, spins=[1] * 16), state_of(torus(4), 3, [1] * 16, 0.25)
-    weights = np.array(list(law.values()))
-    assert len(law) == 25_015 and found.q == pytest.approx(0.0003, abs=5e-5)
-    assert found.magnetizations == pytest.approx(weights @ list(law), abs=1e-12)
+    found, distribution = cavity.solve_instance(torus(4), 3, 0.8, spins=[1] * 16), state_of(torus(4), 3, [1] * 16, 0.25)
+    weights = np.array(list(distribution.values()))
+    assert len(distribution) == 25_015 and found.q == pytest.approx(0.0003, abs=5e-5)
+    assert found.magnetizations == pytest.approx(weights @ list(distribution), abs=1e-12)
     assert found.entropy == pytest.approx(-weights @ np.log(weights), abs=1e-11)
     assert "exact, by reachability" in str(found)
 
@@ -156,7 +156,7 @@ def test_rings_of_22_spins_with_anything_but_all_down(x):
         (nx.random_regular_graph(4, 3000, seed=1), 2, 0.95, "the Bethe approximation fails"),
     ],
 )
-def test_a_doubtful_bethe_approximation_says_so_in_every_form(graph, f, p, warning, tmp_path):
+def test_an_unreliable_bethe_approximation_says_so_in_every_form(graph, f, p, warning, tmp_path):
     with pytest.warns(UserWarning, match=warning):
         found = cavity.solve_instance(graph, f, p, spins=[1] * len(graph))
     found.save(tmp_path / "state.json")
@@ -211,7 +211,7 @@ def test_a_large_graph_matches_the_ensemble():
 
 
 def test_messages_that_do_not_converge_say_so(monkeypatch):
-    monkeypatch.setattr(passing, "MAX_SWEEPS", 2)
+    monkeypatch.setattr(belief_propagation, "MAX_SWEEPS", 2)
     with pytest.warns(UserWarning, match="did not converge"):
         assert not cavity.solve_instance(cavity.random_regular_graph(4, 2000), 2, 0.91).converged
 
@@ -220,11 +220,11 @@ def test_messages_that_do_not_converge_say_so(monkeypatch):
     ("graph", "f", "radius"), [(TREE, 2, 1), (LOOPY, 2, 0), (LOOPY, 2, 3), (WHEEL, [4, 0, 2, 4, 2, 2, 1, 3], 1)]
 )
 def test_ball_moves_keep_the_state_and_its_measure(graph, f, radius):
-    law, rng = state_of(graph, f, [1] * len(graph), 0.3), np.random.default_rng(0)
-    starts = rng.choice(list(law), 10_000, p=list(law.values()))
+    distribution, rng = state_of(graph, f, [1] * len(graph), 0.3), np.random.default_rng(0)
+    starts = rng.choice(list(distribution), 10_000, p=list(distribution.values()))
     history = cavity.accelerated_dynamics(*copies(graph, f, 10_000), x=0.3, spins=starts.ravel(), radius=radius, time=1)
     ends = history.spins.reshape(starts.shape)
-    assert chi_square(ends.tolist(), law) > 1e-3
+    assert chi_square(ends.tolist(), distribution) > 1e-3
     assert np.mean((starts != ends).any(1)) > 0.4
 
 

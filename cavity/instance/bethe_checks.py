@@ -1,34 +1,38 @@
-"""When the Bethe approximation should not be trusted. It takes the neighbours of a spin to be independent.
+"""Checks of the Bethe approximation, which takes the neighbours of a spin to be independent.
 
-Short loops tie them together. And messages cannot see spins that hold each other down around loops of any length,
+Short loops correlate them. And belief propagation cannot see spins that block each other around loops of any length,
 which matters when the initial spins are not typical of the temperature.
 """
 
 import numpy as np
 
 from cavity.graphs.free import FreePart, is_free
-from cavity.instance.request import Request
+from cavity.instance.problem import BETHE_CHECK_STREAM, InstanceProblem
 from famsym.running.rng import generator
 
-# Warn if this share of the spins lies on a loop of this length or less. In large random graphs the shares vanish.
 _SHORT_LOOPS = {4: 0.2, 6: 0.5}
+"""By length, the fraction of spins that may lie on a loop so short. In large random graphs these fractions vanish."""
 _SPINS_EXAMINED = 200
-_MOST_STEPS = 5_000  # along edges, in the search around one spin
+"""A sample of this size gives such a fraction to about 0.03."""
+_MOST_STEPS = 5_000
+"""The search around one spin follows at most this many edges, so that hubs do not make it slow."""
 _MOST_BLOCKED = 0.1
-_SPINS_REDRAWN = 100_000
+"""The fraction of supposedly independent spins that may turn out to block each other."""
+_SPINS_REDRAWN, _MOST_REDRAWS = 100_000, 50
+"""A small graph is redrawn until about this many spins have been drawn, to average that fraction over the draws."""
 
 
 def short_loops(part: FreePart, approximated: np.ndarray) -> list[str]:
-    """`approximated` says for each free spin whether it is in the Bethe approximation."""
+    """Return a warning if many of the `approximated` free spins lie on short loops, and otherwise an empty list."""
     spins = np.flatnonzero(approximated)
     if len(spins) > _SPINS_EXAMINED:
         spins = generator(0).choice(spins, _SPINS_EXAMINED, replace=False)
     lengths = np.array([_shortest_loop(part, spin, max(_SHORT_LOOPS)) for spin in spins.tolist()])
     for length, tolerated in _SHORT_LOOPS.items():
-        if len(lengths) and (share := np.mean(lengths <= length)) > tolerated:
+        if len(lengths) and (fraction := np.mean(lengths <= length)) > tolerated:
             return [
-                f"short loops make the Bethe approximation unreliable: about {share:.0%} of the spins that need it lie "
-                f"on a loop of {length} or fewer; the blocked set is exact, but the other values may be far off"
+                f"short loops make the Bethe approximation unreliable: about {fraction:.0%} of the spins that need it "
+                f"lie on a loop of {length} or fewer; the blocked set is exact, but the other values may be far off"
             ]
     return []
 
@@ -64,23 +68,24 @@ def _shortest_loop(part: FreePart, root: int, longest: int) -> float:
     return shortest
 
 
-def unseen_blocking(request: Request, part: FreePart, unconstrained: np.ndarray, seed: int) -> list[str]:
-    """The messages call some free spins `unconstrained`: up or down at random. Draw them so, and see if they block.
+def unseen_blocking(problem: InstanceProblem, part: FreePart, unconstrained: np.ndarray, seed: int) -> list[str]:
+    """Return a warning if the spins that belief propagation takes to be `unconstrained` would block each other.
 
-    All other free spins are up meanwhile, which can only help. On a tree nothing would block.
+    They are drawn independently at p, as the approximation says that they are distributed. All other free spins are up
+    meanwhile, which can only facilitate them. On a tree none would be blocked.
     """
     sites = part.sites[unconstrained]
     if not len(sites):
         return []
-    rng, up = generator(seed, 4), request.up.copy()
+    rng, up = generator(seed, BETHE_CHECK_STREAM), problem.up.copy()
     up[part.sites] = True
-    shares = []
-    for _ in range(min(1 + _SPINS_REDRAWN // len(up), 50)):
-        up[sites] = rng.random(len(sites)) >= request.p
-        shares.append(np.mean(~is_free(request.graph, request.f, up)[sites]))
-    if np.mean(shares) <= _MOST_BLOCKED:
+    fractions = []
+    for _ in range(min(1 + _SPINS_REDRAWN // len(up), _MOST_REDRAWS)):
+        up[sites] = rng.random(len(sites)) >= problem.p
+        fractions.append(np.mean(~is_free(problem.graph, problem.f, up)[sites]))
+    if np.mean(fractions) <= _MOST_BLOCKED:
         return []
     return [
         f"the Bethe approximation fails: it takes {len(sites):,} spins to be independent, but drawn so, about "
-        f"{np.mean(shares):.0%} of them would be blocked, and in this state none is; trust only the blocked set"
+        f"{np.mean(fractions):.0%} of them would be blocked, and in this state none is; trust only the blocked set"
     ]

@@ -1,4 +1,4 @@
-"""What every algorithm on one graph starts from: the graph, f, x and the initial spins."""
+"""The input that every algorithm on one graph starts from: the graph, f, the temperature and the initial spins."""
 
 import os
 from dataclasses import dataclass
@@ -16,14 +16,21 @@ from famsym.model import Model
 from famsym.running.resources import require_memory
 from famsym.running.rng import generator
 
-_EXTREME = 1e30  # x is kept within this factor of 1, which gives the limits T → ±0
+_EXTREME = 1e30
+"""x is kept within this factor of 1, which gives the limits T → ±0 without overflow."""
 _MAX_Z_FOR_PC = 200
+"""On a regular graph of larger degree, p cannot be given relative to p_c, which is slow to find there."""
 _SMALL_TABLE = 10**6
+"""A table with fewer entries always fits, so the free memory is not looked up."""
+_BYTES_PER_TABLE_ENTRY = 16
+"""The samplers keep two tables of doubles."""
+INITIAL_SPINS_STREAM, SAMPLING_STREAM, DYNAMICS_STREAM, EXACT_CLUSTERS_STREAM, BETHE_CHECK_STREAM = range(5)
+"""The independent random streams of one seed. Their numbers fix the bits of a result, and must not change."""
 
 
 @dataclass(frozen=True)
 class Lattice:
-    """What stands for the Model on a given graph. z and f are None where they vary, and any f is allowed."""
+    """The counterpart of a `Model` for a given graph. z and f are None where they vary, and any f is allowed."""
 
     z: int | None
     f: int | None
@@ -32,18 +39,19 @@ class Lattice:
         return "a graph with " + ("an f for each site" if self.f is None else f"f = {self.f}")
 
     def to_dict(self) -> dict[str, int | None]:
+        """Return z and f as they are saved."""
         return {"z": self.z, "f": self.f}
 
     def model(self) -> Model | None:
-        """The plain model with this z and f, which gives `pc` its meaning."""
+        """Return the regular model with this z and f if there is one, which gives `pc` its meaning."""
         if self.z and self.f and 3 <= self.z <= _MAX_Z_FOR_PC and self.f <= self.z:
             return Model(self.z, self.f)
         return None
 
 
 @dataclass(frozen=True, eq=False)
-class Request:
-    """`f` and `up` have an entry for each site."""
+class InstanceProblem:
+    """A graph with its temperature and initial condition. `f` and `up` have an entry for each site."""
 
     graph: Graph
     lattice: Lattice
@@ -53,7 +61,7 @@ class Request:
     up: np.ndarray
 
 
-def checked(
+def checked_problem(
     graph: "GraphLike | PathLike",
     f: int | PerNode,
     p: units.Values,
@@ -68,7 +76,7 @@ def checked(
     spins_skip: int | None = None,
     f_columns: Columns = None,
     f_skip: int | None = None,
-) -> Request:
+) -> InstanceProblem:
     """Read and check the arguments that the algorithms on one graph share."""
     spins_layout, f_layout = Stated.of(spins_columns, spins_skip, "--spins-"), Stated.of(f_columns, f_skip, "--f-")
     for given, layout in ((graph, Stated.of(columns, skip)), (spins, spins_layout), (f, f_layout)):
@@ -85,18 +93,20 @@ def checked(
 
     lattice = Lattice(z=_common(simple.degrees), f=_common(f_of))
     point = units.one_temperature(lattice.model(), p, temperature, x)
-    rng = generator(seed, 0)
+    rng = generator(seed, INITIAL_SPINS_STREAM)
     if up is None:
         up = rng.random(len(simple)) >= float(point.p)
-    return Request(simple, lattice, f_of, float(point.p), min(max(point.x, 1 / _EXTREME), _EXTREME), up)
+    return InstanceProblem(simple, lattice, f_of, float(point.p), min(max(point.x, 1 / _EXTREME), _EXTREME), up)
 
 
 def require_table(degrees: np.ndarray, needs: np.ndarray) -> None:
-    """Each algorithm keeps a table of a spin's neighbours by the helpers that it needs. A hub can make that huge."""
+    """Refuse a graph whose Poisson-binomial table, of a degree times a need, would not fit in memory."""
     degree, need = int(degrees.max(initial=0)), int(needs.max(initial=0))
     if degree * need > _SMALL_TABLE:
-        require_memory(f"a degree of {degree:,} with f = {need:,}", 16 * (degree + 2) * (need + 2), "lower f")
+        size = _BYTES_PER_TABLE_ENTRY * (degree + 2) * (need + 2)
+        require_memory(f"a degree of {degree:,} with f = {need:,}", size, "lower f")
 
 
 def _common(values: np.ndarray) -> int | None:
+    """Return the value that all entries have, or None if they differ."""
     return int(values[0]) if values.min() == values.max() else None
