@@ -46,12 +46,12 @@ def _at_least(count: int, probabilities: list[Any]) -> Any:
 
 def check_the_local_formulas() -> None:
     """Assert the formulas of sections 1, 5 and 6 against the symbolic cavity equations."""
-    local, U, E = cavity_equations.local(), x + e + t, S_a + S_b - S_a * S_b
+    U, E = x + e + t, S_a + S_b - S_a * S_b
     S, r = (x + t) / U, x / U
-    _same(local.message["S_iter"], S)
-    _same(local.pair["edge_ratio"], E)
+    _same(cavity_equations.S_iter(), S)
+    _same(cavity_equations.edge_partition_function(), E)
     _same(x + t + e * S_b, U * E.subs(S_a, S))
-    _same(local.site["up"].subs(t, t + e * S_b), r / E.subs(S_a, S))
+    _same(cavity_equations.up_probability().subs(t, t + e * S_b), r / E.subs(S_a, S))
     _same(x * S.diff(x), r * (1 - S))
     _same(sp.log(E).diff(S_a, S_b), -1 / E**2)
     # E is affine in S_b, and the branches with S_b ≠ 0 have ΣW = 1 − D and ΣW·S = 1 − P.

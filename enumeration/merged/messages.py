@@ -25,10 +25,10 @@ import sympy as sp
 from flint import fmpq_poly as Poly
 
 from enumeration.merged.moments import InterpolationNode, MessageScale
-from enumeration.polynomials import ONE, ZERO, X, inverses, times
+from enumeration.polynomials import ONE, X, inverses, times
 from famsym.running.tasks import report_progress
 from famsym.symbolic import cavity_equations
-from famsym.symbolic.cavity_equations import add_to_exact, add_to_tail
+from famsym.symbolic.poisson_binomial import PoissonBinomial
 
 
 class Regime(StrEnum):
@@ -72,32 +72,8 @@ _COUNTS_KEPT = 10_000
 @cache
 def _N_and_U() -> Callable[[Poly, Poly, Poly], tuple[Poly, Poly]]:
     """Return N and U as a function of e = t_{f−1} − t_f, t = t_f and x, from the symbolic cavity equation."""
-    return sp.lambdify(
-        (cavity_equations.e, cavity_equations.t, cavity_equations.x),
-        sp.fraction(cavity_equations.local().message["S_iter"]),
-        "math",
-    )
-
-
-@dataclass(frozen=True)
-class _PoissonBinomial:
-    """The probabilities that exactly 0, …, f − 1 of some inputs can come up, and that f or more can."""
-
-    exact: list[Poly]
-    tail: Poly
-
-    def with_input(self, S: Poly, terms: int) -> "_PoissonBinomial":
-        """Return the distribution after one more input, which can come up with probability S."""
-        one_fewer = [ZERO, *self.exact]
-        exact = [
-            add_to_exact(same, fewer, S).truncate(terms) for same, fewer in zip(self.exact, one_fewer, strict=False)
-        ]
-        return _PoissonBinomial(exact, add_to_tail(self.tail, self.exact[-1], S).truncate(terms))
-
-    def N_and_U(self, last: int) -> tuple[Poly, Poly]:
-        """Return N and U if one more input has S = `last`."""
-        e = add_to_exact(self.exact[-1], self.exact[-2], last)
-        return _N_and_U()(e, add_to_tail(self.tail, self.exact[-1], last), X)
+    weights = tuple(cavity_equations.partition_function(parent_up) for parent_up in (False, True))
+    return sp.lambdify((cavity_equations.e, cavity_equations.t, cavity_equations.x), weights, "math")
 
 
 @dataclass(frozen=True, slots=True)
@@ -129,18 +105,21 @@ class MessageIteration:
         self._counts = lru_cache(_COUNTS_KEPT)(self._find_counts)
         self._affine = lru_cache(_COUNTS_KEPT)(self._find_affine)
 
-    def _find_counts(self, inputs: tuple[InterpolationNode, ...]) -> _PoissonBinomial:
+    def _find_counts(self, inputs: tuple[InterpolationNode, ...]) -> PoissonBinomial:
+        """Return the distribution of the number of these inputs that can come up."""
         if not inputs:
-            return _PoissonBinomial([ONE] + [ZERO] * (self._f - 1), ZERO)
+            return PoissonBinomial.of([], self._f, ONE)
         report_progress()
-        # One term more, because N or U may start at order x.
-        return self._counts(inputs[:-1]).with_input(self._value_at(inputs[-1]), self._terms + 1)
+        counts = self._counts(inputs[:-1]).with_branch(self._value_at(inputs[-1]))
+        return counts.map(lambda series: series.truncate(self._terms + 1))  # N or U may start at order x.
 
     def _find_affine(self, others: tuple[InterpolationNode, ...]) -> _Affine:
+        """Return N and U as functions of one more input, from their values at S = 0 and S = 1."""
         for count in range(len(others) + 1):  # From the front, so that a large f does not recurse deeply.
             counts = self._counts(others[:count])
-        N, U = counts.N_and_U(last=0)
-        N_at_1, U_at_1 = counts.N_and_U(last=1)
+        N, U = _N_and_U()(counts.e, counts.t, X)
+        # An input with S = 1 surely comes up, and so lowers the threshold for the others by one.
+        N_at_1, U_at_1 = _N_and_U()(counts.exactly(self._f - 2), counts.t + counts.e, X)
         return _Affine(N, N_at_1 - N, U, U_at_1 - U)
 
     def messages(self, tuples: list[tuple[InterpolationNode, ...]]) -> Messages:

@@ -61,11 +61,10 @@ _ENTROPY = Summand(BranchWeight.Y, BranchWeight.W, -1)
 
 
 @cache
-def _edge_ratio() -> Callable[[Poly, Poly], Poly]:
+def _edge_partition_function() -> Callable[[Poly, Poly], Poly]:
     """Return E as a function of S_a and S_b, from the symbolic cavity equations."""
-    return sp.lambdify(
-        (cavity_equations.S_a, cavity_equations.S_b), sp.expand(cavity_equations.local().pair["edge_ratio"]), "math"
-    )
+    E = sp.expand(cavity_equations.edge_partition_function())
+    return sp.lambdify((cavity_equations.S_a, cavity_equations.S_b), E, "math")
 
 
 @dataclass
@@ -148,7 +147,7 @@ class _PairAccumulator:
         needed = list(set(of_entropy).union(*weights.values()))
         if not needed:
             return
-        E_values = [_edge_ratio()(a.values[i], b.values[j]).right_shift(self._E_order) for i, j in needed]
+        E_values = [_edge_partition_function()(a.values[i], b.values[j]).right_shift(self._E_order) for i, j in needed]
         E, over_E = dict(zip(needed, E_values, strict=True)), dict(zip(needed, inverses(E_values, terms), strict=True))
 
         for name, by_node in weights.items():
