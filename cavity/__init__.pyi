@@ -1,7 +1,7 @@
 from .checking.usercheck import check as check
 from .ensemble.api import Solution as Solution
 from .ensemble.api import solve as solve
-from .figures.reproduction import reproduce as reproduce
+from .figures.api import reproduce as reproduce
 from .graphs.formats import read_edges as read_edges
 from .graphs.generators import m_layer_graph as m_layer_graph
 from .graphs.generators import random_regular_graph as random_regular_graph
@@ -12,5 +12,5 @@ from .instance.api import solve_instance as solve_instance
 from .instance.result import Instance as Instance
 from .montecarlo.api import Simulation as Simulation
 from .montecarlo.api import simulate as simulate
-from .validation.crosscheck import validate as validate
+from .validation.api import validate as validate
 from .validation.verdict import Verdict as Verdict

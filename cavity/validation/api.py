@@ -11,7 +11,7 @@ from fractions import Fraction
 
 import enumeration
 from cavity.ensemble.api import solve
-from cavity.montecarlo.summary import FEWEST_EVENTS
+from cavity.montecarlo.statistics import FEWEST_EVENTS
 from cavity.options import RunOptions
 from cavity.points import Point
 from cavity.validation import planning, witness

@@ -1,1 +1,0 @@
-from cavity.figures.api import reproduce as reproduce  # ALIAS

@@ -1,1 +1,0 @@
-from cavity.validation.api import validate as validate  # ALIAS
