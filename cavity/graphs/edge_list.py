@@ -242,7 +242,8 @@ def _better_ends(block: Block, columns: list[list[str]], ends: tuple[int, int]) 
     pairs = [(a, b) for a, b in combinations(range(len(columns)), 2) if _could_be_ends(columns[a], columns[b])]
     if overlaps := {(a, b): _overlap(columns[a], columns[b]) for a, b in pairs}:
         best = max(overlaps, key=overlaps.__getitem__)
-        if overlaps[best] > _CLEAR_OVERLAP:
+        # Two further columns may well overlap, as the start and the end of a contact in a bipartite graph do.
+        if overlaps[best] > _CLEAR_OVERLAP and not set(best).isdisjoint(ends):
             raise InputError(f"{block.path}: {_choice(ends, best)}; say which")
         yield f"columns {ends[0] + 1} and {ends[1] + 1} were read, but {_choice(ends, best)}"
 
