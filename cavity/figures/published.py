@@ -9,8 +9,8 @@ import enumeration
 import famsym
 from cavity.figures.study import Study
 from enumeration import Series
-from enumeration.algebra.powerseries import in_delta
 from enumeration.legs import blocking_series
+from enumeration.power_series import in_delta
 from famsym import units
 from famsym.results.table import Table
 

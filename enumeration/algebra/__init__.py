@@ -1,1 +1,0 @@
-# ALIAS: this folder only keeps an old import working.

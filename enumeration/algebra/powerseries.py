@@ -1,1 +1,0 @@
-from enumeration.power_series import in_delta as in_delta  # ALIAS
