@@ -1,6 +1,6 @@
 from .checking.usercheck import check as check
-from .ensemble.api import Solution as Solution
 from .ensemble.api import solve as solve
+from .ensemble.result import Solution as Solution
 from .figures.api import reproduce as reproduce
 from .graphs.formats import read_edges as read_edges
 from .graphs.generators import m_layer_graph as m_layer_graph

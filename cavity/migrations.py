@@ -1,14 +1,15 @@
-"""Results and checkpoints of `solve`, `simulate` and `instance` from earlier releases.
+"""Migrations: results and checkpoints of `solve`, `simulate` and `instance` from earlier releases.
 
-`famsym.migrations` describes the old formats of checkpoints.
+`famsym.migrations` describes the old formats of checkpoints. The class and field names in the records here are those
+that format 2 hashed, and must not follow later renamings.
 """
 
 import math
 from collections.abc import Iterator, Mapping
 from fractions import Fraction
 
-from cavity.ensemble.found import Found, doubts
-from cavity.ensemble.population.task import PopulationTask, with_warnings
+from cavity.ensemble.population.run import PopulationTask, with_warnings
+from cavity.ensemble.result import PointSolution, stability_warnings
 from cavity.ensemble.spectral.task import DigitsTask, SpectralTask
 from cavity.ensemble.state_point import StatePoint
 from cavity.montecarlo.system import phase_on_given_graph
@@ -26,7 +27,7 @@ from famsym.running.run import Finished, Run
 
 
 def upgraded_points(data: Json) -> Json:
-    """A result of `solve` or `simulate` from famsym 0.1 gains the phase of each point, and warnings if it has none."""
+    """Give a result of `solve` or `simulate` from famsym 0.1 the phase of each point, and its warnings."""
     model, parameters = Model.from_dict(data["model"]), data["provenance"]["parameters"]
     asked = [p for p in parameters["p"] for _ in parameters["x_dynamics"] or [None]]
     for point, p in zip(data["points"], asked, strict=False):
@@ -40,6 +41,7 @@ def upgraded_points(data: Json) -> Json:
 
 
 def _warnings_from_details(point: Json) -> Iterator[str]:
+    """Yield the warnings for a point that was saved before points had any."""
     details, where = point["details"], f"at p = {point['p']:.6g}"
     in_liquid = point["method"] == "exact" and point["observables"]["blocked_down"]["value"] == 0
     if in_liquid and point["x_dynamics"] not in (None, point["x"]):
@@ -53,7 +55,7 @@ def _warnings_from_details(point: Json) -> Iterator[str]:
 
 
 def upgraded_instance(data: Json) -> Json:
-    """The first release took the Bethe approximation for every cluster with loops, and did not say so."""
+    """Warn of a result of `instance` that used the Bethe approximation on loops without saying so."""
     if "method" not in data["details"] and data["details"]["loops"] > 0:
         data.setdefault("warnings", ["these are Bethe's values, and the loops were not examined; solve again"])
     return data
@@ -65,58 +67,60 @@ def upgraded_instance(data: Json) -> Json:
 def finished_points(
     tasks: Mapping[int, SpectralTask | DigitsTask | PopulationTask], old: OldCheckpoint, _: Run
 ) -> Iterator[Finished]:
-    """The finished points. `tasks` has the task of each point that needs one, by its place in the scan."""
+    """Yield the points that an old checkpoint has finished. `tasks` is keyed by the place in the scan."""
     pieces = OldPieces(old)
     for number, arrays in pieces.format_1_tasks("points").items():
         if number in tasks and arrays["method"] != "exact":
-            yield Finished("points", tasks[number], _point_of_format_1(tasks[number].setting, arrays))
+            yield Finished("points", tasks[number], _point_of_format_1(tasks[number].point, arrays))
 
     with_digits = [task for task in tasks.values() if isinstance(task, DigitsTask)]
     for tree in pieces.format_2_tasks("points") if with_digits else ():
         # Format 2 hashed an estimate of the cost, which cannot be made again. So the values must tell the point.
-        point = converter.structure(tree, Found)
+        point = converter.structure(tree, PointSolution)
         owners = [task for task in with_digits if _belongs_to(task, point)]
         if len(owners) == 1:
             yield Finished("points", owners[0], point)
 
     for task in tasks.values():
         if not isinstance(task, DigitsTask) and (tree := pieces.format_2_task("points", _point_record(task))):
-            yield Finished("points", task, converter.structure(tree, Found))
+            yield Finished("points", task, converter.structure(tree, PointSolution))
 
 
-def _point_of_format_1(setting: StatePoint, arrays: Arrays) -> Found:
+def _point_of_format_1(state_point: StatePoint, arrays: Arrays) -> PointSolution:
     method, estimates = arrays["method"].item(), map(Estimate, arrays["values"], arrays["errors"])
     observables = dict(zip(arrays["names"].tolist(), estimates, strict=True))
     if method != "spectral":
         curves = {"C": cumulative([Estimate(value, error) for value, error in arrays["cdf"]])}
         details = {name: arrays[name].item() for name in ("size", "sweeps", "burn_in", "autocorrelation_time")}
-        return with_warnings(setting, Found(method, observables, curves, details))
+        return with_warnings(state_point, PointSolution(method, observables, curves, details))
 
     details = {name: arrays[name].item() for name in ("nodes", "spectral_radius")}
     if details["spectral_radius"] >= 1:
         del observables["chi_sg"]
-    return Found(method, observables, details=details, warnings=doubts(setting, observables))
+    return PointSolution(method, observables, details=details, warnings=stability_warnings(state_point, observables))
 
 
-def _belongs_to(task: DigitsTask, point: Found) -> bool:
-    """The blocked fraction tells the initial p, and φ_f = s − β·u_f tells the β of the dynamics."""
-    setting, values = task.setting, point.observables
-    initial, blocked = setting.initial, values["blocked_down"]
-    exact = fixed_points.solve(setting.model, initial.p, initial.critical, task.digits + 10)["blocked_down"]
+def _belongs_to(task: DigitsTask, point: PointSolution) -> bool:
+    """Return whether a saved point is that of a task: the blocked fraction fixes p, and φ_f = s − β·u_f fixes β."""
+    state_point, values = task.point, point.observables
+    initial, blocked = state_point.initial, values["blocked_down"]
+    exact = fixed_points.solve(state_point.model, initial.p, initial.critical, task.digits + 10)["blocked_down"]
     if abs(roots.to_fraction(exact) - Fraction(blocked.decimal or blocked.value)) > 2 * blocked.error:
         return False
     u_free = values["u"] - values["blocked_up"] + blocked
-    mismatch = values["s"] - setting.beta * u_free - values["phi_free"]
+    mismatch = values["s"] - state_point.beta * u_free - values["phi_free"]
     return math.isclose(mismatch.value, 0, abs_tol=2 * mismatch.error + 1e-14 * abs(values["s"].value))
 
 
 def _point_record(task: SpectralTask | PopulationTask) -> Format2Record:
-    setting = _setting_record(task.setting)
+    state_point = _state_point_record(task.point)
     if isinstance(task, SpectralTask):
-        return format_2_record("SpectralTask", setting=setting, fallback=task.fallback and _point_record(task.fallback))
+        return format_2_record(
+            "SpectralTask", setting=state_point, fallback=task.fallback and _point_record(task.fallback)
+        )
     return format_2_record(
         "PopulationTask",
-        setting=setting,
+        setting=state_point,
         method=task.method,
         size=task.size,
         sweeps=task.sweeps,
@@ -126,19 +130,19 @@ def _point_record(task: SpectralTask | PopulationTask) -> Format2Record:
     )
 
 
-def _setting_record(setting: StatePoint) -> Format2Record:
-    initial, masses = setting.initial, setting.masses
+def _state_point_record(state_point: StatePoint) -> Format2Record:
+    initial, masses = state_point.initial, state_point.masses
     return format_2_record(
         "Setting",
-        model=setting.model,
+        model=state_point.model,
         initial=format_2_record("Point", p=initial.p, critical=initial.critical, rounded=initial.rounded),
-        dynamics=setting.dynamics,
+        dynamics=state_point.dynamics,
         arithmetic=format_2_record("Arithmetic", digits=None),
-        p=setting.p,
-        delta=setting.delta,
-        x=setting.x,
-        masses=(masses.free, masses.held, masses.up, masses.down),
-        blocked_down=setting.blocked_down,
-        blocked_up=setting.blocked_up,
-        free=setting.free,
+        p=state_point.p,
+        delta=state_point.delta,
+        x=state_point.x,
+        masses=(masses.free, masses.conditional, masses.up, masses.down),
+        blocked_down=state_point.blocked_down,
+        blocked_up=state_point.blocked_up,
+        free=state_point.free,
     )

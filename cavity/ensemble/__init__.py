@@ -1,1 +1,1 @@
-"""Averages over graphs and initial conditions: the spectral solver and population dynamics."""
+"""The cavity equations, averaged over graphs and initial conditions: a spectral solver and population dynamics."""

@@ -1,4 +1,8 @@
-"""`solve`: the observables of the glass, averaged over graphs and initial conditions."""
+"""`solve`: the observables of the glass, averaged over graphs and initial conditions.
+
+Each state point has a closed form, or becomes a task for the spectral solver or for population dynamics. A quench is
+also tested for whether the dynamics can reach its state.
+"""
 
 from collections.abc import Iterable, Sequence
 from concurrent.futures import Executor
@@ -7,14 +11,13 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from itertools import product
 
-from cavity.ensemble import liquid, reachability
-from cavity.ensemble.found import Found
-from cavity.ensemble.plots import draw_solution
-from cavity.ensemble.population.task import KINDS, PopulationTask
+from cavity.ensemble import closed_forms, reachability
+from cavity.ensemble.population.run import POPULATIONS, PopulationTask
 from cavity.ensemble.reachability import Reachability, ReachabilityTask
+from cavity.ensemble.result import PointSolution, Solution
 from cavity.ensemble.spectral.task import MAX_DIGITS, DigitsTask, SpectralTask, require_degrees
 from cavity.ensemble.state_point import StatePoint
-from cavity.points import Point, PointsResult, scan
+from cavity.points import Point, scan
 from famsym import units
 from famsym.codegen.program import require_compilable
 from famsym.distributions import ModelArgument
@@ -22,47 +25,23 @@ from famsym.errors import InputError, require_choice, require_int
 from famsym.io import PathLike
 from famsym.model import Model
 from famsym.percolation import fixed_points
-from famsym.results import plotting
 from famsym.results.result import Provenance
 from famsym.running.checkpoint import OldCheckpoint
 from famsym.running.rng import generator
 from famsym.running.run import Finished, Run
 
-METHODS = ("spectral", *KINDS)
+METHODS = ("spectral", *POPULATIONS)
 SIZE, SWEEPS = 100_000, 200
+"""The default population and number of measured sweeps, which give q to about five digits in a second or two."""
 _SPARE_DIGITS = 40
-_IN_A_SCAN = ("q", "u", "s", "Sigma", "edge_correlation", "chi_sg", "c_v")
-
-
-@dataclass(frozen=True, repr=False)
-class Solution(PointsResult):
-    """What `solve` found: `points`, each with its `observables`.
-
-    `solution["q"]` is an Estimate at one point. On a scan its `value` and `error` are arrays, like `solution.p`.
-    Population dynamics also gives each point cumulative laws as `curves`: `C` of the free spins' magnetization,
-    `R` of all messages, and `R_00` and `R_10` of the classes (η, μ).
-    """
-
-    kind = "solve"
-
-    def _text(self) -> str:
-        return self._describe(self.points[0]) if len(self.points) == 1 else str(self._table(_IN_A_SCAN))
-
-    def plot(
-        self, path: PathLike | None = None, *, ax: plotting.Target = None, show: str | Sequence[str] | None = None
-    ) -> plotting.Drawn:
-        """Draw a scan, or the laws of m and R if there is one point from population dynamics.
-
-        `show` picks the panels, by the names of observables, or `C` and `R` for the laws.
-        """
-        return draw_solution(self, show, path, ax)
+"""Extra digits to which temperatures and p_c are read, since observables have a square-root singularity at p_c."""
 
 
 _Task = SpectralTask | DigitsTask | PopulationTask
 
 
 @dataclass(frozen=True)
-class _Options:
+class _SolverOptions:
     """How to solve each point. `method` is None if the spectral solver may hand a point to population dynamics."""
 
     method: str | None
@@ -72,30 +51,35 @@ class _Options:
     digits: int | None
     seed: int
 
-    def task(self, setting: StatePoint, number: int) -> _Task:
-        if self.method in KINDS:
-            require_compilable(setting.model)
-            return PopulationTask(setting, self.method, self.size, self.sweeps, self.seed, number, self.members)
-        require_degrees(setting)
+    def task(self, state_point: StatePoint, number: int) -> _Task:
+        """Return the task for one state point. `number` is its place in the scan."""
+        if self.method in POPULATIONS:
+            require_compilable(state_point.model)
+            return PopulationTask(state_point, self.method, self.size, self.sweeps, self.seed, number, self.members)
+        require_degrees(state_point)
         if self.digits:
-            return DigitsTask.planned(setting, self.digits)
+            return DigitsTask.planned(state_point, self.digits)
         if self.method is None:
             with suppress(InputError):
-                require_compilable(setting.model)
-                fallback = PopulationTask(setting, "population", self.size, self.sweeps, self.seed, number)
-                return SpectralTask(setting, fallback)
-        return SpectralTask(setting)
+                require_compilable(state_point.model)
+                fallback = PopulationTask(state_point, "population", self.size, self.sweeps, self.seed, number)
+                return SpectralTask(state_point, fallback)
+        return SpectralTask(state_point)
 
-    def in_closed_form(self, setting: StatePoint, number: int, limits: tuple[str, ...]) -> Found:
-        found = liquid.solve(setting, self.digits, limits)
+    def in_closed_form(
+        self, state_point: StatePoint, number: int, reachability_warnings: tuple[str, ...]
+    ) -> PointSolution:
+        """Solve a state point that has a closed form, and draw its members if they were asked for."""
+        solution = closed_forms.solve(state_point, self.digits, reachability_warnings)
         if self.members:
-            return liquid.with_members(found, setting, self.members, generator(self.seed, number))
-        return found
+            return closed_forms.with_members(solution, state_point, self.members, generator(self.seed, number))
+        return solution
 
 
 def _options(
     method: str | None, size: int | None, sweeps: int | None, members: int | None, digits: int | None, seed: int
-) -> _Options:
+) -> _SolverOptions:
+    """Check the arguments that choose the method, and fill in the defaults."""
     if method is not None:
         require_choice("method", method, METHODS)
     elif any(given is not None for given in (size, sweeps, members)):
@@ -103,9 +87,9 @@ def _options(
     members = 0 if members is None else require_int("members", members, 1)
     if members and method == "spectral":
         raise InputError("the spectral solver has no members; use the method population")
-    if digits is not None and method in KINDS:
+    if digits is not None and method in POPULATIONS:
         raise InputError("digits need the spectral solver, and do not go with a population, its size or its sweeps")
-    return _Options(
+    return _SolverOptions(
         method,
         size=require_int("size", max(SIZE, members) if size is None else size, max(100, members)),
         sweeps=require_int("sweeps", SWEEPS if sweeps is None else sweeps, 2, 10**6),
@@ -139,7 +123,7 @@ def solve(
     Parameters
     ----------
     z, f
-        Whole numbers, or the laws of a mixture, as `famsym.Model` takes them.
+        Whole numbers, or the distributions of a mixture, as `famsym.Model` takes them.
     p, temperature, x
         The initial condition, in one of these units: a number, `"pc"`, a list or `"START:STOP:COUNT"`.
     x_dynamics, temperature_dynamics
@@ -157,6 +141,24 @@ def solve(
     digits
         Solve to so many digits, which each estimate then has in its `decimal`.
 
+    seed
+        The seed of population dynamics. The same seed gives the same bits for any number of workers.
+    jobs, executor
+        The number of local workers, or a `concurrent.futures` executor to run the points on.
+    checkpoint
+        A file in which progress is saved, and from which the same request resumes.
+
+    Returns
+    -------
+    Solution
+        The points, each with its observables per spin, their errors, and any warnings.
+
+    Notes
+    -----
+    The distribution of the messages (η, μ, R) is the fixed point of R = R_iter(R_1, …, R_{z−1}) under the blocking
+    rules (Sec. II A of the paper). The observables of Sec. III are averages over it. The units are
+    p = 1/(1 + x) and x = e^(−2/T).
+
     Examples
     --------
     >>> round(solve(4, 2, "pc")["q"].value, 10)
@@ -165,18 +167,22 @@ def solve(
     '0.66337195624094491065'
     """
     model, options = Model(z, f), _options(method, size, sweeps, members, digits, seed)
-    requests, parameters = scan(model, p, temperature, x, x_dynamics, temperature_dynamics)
+    requested, parameters = scan(model, p, temperature, x, x_dynamics, temperature_dynamics)
     parameters |= {"method": method, "size": options.size, "sweeps": options.sweeps}
     parameters |= {name: given for name in ("members", "digits") if (given := getattr(options, name))}
     if options.digits is None:
-        settings = [StatePoint.at(model, *request) for request in requests]
+        state_points = [StatePoint.at(model, *request) for request in requested]
     else:  # A temperature, or p_c, has to be read to those digits too.
         initial = units.temperatures(model, p, temperature, x, options.digits + _SPARE_DIGITS)
         dynamics = _exact_dynamics(model, x_dynamics, temperature_dynamics, options.digits + _SPARE_DIGITS)
-        settings = [StatePoint.at(model, *request) for request in product(initial, dynamics)]
+        state_points = [StatePoint.at(model, *request) for request in product(initial, dynamics)]
 
     # Closed forms stay out of the checkpoint: they cost nothing, and an older one may hold other values.
-    tasks = {k: options.task(setting, k) for k, setting in enumerate(settings) if not liquid.has_closed_form(setting)}
+    tasks = {
+        k: options.task(state_point, k)
+        for k, state_point in enumerate(state_points)
+        if not closed_forms.has_closed_form(state_point)
+    }
     identity = {"command": "solve", "model": str(model), "seed": options.seed} | parameters
 
     def migration(old: OldCheckpoint, run: Run) -> Iterable[Finished]:
@@ -185,45 +191,48 @@ def solve(
         return migrations.finished_points(tasks, old, run)
 
     with Run(identity, jobs, executor, checkpoint, migration=migration) as run:
-        if options.method in KINDS and tasks:
-            _require_room(run, [task for task in tasks.values() if isinstance(task, PopulationTask)])
+        if options.method in POPULATIONS and tasks:
+            _require_memory(run, [task for task in tasks.values() if isinstance(task, PopulationTask)])
         computed = dict(zip(tasks, run.map("points", list(tasks.values())), strict=True))
-        quenches = _test_quenches(run, settings)
+        quenches = _test_quenches(run, state_points)
 
     points = []
-    for number, ((_, dynamic_x), setting) in enumerate(zip(requests, settings, strict=True)):
-        limits = quenches[number].warnings(setting) if number in quenches else ()
+    for number, ((_, dynamic_x), state_point) in enumerate(zip(requested, state_points, strict=True)):
+        reachability_warnings = quenches[number].warnings(state_point) if number in quenches else ()
         if number in computed:
-            found = replace(computed[number], warnings=limits + computed[number].warnings)
+            solution = replace(computed[number], warnings=reachability_warnings + computed[number].warnings)
         else:
-            found = options.in_closed_form(setting, number, limits)
+            solution = options.in_closed_form(state_point, number, reachability_warnings)
         if number in quenches:
-            found = replace(found, details=found.details | quenches[number].details())
-        if setting.quench and setting.x == 0:
-            found = replace(found, details=found.details | {"dynamics": "in the limit T → 0"})
-        at = setting.initial
-        found = replace(found, warnings=at.warnings + found.warnings)
+            solution = replace(solution, details=solution.details | quenches[number].details())
+        if state_point.quench and state_point.x == 0:
+            solution = replace(solution, details=solution.details | {"dynamics": "in the limit T → 0"})
+        at = state_point.initial
+        solution = replace(solution, warnings=at.warnings + solution.warnings)
         phase = fixed_points.phase(model, at.p, at.critical)
         p_decimal = units.decimal_p(model, at, options.digits)
-        points.append(Point(setting.p, at.x, dynamic_x, **vars(found), phase=phase, p_decimal=p_decimal))
+        points.append(Point(state_point.p, at.x, dynamic_x, **vars(solution), phase=phase, p_decimal=p_decimal))
     return Solution(model, Provenance(parameters, options.seed), tuple(points)).announced()
 
 
-def _test_quenches(run: Run, settings: Sequence[StatePoint]) -> dict[int, Reachability]:
-    """Whether the dynamics reaches each quenched point, by the number of the point."""
-    quenched = {number: setting for number, setting in enumerate(settings) if reachability.applies(setting)}
-    tasks = {number: ReachabilityTask(one) for number, one in quenched.items() if not liquid.has_closed_form(one)}
+def _test_quenches(run: Run, state_points: Sequence[StatePoint]) -> dict[int, Reachability]:
+    """Test whether the dynamics reaches each quenched point, and return the verdicts by place in the scan."""
+    quenched = {
+        number: state_point for number, state_point in enumerate(state_points) if reachability.applies(state_point)
+    }
+    tasks = {number: ReachabilityTask(one) for number, one in quenched.items() if not closed_forms.has_closed_form(one)}
     tested = dict(zip(tasks, run.map("reachability", list(tasks.values())), strict=True)) if tasks else {}
     return {number: tested.get(number) or reachability.in_closed_form(one) for number, one in quenched.items()}
 
 
 def _exact_dynamics(model: Model, x: units.Values, temperature: units.Values, digits: int) -> list[Fraction | None]:
+    """Return each x of the dynamics to so many digits, or None if there is no quench."""
     if x is None and temperature is None:
         return [None]
     return [1 / point.p - 1 for point in units.temperatures(model, None, temperature, x, digits)]
 
 
-def _require_room(run: Run, populations: Sequence[PopulationTask]) -> None:
+def _require_memory(run: Run, populations: Sequence[PopulationTask]) -> None:
     first = populations[0]
     run.require_memory(f"a population of {first.size}", first.bytes_needed, len(populations), "lower the size")
     require_int("size", first.size, 100, 2**32 - 1)

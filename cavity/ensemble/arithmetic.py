@@ -1,48 +1,50 @@
-"""Floats, or any number of digits, behind the same code.
+"""Double precision or arbitrary precision, behind the same code.
 
-Many digits are gmpy2's `mpfr`, in NumPy arrays of objects. Array expressions then work unchanged, and a
-kernel runs as the Python in which it is written. What is left is here: each function looks at its argument.
+Many digits are gmpy2's `mpfr`, in NumPy arrays of objects. Array expressions then work unchanged, and a kernel runs as
+the Python in which it is written. The functions here choose by the type of their argument.
 """
 
 import math
+import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cache
-from types import FunctionType
 from typing import Any, TypeAlias
 
 import gmpy2
 import numpy as np
-from numba.extending import is_jitted
+import threadpoolctl
 
-Number: TypeAlias = Any
+Scalar: TypeAlias = Any
 """A float or an `mpfr`; gmpy2 has no types to offer."""
 
 
 @dataclass(frozen=True)
 class Arithmetic:
-    """Floats if `digits` is None."""
+    """The precision of a computation: so many decimal `digits`, or floats if that is None."""
 
     digits: int | None = None
 
     @contextmanager
     def active(self) -> Iterator[None]:
-        """Many digits hold inside this block, and in this thread only."""
+        """Set gmpy2's precision inside a `with` block, for this thread only."""
         with gmpy2.context(precision=math.ceil(math.log2(10) * (self.digits or 30))):
             yield
 
-    def number(self, value: Fraction | float) -> Number:
+    def number(self, value: Fraction | float) -> Scalar:
+        """Convert a number to this arithmetic."""
         if self.digits is None:
             return float(value)
         return gmpy2.mpfr(gmpy2.mpq(value) if isinstance(value, Fraction) else value)
 
     def array(self, values: np.ndarray) -> np.ndarray:
+        """Convert an array to this arithmetic."""
         return values.astype(float) if self.digits is None else _each_to_mpfr(values)
 
     @property
-    def epsilon(self) -> Number:
+    def epsilon(self) -> Scalar:
         """The relative error of one operation."""
         return 2.0**-53 if self.digits is None else gmpy2.exp10(-self.digits)
 
@@ -51,11 +53,12 @@ FLOATS = Arithmetic()
 _each_to_mpfr = np.frompyfunc(gmpy2.mpfr, 1, 1)
 
 
-def has_many_digits(values: Number) -> bool:
+def has_many_digits(values: Scalar) -> bool:
+    """Return whether a number or an array is in arbitrary precision."""
     return values.dtype == object if isinstance(values, np.ndarray) else isinstance(values, gmpy2.mpfr)
 
 
-def _in_either(for_floats: Callable, for_many_digits: Callable) -> Callable[[Number], Number]:
+def _in_either(for_floats: Callable, for_many_digits: Callable) -> Callable[[Scalar], Scalar]:
     for_each = np.frompyfunc(for_many_digits, 1, 1)
     return lambda values: (for_each if has_many_digits(values) else for_floats)(values)
 
@@ -65,23 +68,20 @@ log1p = _in_either(np.log1p, gmpy2.log1p)
 exp = _in_either(np.exp, gmpy2.exp)
 
 
-def kernel_for(kernel: Callable, values: np.ndarray) -> Callable:
-    """The compiled kernel if `values` are floats, and otherwise its source, run by Python."""
-    return _interpreted(kernel) if has_many_digits(values) else kernel
-
-
-@cache
-def _interpreted(kernel: Any) -> Callable:
-    source = kernel.py_func
-    names = {name: value.py_func if is_jitted(value) else value for name, value in source.__globals__.items()}
-    return FunctionType(source.__code__, names | {"math": gmpy2})
+def kernel_for(kernel: Any, values: np.ndarray) -> Callable:
+    """Return the compiled kernel if `values` are floats, and otherwise its Python source, which must call no kernel."""
+    return kernel.py_func if has_many_digits(values) else kernel
 
 
 def inverse(matrix: np.ndarray) -> np.ndarray:
-    """A singular matrix raises `LinAlgError`."""
+    """Invert a matrix, or raise `LinAlgError` if it is singular.
+
+    Floats go to LAPACK. flint's `arb_mat` would serve for many digits, but its precision is one setting for the whole
+    process, and solvers in different threads need different ones.
+    """
     if not has_many_digits(matrix):
         return np.linalg.inv(matrix)
-    # Gauss and Jordan's elimination. The column that a step clears takes a column of the inverse.
+    # Gauss-Jordan elimination with partial pivoting. The column that a step clears takes a column of the inverse.
     rows, order = matrix.copy(), np.arange(len(matrix))
     for k in range(len(rows)):
         best = k + int(np.argmax(abs(rows[k:, k])))
@@ -94,3 +94,26 @@ def inverse(matrix: np.ndarray) -> np.ndarray:
         rows -= np.outer(column, pivot_row)
         rows[k] = pivot_row
     return rows[:, np.argsort(order)]
+
+
+_controller = cache(threadpoolctl.ThreadpoolController)
+_counting = threading.Lock()
+_users: list[AbstractContextManager] = []
+"""The limit that is in force, once for each solver that is running."""
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """Limit LAPACK to one thread, since its last bits depend on the number of threads.
+
+    The limit holds for the whole process, so the first thread to come sets it, and the last to go lifts it.
+    """
+    with _counting:
+        _users.append(_users[0] if _users else _controller().limit(warnings_so_far=1))
+    try:
+        yield
+    finally:
+        with _counting:
+            limit = _users.pop()
+            if not _users:
+                limit.__exit__(None, None, None)

@@ -13,11 +13,11 @@ from functools import cache
 
 import sympy as sp
 
-from cavity.ensemble.arithmetic import Number, log
+from cavity.ensemble.arithmetic import Scalar, log
 from famsym.symbolic import cavity_equations, responses
 from famsym.symbolic.cavity_equations import EdgeTerms, S, S_a, S_b, SiteTerms, e, r_a, r_b, t, x
 
-NumericFunction = Callable[..., Number]
+NumericFunction = Callable[..., Scalar]
 
 
 @dataclass(frozen=True)

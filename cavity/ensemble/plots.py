@@ -1,4 +1,4 @@
-"""The plots of `solve`: observables along a scan, and the laws that population dynamics gives at one point."""
+"""The plots of `solve`: observables along a scan, and the distributions from population dynamics at one point."""
 
 from bisect import bisect
 from collections import defaultdict
@@ -19,20 +19,21 @@ _AXES = {"p": "$p$", "x": "$x$", "temperature": "$T$", "x_dynamics": "$x$ of the
 def draw_solution(
     solution: PointsResult, show: str | Sequence[str] | None, path: PathLike | None, ax: plotting.Target
 ) -> plotting.Drawn:
-    laws = [name for name in ("C", "R") if len(solution) == 1 and name in solution[0].curves]
+    """Draw the panels that `show` names, or the default ones. `Solution.plot` describes the arguments."""
+    distributions = [name for name in ("C", "R") if len(solution) == 1 and name in solution[0].curves]
     if show is None:
-        show = laws or [name for name in _IN_A_SCAN if name in solution]
+        show = distributions or [name for name in _IN_A_SCAN if name in solution]
     panels = []
     for name in [show] if isinstance(show, str) else show:
-        if name not in laws and name not in solution:
-            raise UnknownName(name, [*solution[0].observables, *laws])
-        panels.append(_law(solution[0], name) if name in laws else _along_scan(solution, name))
+        if name not in distributions and name not in solution:
+            raise UnknownName(name, [*solution[0].observables, *distributions])
+        panels.append(_distribution_panel(solution[0], name) if name in distributions else _along_scan(solution, name))
     where = f", $p$ = {solution.p:.6g}" if len(solution) == 1 else ""
     panels[0].settings["title"] = f"$(z, f)$ = {solution.model}{where}"
     return draw_panels(panels, path, ax=ax)
 
 
-def _law(point: Point, name: str) -> Panel:
+def _distribution_panel(point: Point, name: str) -> Panel:
     if name == "C":
         return Panel("$m$", "$C(m)$", [Trace("", point.curves["C"].grid, point.curves["C"].estimates)])
     traces = [
@@ -47,7 +48,7 @@ def _along_scan(solution: PointsResult, name: str) -> Panel:
     by_dynamics = len(parameters["x_dynamics"] or ()) > 1
     axis = "x_dynamics" if by_dynamics else parameters["unit"]
 
-    # A line for each initial condition, or else for each phase, so that none is drawn across a jump.
+    # A line for each initial condition, or else for each phase, so that none is drawn across a transition.
     transitions = [float(transition.p_c) for transition in fixed_points.transitions(solution.model)]
     lines: dict[float, list[Point]] = defaultdict(list)
     for point in solution:
@@ -62,6 +63,6 @@ def _along_scan(solution: PointsResult, name: str) -> Panel:
         colour = f"C{k % 6}" if by_dynamics else "C0"
         traces.append(trace(f"$p$ = {line[0].p:.6g}" if by_dynamics else "", line, f"{colour}-"))
         traces.append(trace("", line, f"{colour}."))
-    if doubtful := [point for point in solution if name in point and point.warnings]:
-        traces.append(trace("has a warning", doubtful, "kx"))
+    if warned := [point for point in solution if name in point and point.warnings]:
+        traces.append(trace("has a warning", warned, "kx"))
     return Panel(_AXES[axis], plotting.LABELS.get(name, name.replace("_", " ")), traces)

@@ -9,7 +9,7 @@ message S we carry σ, the probability that its spin can come up when the far bo
 
 The state can be reached only if σ rises from 0 to S. Two figures decide that. The *growth rate* of a small S − σ under
 the linearised iteration is sharp near a boundary, but local. The *gap*, the mean of S − σ that the iteration from
-σ = 0 leaves, also shows a blocked set that appears with a jump. `derivations/reachability.py` derives both.
+σ = 0 leaves, also shows a blocked set that appears discontinuously. `derivations/reachability.py` derives both.
 """
 
 import math
@@ -19,9 +19,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cavity.ensemble import liquid
-from cavity.ensemble.population.frozen_boundary import History, Population
-from cavity.ensemble.population.statistics import time_averages
+from cavity.ensemble import closed_forms
+from cavity.ensemble.population.frozen_boundary import FrozenBoundaryPopulation, GapHistory
+from cavity.ensemble.population.measurements import time_averages
 from cavity.ensemble.state_point import COLDEST, StatePoint
 from famsym.percolation import fixed_points
 from famsym.results.serialization import Json
@@ -30,17 +30,19 @@ from famsym.running.rng import generator
 REACHABLE, MARGINAL, NOT_REACHABLE = "reachable", "marginal", "not reachable"
 
 
-class _Effort(NamedTuple):
+class _RunSize(NamedTuple):
     size: int
     sweeps: int
 
 
-_QUICK, _THOROUGH = _Effort(1000, 24), (_Effort(3000, 80), _Effort(16_000, 160))
+_QUICK, _THOROUGH = _RunSize(1000, 24), (_RunSize(3000, 80), _RunSize(16_000, 160))
 """Each runs only if the one before left the answer open. The quick one is too short to tell that a gap stays."""
 _SIGMAS = 4
 """A growth rate is taken to differ from 1 if it does so by this many standard errors."""
 _SETTLED = 0.9
 """A gap has settled if doubling the sweeps leaves this fraction of it. A marginal one falls at least as 1/√sweeps."""
+_SWEEPS_PER_LOG_X = 2
+"""Extra burn-in at a small x, where log S has to travel a distance of about log x from its first value."""
 _SEED = 0
 """The verdict belongs to the state point, so it depends neither on the seed of a run nor on the place in a scan."""
 
@@ -56,17 +58,17 @@ class Reachability:
     gap_error: float = 0.0
 
     def details(self) -> Json:
-        """The entries for the `details` of a point."""
+        """Return the entries for the `details` of a point."""
         figures = {"growth_rate": self.growth_rate, "growth_rate_error": self.growth_rate_error}
         return {"reachability": self.verdict, **figures, "gap": self.gap, "gap_error": self.gap_error}
 
-    def warnings(self, setting: StatePoint) -> tuple[str, ...]:
-        """The reasons why the dynamics may not arrive at the values of this point."""
+    def warnings(self, point: StatePoint) -> tuple[str, ...]:
+        """Return the reasons why the dynamics may not arrive at the values of this point."""
         error = f" ± {self.growth_rate_error:.2g}" if self.growth_rate_error else ""
         figures = f"(growth rate {self.growth_rate:.4g}{error}, gap {self.gap:.2g})"
         if self.verdict == NOT_REACHABLE:
             return (
-                f"{setting.where} the state is not reachable: it has blocked spins that the dynamics cannot make, "
+                f"{point.where} the state is not reachable: it has blocked spins that the dynamics cannot make, "
                 f"so the system ages and never reaches the values given {figures}",
             )
         reasons = []
@@ -78,30 +80,28 @@ class Reachability:
         elif self.verdict == MARGINAL:
             reasons.append(f"the state is marginal: the dynamics approaches the values given only slowly {figures}")
         # The test takes the limit T → 0 after that of long times, so it says nothing of the dynamics at T = 0 itself.
-        if setting.x == 0 and (
-            setting.liquid or (setting.delta > 0 and fixed_points.is_discontinuous_at_one(setting.model))
-        ):
+        if point.x == 0 and (point.liquid or (point.delta > 0 and fixed_points.is_discontinuous_at_one(point.model))):
             reasons.append("the values are the limit T → 0; at T = 0 itself the dynamics jams before that")
-        return tuple(f"{setting.where} {reason}" for reason in reasons)
+        return tuple(f"{point.where} {reason}" for reason in reasons)
 
 
-def applies(setting: StatePoint) -> bool:
-    """Whether there is anything to test. Without a quench, or with no free spin, the state is the initial one."""
-    return setting.quench and not setting.frozen
+def applies(point: StatePoint) -> bool:
+    """Return whether there is anything to test. Without a quench or a free spin, the state is the initial one."""
+    return point.quench and not point.frozen
 
 
-def in_closed_form(setting: StatePoint) -> Reachability:
-    """The test for a quenched liquid in which all messages have the same S."""
-    if liquid.are_independent(setting):
-        return _of_independent_spins(setting)
+def in_closed_form(point: StatePoint) -> Reachability:
+    """Test a quenched liquid in which all messages have the same S."""
+    if closed_forms.are_independent(point):
+        return _of_independent_spins(point)
     # With f = z, t_f = 0 and so σ = S at once. With f = z − 1, the iteration of σ touches the diagonal at S.
-    (kind,) = setting.model.types
-    return Reachability(REACHABLE, 0.0, 0.0) if kind.f == kind.z else Reachability(MARGINAL, 1.0, 0.0)
+    (spin,) = point.model.types
+    return Reachability(REACHABLE, 0.0, 0.0) if spin.f == spin.z else Reachability(MARGINAL, 1.0, 0.0)
 
 
-def _of_independent_spins(setting: StatePoint) -> Reachability:
+def _of_independent_spins(point: StatePoint) -> Reachability:
     """With S = 1, the gap obeys the equation P = p·B(P) of bootstrap percolation, at the p of the dynamics."""
-    model, x = setting.model, setting.dynamics or COLDEST
+    model, x = point.model, point.dynamics or COLDEST
     transitions = fixed_points.transitions(model)
     # As everywhere, the float nearest to a critical value stands for that value.
     critical = next((one for one in transitions if float(1 / one.p_c - 1) == float(x)), None)
@@ -115,29 +115,29 @@ def _of_independent_spins(setting: StatePoint) -> Reachability:
 class ReachabilityTask:
     """The test by population dynamics, with a larger population for as long as the answer is open."""
 
-    setting: StatePoint
+    point: StatePoint
 
     @property
     def identifier(self) -> Json:
-        return self.setting.identifier
+        """The name of this task in a checkpoint."""
+        return self.point.identifier
 
     def run(self) -> Reachability:
         """Return the first clear verdict, or else the marginal one of the largest population."""
-        population = Population(self.setting, generator(_SEED))
-        # log S has to travel a distance of about log x from its first value.
-        burn_in = _QUICK.sweeps // 2 + round(2 * max(0.0, -math.log(self.setting.x_solved)))
-        for effort in (_QUICK, *_THOROUGH):
-            population.resize(effort.size)
-            population.run(burn_in if effort == _QUICK else effort.sweeps // 8)
+        population = FrozenBoundaryPopulation(self.point, generator(_SEED))
+        burn_in = _QUICK.sweeps // 2 + round(_SWEEPS_PER_LOG_X * max(0.0, -math.log(self.point.x_solved)))
+        for run_size in (_QUICK, *_THOROUGH):
+            population.resize(run_size.size)
+            population.run(burn_in if run_size == _QUICK else run_size.sweeps // 8)
             population.freeze_boundary()
-            found = _judged(population.run(effort.sweeps), self.setting.model.max_degree, population.tilt)
-            if found.verdict == REACHABLE or (found.verdict == NOT_REACHABLE and effort != _QUICK):
+            outcome = _verdict(population.run(run_size.sweeps), self.point.model.max_degree, population.tilt)
+            if outcome.verdict == REACHABLE or (outcome.verdict == NOT_REACHABLE and run_size != _QUICK):
                 break
-        return found
+        return outcome
 
 
-def _judged(history: History, degree: int, tilt: float) -> Reachability:
-    """The verdict from the sweeps since σ was 0."""
+def _verdict(history: GapHistory, degree: int, tilt: float) -> Reachability:
+    """Decide from the sweeps since σ was 0."""
     rate, rate_error = _mean_and_error(history.growth_rate)
     rate_error = max(rate_error, tilt**2)  # A finite population has a bias of the order of 1/size.
     gap, gap_error = _mean_and_error(history.gap[len(history.gap) // 2 :])
@@ -150,12 +150,12 @@ def _judged(history: History, degree: int, tilt: float) -> Reachability:
     return Reachability(verdict, rate, gap, rate_error, gap_error)
 
 
-def _gap_stays(history: History, tilt: float) -> bool:
+def _gap_stays(history: GapHistory, tilt: float) -> bool:
     """Whether the gap has settled, even in the iteration that is tilted towards closing it."""
     sweeps = len(history.lower_gap)
     middle, end = slice(3 * sweeps // 8, sweeps // 2), slice(-(sweeps // 8), None)
     gap = history.lower_gap[end].mean()
-    # A gap that is no larger than the fluctuations of the population can look settled by chance.
+    # A gap that is no larger than the fluctuations of the population can look settled by accident.
     settled = gap > max(tilt, _SETTLED * history.lower_gap[middle].mean())
     # At a tiny x, σ can grow for many sweeps before the gap shows it.
     rise = history.log_ratio[end].mean() - history.log_ratio[middle].mean()
@@ -163,7 +163,7 @@ def _gap_stays(history: History, tilt: float) -> bool:
 
 
 def _mean_and_error(series: np.ndarray) -> tuple[float, float]:
-    """The mean over sweeps. Its error is at least half the drift between the two halves of the series."""
+    """The mean over sweeps. Its error is at least half the difference between the two halves of the series."""
     (mean,), (error,), _ = time_averages(series[None])
     first, second = np.array_split(series, 2)
     return float(mean), float(max(error, abs(first.mean() - second.mean()) / 2))

@@ -1,14 +1,14 @@
-"""One point of the phase diagram, and the observables in terms of averages over free spins.
+"""A state point: the model, the initial p and the x of the dynamics, with what bootstrap percolation gives there.
 
-A message is in one of four classes, whose probabilities bootstrap percolation gives exactly:
+A message is in one of four classes, whose probabilities are known exactly:
 
-    free   η = 0, and its spin is free under an up parent      1 − P − U
-    held   η = 1, μ = 0: blocked down only under a down parent  P − D
-    up     blocked up, S = 1                                    U
-    down   blocked down, S = 0                                  D
+    free          η = 0, and its spin is free under an up parent          1 − P − U
+    conditional   η = 1, μ = 0: blocked down only under a down parent     P − D
+    up            blocked up, S = 1                                       U
+    down          blocked down, S = 0                                     D
 
-Only the laws of S in the first two are unknown. Holding the four masses fixed is what the paper
-calls protection: it removes the critical mode from the iteration.
+Only the distributions of S in the first two are unknown. Keeping the four probabilities fixed is the protection of Sec.
+II A of the paper: it removes the critical mode from the iteration.
 """
 
 import math
@@ -20,34 +20,43 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from cavity.ensemble.arithmetic import FLOATS, Arithmetic, Number, log, log1p
+from cavity.ensemble import observables
+from cavity.ensemble.arithmetic import FLOATS, Arithmetic, Scalar, log
+from cavity.ensemble.observables import EDGE, EXACT, SITE
 from famsym import units
 from famsym.model import Model
 from famsym.percolation import fixed_points, roots
 from famsym.results.serialization import Json
+from famsym.symbolic import responses
 
-SITE = ("variance", "up", "node_entropy", "drift", "square")
-"""Outputs of the site program. Their averages count a blocked spin as zero."""
-EDGE = ("correlation", "edge_entropy", "up_up", "down_down")
-"""Outputs of the pair program. Their averages count an edge with a blocked end as zero."""
-EXACT = ("blocked_down", "blocked_up", "free", "both_free")
-"""The averages that bootstrap percolation gives."""
+FREE, CONDITIONAL, UP, DOWN = range(4)
+"""The classes of a message, in the order of `Masses`."""
 COLDEST = Fraction(1, 10**24)
 """A quench below this x is solved here. Observables near their limit as a power of x, often √x."""
 _NEGLIGIBLE = 1e-60
+"""A probability below this is neglected, and enters the error: products of a few such would underflow."""
 _UNDERFLOWING = 1e-250
+"""A fraction of free spins below this leaves floats no room for the tolerances that are relative to it."""
+_SLOWEST_POWER = 10
+"""Observables approach their limit T → 0 at least as fast as x to the power 1/10, or 1/z if that is lower."""
 
 
 class Masses(NamedTuple):
+    """The probabilities of the four classes of message."""
+
     free: float
-    held: float
+    conditional: float
     up: float
     down: float
 
 
 @dataclass(frozen=True)
 class StatePoint:
-    """`x` is that of the dynamics. `initial` and `dynamics` are the request, exactly; the rest is in `arithmetic`."""
+    """One point of the phase diagram.
+
+    `initial` and `dynamics` are the request, exactly; `dynamics` is None without a quench. The other numbers are in
+    `arithmetic`. `x` is that of the dynamics, and the last three are fractions of the spins.
+    """
 
     model: Model
     initial: units.Temperature
@@ -65,38 +74,38 @@ class StatePoint:
     def at(
         cls,
         model: Model,
-        point: units.Temperature,
+        initial: units.Temperature,
         x_dynamics: float | Fraction | None,
         arithmetic: Arithmetic = FLOATS,
     ) -> Self:
-        """A float for `x_dynamics` stands for the decimal that it prints as."""
+        """Solve bootstrap percolation at a point. A float for `x_dynamics` stands for the decimal that it prints as."""
         digits = arithmetic.digits or 20
-        p = fixed_points.critical_point(model, digits)[0] if point.critical and arithmetic.digits else point.p
+        p = fixed_points.critical_point(model, digits)[0] if initial.critical and arithmetic.digits else initial.p
         initial_x = (1 - p) / p if p else math.inf
-        same = x_dynamics in (None, point.x, initial_x)
+        same = x_dynamics in (None, initial.x, initial_x)
         dynamics = None if same else Fraction(str(x_dynamics))
-        chances = fixed_points.solve(model, point.p, point.critical, digits)
+        probabilities = fixed_points.solve(model, initial.p, initial.critical, digits)
 
-        def number(chance: roots.Real) -> Number:
-            return arithmetic.number(roots.to_fraction(chance) if arithmetic.digits else chance)
+        def number(probability: roots.Real) -> Scalar:
+            return arithmetic.number(roots.to_fraction(probability) if arithmetic.digits else probability)
 
-        P, D, U = chances["P"], chances["D"], chances["up_leg"]
+        P, D, U = probabilities["P"], probabilities["D"], probabilities["up_leg"]
         return cls(
             model,
-            point,
+            initial,
             dynamics,
             arithmetic,
             p=arithmetic.number(p),
             delta=arithmetic.number(1 - p),
             x=arithmetic.number(initial_x if dynamics is None else dynamics),
-            masses=Masses(free=number(1 - P - U), held=number(P - D), up=number(U), down=number(D)),
-            blocked_down=number(chances["blocked_down"]),
-            blocked_up=number(chances["blocked_up"]),
-            free=number(1 - chances["blocked_down"] - chances["blocked_up"]),
+            masses=Masses(free=number(1 - P - U), conditional=number(P - D), up=number(U), down=number(D)),
+            blocked_down=number(probabilities["blocked_down"]),
+            blocked_up=number(probabilities["blocked_up"]),
+            free=number(1 - probabilities["blocked_down"] - probabilities["blocked_up"]),
         )
 
     def converted(self, arithmetic: Arithmetic) -> Self:
-        """The same point in another arithmetic, which must be active."""
+        """Return the same point in another arithmetic, which must be active."""
         if arithmetic == self.arithmetic:
             return self
         return self.at(self.model, self.initial, self.dynamics, arithmetic)
@@ -108,12 +117,13 @@ class StatePoint:
 
     @property
     def quench(self) -> bool:
+        """Whether the dynamics runs at another temperature than the initial condition."""
         return self.dynamics is not None
 
     @property
     def liquid(self) -> bool:
         """Whether nothing is blocked, as far as floats can tell."""
-        return self.masses.held + self.blocked_down + self.blocked_up < _NEGLIGIBLE
+        return self.masses.conditional + self.blocked_down + self.blocked_up < _NEGLIGIBLE
 
     @property
     def frozen(self) -> bool:
@@ -124,73 +134,73 @@ class StatePoint:
 
     @property
     def where(self) -> str:
-        """How a message about this point begins."""
+        """The words with which a message about this point begins."""
         quench = f", x = {float(self.x):.3g} of the dynamics," if self.quench else ""
         return f"at p = {float(self.p):.12g}{quench}"
 
     @cached_property
-    def mean_degree(self) -> Number:
+    def mean_degree(self) -> Scalar:
+        """The mean degree ⟨z⟩."""
         return self.arithmetic.number(self.model.poisson or self.model.mean_degree)
 
     @cached_property
     def x_solved(self) -> float:
+        """The x at which the equations are solved: that of the dynamics, but no lower than COLDEST in a quench."""
         return max(self.x, self.arithmetic.number(COLDEST)) if self.quench else self.x
 
     @cached_property
     def x_minus_one(self) -> Fraction:
-        """Of the dynamics, with the digits that `x` loses at a high temperature. It stands at 1 for an infinite x."""
+        """x − 1 of the dynamics, with the digits that `x` loses at high temperature. It is 1 for an infinite x."""
         if self.dynamics is not None:
             return self.dynamics - 1
         return 1 / self.initial.p - 2 if self.initial.p else Fraction(1)
 
     @cached_property
-    def beta(self) -> Number:
-        """Of the dynamics, which must have 0 < x < ∞."""
+    def beta(self) -> Scalar:
+        """The inverse temperature of the dynamics, which must have 0 < x < ∞."""
         if self.arithmetic == FLOATS and abs(self.x_minus_one) < 0.5:
             return -math.log1p(self.x_minus_one) / 2
         return -log(self.x) / 2
 
     def exact(self) -> dict[str, float]:
-        free, held = self.masses.free, self.masses.held
-        both_free = free * (free + 2 * held)  # Two held messages block each other.
+        """Return the averages that bootstrap percolation gives, by the names in EXACT."""
+        free, conditional = self.masses.free, self.masses.conditional
+        both_free = free * (free + 2 * conditional)  # Two conditional messages block each other.
         return dict(zip(EXACT, (self.blocked_down, self.blocked_up, self.free, both_free), strict=True))
 
-    def observables(self, mean: Mapping[str, Number]) -> dict[str, Number]:
-        """From the averages, which may be arrays. What is infinite or undefined here is left out."""
+    def observables(self, mean: Mapping[str, Scalar]) -> dict[str, Scalar]:
+        """Compute the observables from the averages. Those that are infinite or undefined here are left out."""
         finite = 0 < self.x < math.inf
         beta = self.beta if finite else 0
-        u_free = 2 * mean["up"] - mean["free"]
-        s = mean["node_entropy"] - self.mean_degree / 2 * mean["edge_entropy"]
-        found = {
+        s = observables.state_entropy(mean, self.mean_degree)
+        values = {
             "blocked_down": mean["blocked_down"],
             "blocked_up": mean["blocked_up"],
-            "q": 1 - mean["variance"],
-            "one_minus_q": mean["variance"],
-            "u": mean["blocked_up"] - mean["blocked_down"] + u_free,
+            "q": observables.overlap(mean),
+            "one_minus_q": observables.one_minus_overlap(mean),
+            "u": observables.energy(mean),
             "s": s,
         }
         if not self.quench:  # The states, and so their number, belong to the initial temperature.
-            found["Sigma"] = entropy(self.delta, self.p) - s
-            # The bound φ_f ≤ free·log(2 cosh β), with u = 1 − 2p, leaves only the blocked spins.
-            of_up = mean["blocked_up"] * _surprise(self.delta, self.p)
-            found["Sigma_low"] = of_up + mean["blocked_down"] * _surprise(self.p, self.delta)
+            values["Sigma"] = observables.configurational_entropy(s, self.p, self.delta)
+            values["Sigma_low"] = observables.configurational_entropy_bound(mean, self.p, self.delta)
         if finite or self.free == 0:
-            found["phi_free"] = s - beta * u_free
-        return found | {
+            values["phi_free"] = observables.free_entropy(s, mean, beta)
+        return values | {
             "edge_correlation": mean["correlation"],
             "edge_up_up": mean["up_up"],
             "edge_up_down": (mean["both_free"] - mean["up_up"] - mean["down_down"]) / 2,
             "edge_down_down": mean["down_down"],
-            "chi_sg": 4 * mean["square"],
-            "c_v": 2 * beta**2 * mean["drift"],
+            "chi_sg": responses.spin_glass_susceptibility(mean["squared_response"]),
+            "c_v": responses.specific_heat(mean["linear_response"], beta),
         }
 
-    def spread(self, size: float) -> dict[str, float]:
-        """How far each observable can move, if each average that is not exact moves by `size`."""
-        return self.propagated(dict.fromkeys(SITE + EDGE, size))
+    def uniform_errors(self, size: float) -> dict[str, float]:
+        """Return the error of each observable, if each average that is not exact errs by `size`."""
+        return self.propagated_errors(dict.fromkeys(SITE + EDGE, size))
 
-    def propagated(self, errors: Mapping[str, Number]) -> dict[str, Number]:
-        """How far each observable can move, if the averages named move by these errors."""
+    def propagated_errors(self, errors: Mapping[str, Scalar]) -> dict[str, Scalar]:
+        """Return the error of each observable, if the averages that are named have these errors."""
         moves = np.array([errors.get(name, 0.0) for name in EXACT + SITE + EDGE])
         return {name: slopes @ moves for name, slopes in self._slopes.items()}
 
@@ -201,23 +211,11 @@ class StatePoint:
         stepped = self.observables(dict(zip(names, np.eye(len(names), len(names) + 1, 1), strict=True)))
         return {name: abs(values[1:] - values[0]) for name, values in stepped.items()}
 
-    def limit_error(self, drift: Number) -> Number:
-        """The error of each average from solving at COLDEST, given du/dlog x there.
+    def limit_error(self, linear_response: Scalar) -> Scalar:
+        """Return the error of each average from solving at COLDEST, given du/dlog x there.
 
-        The factor allows for a power of x as low as 1/10 or 1/z, and for the log x in the entropy.
+        The factor allows for the slowest approach to the limit, and for the log x in the entropy.
         """
         if self.x_solved == self.x:
             return 0.0
-        return -max(10, self.model.max_degree) * math.log(COLDEST) * abs(drift)
-
-
-def _surprise(chance: Number, rest: Number) -> Number:
-    """−log(chance), where rest = 1 − chance. It is 0 for what never happens."""
-    if chance == 0:
-        return 0
-    return -log1p(-rest) if rest < 0.5 else -log(chance)
-
-
-def entropy(up: Number, down: Number) -> Number:
-    """Of one spin with these chances."""
-    return up * _surprise(up, down) + down * _surprise(down, up)
+        return -max(_SLOWEST_POWER, self.model.max_degree) * math.log(COLDEST) * abs(linear_response)

@@ -1,8 +1,8 @@
-"""A second witness for every order of a series: the many-digit solver, at one small δ.
+"""An independent check of every order of a series: the spectral solver to many digits, at one small δ.
 
-δ is so small that the orders beyond the last one cannot reach its sixth digit. The sum of the series must then meet
-the solver to within that, and a coefficient that is wrong in an earlier digit would leave a difference. Each lower
-order is pinned to about nine digits more than the next.
+δ is so small that the orders beyond the last one cannot reach its sixth digit. The sum of the series must then meet the
+solver to within that, and a coefficient that is wrong in an earlier digit would leave a difference. Each lower order is
+confirmed to about nine digits more than the next.
 """
 
 import math
@@ -13,9 +13,9 @@ from itertools import combinations
 
 import gmpy2
 
-from cavity.ensemble.arithmetic import Arithmetic, Number
+from cavity.ensemble.arithmetic import Arithmetic, Scalar
 from cavity.ensemble.spectral import refinement
-from cavity.ensemble.spectral.equations import Budget, OutOfReach
+from cavity.ensemble.spectral.equations import NotConverged, WorkBudget
 from cavity.ensemble.state_point import StatePoint
 from cavity.validation.verdict import NOT_CHECKED, Comparison, compare
 from enumeration import Expansion, Series
@@ -24,27 +24,31 @@ from famsym.results.estimate import Estimate
 
 SERIES = ("q", "s", "chi_sg", "c_v", "edge_correlation")
 _RESOLUTION = 3e-7
+"""The size of the unknown orders relative to the last known one, which resolves its sixth digit."""
+_SOLVER_MARGIN = 100  # The solver's error stays this factor below the truncation of the series.
+_LEAST_RESOLVED = 1000  # An order counts as checked if it exceeds the allowed difference by this factor.
 _SAFETY = 10  # on the estimate of the first order that is not known
 _LOG_POWERS = {"log_delta": 1, "log_delta_squared": 2}
 
 
 @dataclass(frozen=True)
-class Witness:
-    """What the solver says of one series. The numbers may be too small for floats."""
+class SeriesCheck:
+    """The comparison of one series with the solver. The numbers may be too small for floats."""
 
     name: str
     delta: Fraction
-    terms: dict[int, Number]
+    terms: dict[int, Scalar]
     """c_n·δⁿ, by order n."""
-    sizes: dict[int, Number]
-    """Of each term; or in s, of the smaller of its parts with 1 and with log δ."""
-    difference: Number
+    sizes: dict[int, Scalar]
+    """The size of each term; or in s, that of the smaller of its parts with 1 and with log δ."""
+    difference: Scalar
     """The solver, less the sum of the series."""
-    truncation: Number
-    solver_error: Number
+    truncation: Scalar
+    solver_error: Scalar
 
     @property
     def agrees(self) -> bool:
+        """Whether the difference is within the truncation of the series and the error of the solver."""
         return abs(self.difference) <= self.truncation + self.solver_error
 
     @property
@@ -57,10 +61,11 @@ class Witness:
 
 def confirm(
     expansion: Expansion, names: tuple[str, ...] = SERIES, seconds: float = math.inf, resolution: float = _RESOLUTION
-) -> dict[str, Witness]:
-    """For those of `names` that the expansion has. With less work than it needs, the last orders get no digits.
+) -> dict[str, SeriesCheck]:
+    """Compare the solver with those of the series `names` that the expansion has.
 
-    The orders beyond the series stay below `resolution` times its last term. The work grows steeply as that falls.
+    The orders beyond the series stay below `resolution` times its last term, and the work grows steeply as that falls.
+    With fewer `seconds` of work than are needed, the last orders get no digits.
     """
     known = {name: 1 - expansion.q if name == "q" else expansion[name] for name in names if name in expansion.series}
     known = {name: series for name, series in known.items() if _orders(series)}
@@ -69,25 +74,25 @@ def confirm(
     least_growth = expansion.model.max_degree**2
     with Arithmetic(30 * expansion.order + 100).active():  # The logarithms of primes cancel to many digits.
         delta = min(_delta_for(name, series, least_growth, resolution) for name, series in known.items())
-        parts = {name: _parts(series, delta) for name, series in known.items()}
+        parts = {name: _terms_at(series, delta) for name, series in known.items()}
         sums = {name: sum(map(sum, parts[name].values())) for name in known}
         truncations = {name: _next_term(parts[name], expansion.order, delta, least_growth) for name in known}
 
         observables = {name: "one_minus_q" if name == "q" else name for name in known}
-        aim = refinement.Aim(
+        target = refinement.TargetAccuracy(
             absolute=1,
-            relative=min(truncations[name] / abs(sums[name]) for name in known) / 100,
+            relative=min(truncations[name] / abs(sums[name]) for name in known) / _SOLVER_MARGIN,
             small=tuple(observables.values()),
             responses=not known.keys().isdisjoint(refinement.RESPONSES),
         )
         solved = refinement.solve(
-            StatePoint.at(expansion.model, units.Temperature(1 - delta), None), aim, Budget(seconds)
+            StatePoint.at(expansion.model, units.Temperature(1 - delta), None), target, WorkBudget(seconds)
         )
 
-        found = {}
+        checks = {}
         for name, observable in observables.items():
             sign = -1 if name == "q" else 1
-            found[name] = Witness(
+            checks[name] = SeriesCheck(
                 name,
                 delta,
                 terms={order: sign * sum(part) for order, part in parts[name].items()},
@@ -96,37 +101,39 @@ def confirm(
                 truncation=truncations[name],
                 solver_error=gmpy2.mpfr(solved.errors[observable]),
             )
-    return found
+    return checks
 
 
 def comparisons(expansion: Expansion, names: tuple[str, ...] = SERIES, seconds: float = 5) -> Iterator[Comparison]:
-    """A row for each series: the last coefficient that the solver can pin, beside the exact one."""
+    """Yield a row for each series: the last coefficient that the solver resolves, beside the exact one."""
     what = "many digits / series"
     try:
-        witnesses = confirm(expansion, names, seconds)
-    except OutOfReach:
+        checks = confirm(expansion, names, seconds)
+    except NotConverged:
         yield Comparison(what, "all", NOT_CHECKED, note="the solver would take too long")
         return
-    for name, witness in witnesses.items():
-        allowed = witness.truncation + witness.solver_error
-        order = max((n for n, size in witness.sizes.items() if allowed < size / 1000), default=min(witness.sizes))
-        unit = gmpy2.mpfr(gmpy2.mpq(witness.delta)) ** order
-        exact = Estimate(witness.terms[order] / unit, 0)
-        pinned = Estimate((witness.terms[order] + witness.difference) / unit, allowed / unit)
-        budget = {"truncation": float(witness.truncation / unit), "nodes": float(witness.solver_error / unit)}
-        limit = float(witness.sizes[order] / unit) / 1000
-        yield compare(what, f"{name}, order {order}", float(1 - witness.delta), pinned, exact, budget, limit)
+    for name, check in checks.items():
+        allowed = check.truncation + check.solver_error
+        order = max(
+            (n for n, size in check.sizes.items() if allowed < size / _LEAST_RESOLVED), default=min(check.sizes)
+        )
+        unit = gmpy2.mpfr(gmpy2.mpq(check.delta)) ** order
+        exact = Estimate(check.terms[order] / unit, 0)
+        from_solver = Estimate((check.terms[order] + check.difference) / unit, allowed / unit)
+        budget = {"truncation": float(check.truncation / unit), "nodes": float(check.solver_error / unit)}
+        limit = float(check.sizes[order] / unit) / _LEAST_RESOLVED
+        yield compare(what, f"{name}, order {order}", float(1 - check.delta), from_solver, exact, budget, limit)
 
 
 def _orders(series: Series) -> list[int]:
     return [order for order in range(series.order + 1) if series[order]]
 
 
-def _parts(series: Series, delta: Fraction) -> dict[int, list[Number]]:
-    """By order, the values at δ of the parts with 1, log δ and log² δ that are there."""
+def _terms_at(series: Series, delta: Fraction) -> dict[int, list[Scalar]]:
+    """Return, by order, the values at δ of the parts with 1, log δ and log² δ that the series has."""
     at, parts = gmpy2.mpfr(gmpy2.mpq(delta)), {}
     for order in _orders(series):
-        by_power: dict[int, Number] = {}
+        by_power: dict[int, Scalar] = {}
         for factor, rational in series[order].items():
             power = _LOG_POWERS.get(factor, 0)
             value = 1 if factor == "1" else gmpy2.log(at) ** power if power else gmpy2.log(int(factor.split("_")[1]))
@@ -135,13 +142,13 @@ def _parts(series: Series, delta: Fraction) -> dict[int, list[Number]]:
     return parts
 
 
-def _size(name: str, part: list[Number]) -> Number:
-    """Of the coefficient that counts least. In c_V, all but the largest part only come from the factor β²."""
+def _size(name: str, part: list[Scalar]) -> Scalar:
+    """Return the size of the smallest part of a term. In c_V take the largest, since the others come from β² alone."""
     return (max if name == "c_v" else min)(map(abs, part))
 
 
-def _next_term(parts: dict[int, list[Number]], last: int, delta: Fraction, least_growth: float) -> Number:
-    """A bound, as far as the last terms give one: the largest of them, carried on at the fastest of their rates.
+def _next_term(parts: dict[int, list[Scalar]], last: int, delta: Fraction, least_growth: float) -> Scalar:
+    """Bound the first unknown term: extrapolate the largest of the last terms, at the fastest of their rates.
 
     One term is no guide, since the coefficients change sign and can be small by accident.
     """
@@ -153,9 +160,9 @@ def _next_term(parts: dict[int, list[Number]], last: int, delta: Fraction, least
 
 
 def _delta_for(name: str, series: Series, least_growth: float, resolution: float) -> Fraction:
-    """The largest round δ at which the orders beyond the series stay within `resolution` of its last term."""
+    """Return the largest round δ at which the unknown orders stay within `resolution` of the last term."""
     for delta in (Fraction(digit, 10**place) for place in range(6, 31) for digit in (5, 2, 1)):
-        parts = _parts(series, delta)
+        parts = _terms_at(series, delta)
         if _next_term(parts, series.order, delta, least_growth) < resolution * _size(name, parts[max(parts)]):
             break
     return delta

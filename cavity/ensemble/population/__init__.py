@@ -1,1 +1,1 @@
-"""Population dynamics: the law of the messages as a large sample, which is iterated and measured."""
+"""Population dynamics (Sec. II A of the paper): the distribution of the messages as a large sample."""

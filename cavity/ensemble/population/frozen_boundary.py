@@ -1,7 +1,7 @@
 """Protected population dynamics of S together with σ, the same message under a frozen far boundary.
 
-It gives the figures that `cavity.ensemble.reachability` judges. Free and held messages have a population each, and
-their probabilities stay at the exact values. Blocked inputs only lower z and f, so any degree is affordable.
+It measures the growth rate and the gap for `cavity.ensemble.reachability`. Free and conditionally blocked messages have
+a population each, with their exact probabilities. Blocked inputs only lower z and f, so any degree is affordable.
 
 A finite population can jump over a narrow gap, or linger where one has just closed. So σ is iterated three times: as it
 is, and tilted either way by about the size of the fluctuations. A verdict has to survive the tilt that opposes it.
@@ -14,7 +14,7 @@ import numpy as np
 from scipy.special import gammaln, xlogy
 
 from cavity.ensemble.formulas import formulas
-from cavity.ensemble.state_point import StatePoint
+from cavity.ensemble.state_point import CONDITIONAL, FREE, StatePoint
 from famsym.codegen.scalar import add_to_exact, add_to_tail
 from famsym.running.jit import kernel
 from famsym.running.rng import below, bits, new_key
@@ -24,17 +24,17 @@ from famsym.symbolic.blocking import fewest_to_block
 _S, _SIGMA, _SIGMA_LOW, _SIGMA_HIGH, _SMALL_GAP = range(5)
 """The columns of a member. `_SMALL_GAP` is an infinitesimal S − σ, of arbitrary scale."""
 _SIGMAS = slice(_SIGMA, _SMALL_GAP)
-_FREE, _HELD = range(2)
 _MOST_STEPS = 600_000
 """Poisson-binomial steps in one sweep of a class. This limits the size at large z, to keep the test to seconds."""
 _SMALLEST = 256
+"""The fewest members of a class, whatever the degree."""
 _MOST_BLOCKS = 16
 """Where f is near z, renewing all members at once oscillates. Renewing them in about z blocks damps that."""
 _BIN_WIDTH = 0.02
 """Of log S, within which small gaps are pooled. The bias of the growth rate is of the order of its square over 12."""
 
 
-class History(NamedTuple):
+class GapHistory(NamedTuple):
     """One entry for each sweep. A relative gap is the mean of 1 − σ/S, in the class where that is larger."""
 
     growth_rate: np.ndarray
@@ -49,45 +49,45 @@ class History(NamedTuple):
 
 
 class _Inputs(NamedTuple):
-    """The distribution of the inputs of one class of message. A row of `rows` is (inputs with η = 0, held ones, f)."""
+    """The distribution of the inputs of a class of message. A row is (inputs with η = 0, conditional ones, f)."""
 
     rows: np.ndarray
     cumulative: np.ndarray
 
 
-def _input_distributions(setting: StatePoint) -> dict[int, _Inputs]:
-    """The distribution for each class that occurs. The class of a message depends on its inputs' η and μ alone."""
-    masses = setting.masses
-    of_input = np.maximum([masses.free + masses.up, masses.held, masses.down], 0)
-    rows, chances = [], []
-    for kind in setting.model.neighbour_types:
-        inputs = kind.z - 1
+def _input_distributions(point: StatePoint) -> dict[int, _Inputs]:
+    """Return that distribution for each class that occurs, which depends on the inputs' η and μ alone."""
+    masses = point.masses
+    of_input = np.maximum([masses.free + masses.up, masses.conditional, masses.down], 0)
+    rows, probabilities = [], []
+    for spin in point.model.neighbour_types:
+        inputs = spin.z - 1
         down, etas = np.triu_indices(inputs + 1)
         counts = np.column_stack([inputs - etas, etas - down, down])
         multinomial = np.exp(gammaln(inputs + 1) + (xlogy(counts, of_input) - gammaln(counts + 1)).sum(axis=1))
-        to_hold, to_block = (fewest_to_block(kind.f, inputs, parent_up) for parent_up in (False, True))
-        free = setting.p * (etas < to_hold) + setting.delta * (down < to_block)
-        held = setting.p * ((to_hold <= etas) & (etas < to_block))
-        rows.append(np.column_stack([counts[:, :2], np.full(len(counts), kind.f)]))
-        chances.append(float(kind.fraction) * multinomial * np.array([free, held]))
+        for_eta, for_mu = (fewest_to_block(spin.f, inputs, parent_up) for parent_up in (False, True))
+        free = point.p * (etas < for_eta) + point.delta * (down < for_mu)
+        conditional = point.p * ((for_eta <= etas) & (etas < for_mu))
+        rows.append(np.column_stack([counts[:, :2], np.full(len(counts), spin.f)]))
+        probabilities.append(float(spin.fraction) * multinomial * np.array([free, conditional]))
     all_rows = np.concatenate(rows)
     return {
-        number: _Inputs(all_rows[chance > 0], chance[chance > 0].cumsum() / chance.sum())
-        for number, chance in enumerate(np.concatenate(chances, axis=1))
-        if chance.any()
+        number: _Inputs(all_rows[probability > 0], probability[probability > 0].cumsum() / probability.sum())
+        for number, probability in enumerate(np.concatenate(probabilities, axis=1))
+        if probability.any()
     }
 
 
-class Population:
+class FrozenBoundaryPopulation:
     """The members of both classes, as `members[class, member, column]`. They start from the lowest possible S."""
 
-    def __init__(self, setting: StatePoint, rng: np.random.Generator) -> None:
-        self._x, self._rng, masses = float(setting.x_solved), rng, setting.masses
-        self._inputs = _input_distributions(setting)
+    def __init__(self, point: StatePoint, rng: np.random.Generator) -> None:
+        self._x, self._rng, masses = float(point.x_solved), rng, point.masses
+        self._inputs = _input_distributions(point)
         self._classes = list(self._inputs)
-        self._masses = np.array([masses.free, masses.held])[self._classes]
+        self._masses = np.array([masses.free, masses.conditional])[self._classes]
         self._up_fraction = masses.up / (masses.free + masses.up) if masses.up > 0 else 0.0
-        self._blocks = min(_MOST_BLOCKS, max(4, setting.model.max_degree))
+        self._blocks = min(_MOST_BLOCKS, max(4, point.model.max_degree))
         self.members = np.full((2, 1, 5), self._x / (1 + self._x))
 
     @property
@@ -99,9 +99,9 @@ class Population:
         """Repeat the members until each class has about `size` of them, or as many as the degrees make affordable."""
         steps = 1.0
         for number in self._classes:
-            free, held, needed = self._draw_inputs(number, _SMALLEST).T
-            band = np.clip(np.minimum(needed, free + held - needed), 0, None) + 2
-            steps = max(steps, np.mean((free + held) * band))
+            free, conditional, needed = self._draw_inputs(number, _SMALLEST).T
+            band = np.clip(np.minimum(needed, free + conditional - needed), 0, None) + 2
+            steps = max(steps, np.mean((free + conditional) * band))
         size = max(_SMALLEST, min(size, int(_MOST_STEPS / steps)))
         self.members = self.members.take(np.arange(size - size % self._blocks), axis=1, mode="wrap")
         if not self.members[self._classes, :, _SMALL_GAP].any():  # It died out, which a larger population may avoid.
@@ -111,7 +111,7 @@ class Population:
         """Start the iteration of σ again, from 0."""
         self.members[:, :, _SIGMAS] = 0
 
-    def run(self, sweeps: int) -> History:
+    def run(self, sweeps: int) -> GapHistory:
         """Renew every member so many times, and measure after each sweep."""
         block, measured = self.members.shape[1] // self._blocks, []
         for _ in range(sweeps):
@@ -122,10 +122,10 @@ class Population:
             gap = self._masses @ np.maximum(S - members[:, :, _SIGMA], 0).mean(axis=1)
             low, high = members[:, :, _SIGMA_LOW] / S, members[:, :, _SIGMA_HIGH] / S
             measured.append((rate, gap, 1 - low.mean(axis=1).min(), 1 - high.mean(axis=1).min(), np.log(high).mean()))
-        return History(*np.array(measured).T)
+        return GapHistory(*np.array(measured).T)
 
     def _draw_inputs(self, number: int, count: int) -> np.ndarray:
-        """For `count` new messages of a class: their free inputs, their held ones, and how many of those must be up."""
+        """Draw for each new message its free and its conditional inputs, and how many must come up."""
         rows, cumulative = self._inputs[number]
         systematic = (np.arange(count) + self._rng.random()) / count
         drawn = rows[np.minimum(np.searchsorted(cumulative, systematic), len(rows) - 1)]
@@ -180,12 +180,12 @@ def _thresholds(members: np.ndarray, inputs: np.ndarray, key: np.uint64) -> tupl
                 lacking[k, column] = 1.0 if k == needed and column != _SMALL_GAP else 0.0
         for done in range(count):
             picks += 1
-            number, member = _FREE if done < free else _HELD, np.int64(below(bits(key, picks), members.shape[1]))
+            number, member = FREE if done < free else CONDITIONAL, np.int64(below(bits(key, picks), members.shape[1]))
             S, small_gap = members[number, member, _S], members[number, member, _SMALL_GAP]
             # Outside this band k is either not yet possible, or more than the remaining inputs can make up for.
             band = range(max(1, needed - done - 1), min(needed, count - done) + 1)
 
-            # The change of t_f is the sum over the inputs of their gap, times the chance that the others lack one.
+            # The change of t_f is the sum over the inputs of their gap, times the probability that the others lack one.
             for k in band:
                 earlier = add_to_exact(lacking[k, _SMALL_GAP], lacking[k + 1, _SMALL_GAP], S)
                 lacking[k, _SMALL_GAP] = earlier + small_gap * lacking[k, _S]

@@ -1,11 +1,11 @@
-"""Gauss rules: m nodes with positive weights that have the first 2m moments of a law.
+"""Gaussian quadrature: m nodes with positive weights that have the first 2m moments of a distribution.
 
-The nodes go where the weight is, so a law that is nearly a few atoms needs only a few. The moments give the
-recurrence π_{k+1} = (y − α_k)·π_k − β_k·π_{k−1} of the law's orthogonal polynomials, by the modified Chebyshev
-algorithm. The nodes are the eigenvalues of its Jacobi matrix (Golub and Welsch). Here y is twice the position.
+The nodes go where the weight is, so a distribution that is nearly a few atoms needs only a few. The moments give the
+recurrence π_{k+1} = (y − α_k)·π_k − β_k·π_{k−1} of its orthogonal polynomials, by the modified Chebyshev algorithm. The
+nodes are the eigenvalues of the Jacobi matrix (Golub and Welsch). Here y is twice the position.
 
-For a function with a pole at y, the rule with m nodes errs by about ∫π_m²/|π_m(y)|². The largest value of that
-on the edge of the strip is the error that a rule is chosen by.
+For a function with a pole at y, the rule with m nodes errs by about ∫π_m²/|π_m(y)|². A rule is chosen by the largest
+value of that on the edge of the strip.
 """
 
 import math
@@ -13,49 +13,54 @@ from dataclasses import dataclass
 
 import gmpy2
 import numpy as np
+from scipy.linalg import eigh_tridiagonal
 
-from cavity.ensemble.arithmetic import Number, has_many_digits, kernel_for, log
-from cavity.ensemble.spectral.axis import Axis
+from cavity.ensemble.arithmetic import Scalar, has_many_digits, kernel_for, log
+from cavity.ensemble.spectral.chebyshev import Axis
 from famsym.running.jit import kernel
 
 _MARGIN = 0.02  # by which rounding may push a node off the axis, in log(S + x/2)
-_FULL = 1e6  # Moments that need such a filling come from an iteration that has diverged.
+_FILLING_STEP = 10  # The filling starts two such factors below the shortfall, and grows by one at each attempt.
+_MAX_FILLING = 1e6  # Moments that need such a filling come from an iteration that has diverged.
 
 
 @dataclass(frozen=True)
-class Rule:
+class GaussRule:
+    """The nodes of a quadrature rule, as positions and as values of S, with weights that add up to 1."""
+
     positions: np.ndarray
     S: np.ndarray
     weights: np.ndarray
-    """They add up to 1."""
 
 
-class Rules:
-    """The Gauss rules of the law with these Chebyshev moments, as far as `tolerance` needs them.
+class GaussQuadrature:
+    """The Gauss rules of the distribution with these Chebyshev moments, as far as `tolerance` needs them.
 
-    The moments from a Newton step, or with rounding in them, need not belong to a positive law, and the recurrence
-    then breaks off. So Chebyshev's law, which fills the axis, is added until it goes on. A rule of negative weights
-    takes that filling away again.
+    The moments from a Newton step, or with rounding in them, need not belong to a positive distribution, and the
+    recurrence then breaks off. So a multiple of the arcsine distribution, which fills the axis, is added until it goes
+    on. Nodes with negative weights take that filling away again.
     """
 
-    def __init__(self, moments: np.ndarray, axis: Axis, tolerance: Number, epsilon: Number) -> None:
+    def __init__(self, moments: np.ndarray, axis: Axis, tolerance: Scalar, epsilon: Scalar) -> None:
         self._axis, self._tolerance, self._epsilon = axis, tolerance, epsilon
         self._alpha, self._beta = np.zeros((2, len(moments) // 2), moments.dtype)
-        self._made: dict[int, Rule] = {}
+        self._made: dict[int, GaussRule] = {}
         self._filling = 0
         self.steps = 0
         """Of the recurrences that were run, as a measure of the work."""
-        while (error := self._recur(moments)) > tolerance and self._filling < _FULL:
+        while (error := self._recur(moments)) > tolerance and self._filling < _MAX_FILLING:
             shortfall = min(error, self._beta[: self.most + 1].prod())  # ∫π_m², where the recurrence broke off
-            self._filling = type(epsilon)(max(10 * self._filling, 10 * epsilon, shortfall / 100))
+            self._filling = type(epsilon)(
+                max(_FILLING_STEP * max(self._filling, epsilon), shortfall / _FILLING_STEP**2)
+            )
         self.error = error + (self._filling if self._filling <= tolerance else 0)
         """What no number of nodes makes up for. It is about `tolerance` at most."""
 
-    def _recur(self, moments: np.ndarray) -> Number:
+    def _recur(self, moments: np.ndarray) -> Scalar:
         """Find the recurrence. If it breaks off, return the error of its last rule."""
         moments = moments / moments[0]
         if self._filling:
-            moments[1:] /= 1 + self._filling  # Chebyshev's law has no moment but its total.
+            moments[1:] /= 1 + self._filling  # The arcsine distribution has no moment but its total.
         edge = 2 + 4 * _MARGIN / max(1.0, float(self._axis.length))
         self.most = kernel_for(_recurrence, moments)(moments, edge, self._epsilon, self._alpha, self._beta)
         self.steps += self.most * len(moments)
@@ -67,18 +72,18 @@ class Rules:
         return 0 if self.out_of_moments else gmpy2.exp(self._log_errors[-1])
 
     def nodes_for(self, log_tolerance: float) -> int:
+        """Return the fewest nodes that meet this tolerance, or else the most that there are."""
         return min(self.most, 1 + sum(error > log_tolerance for error in self._log_errors))
 
-    def rule(self, nodes: int) -> Rule:
-        """The nodes that take a filling away come after these."""
+    def rule(self, nodes: int) -> GaussRule:
+        """Return the rule with so many nodes, followed by any that take a filling away."""
         if nodes not in self._made:
-            y, weights = self._alpha[:nodes].copy(), np.zeros(nodes, self._alpha.dtype)
-            kernel_for(_diagonalize, y)(y, self._beta, self._epsilon, weights)
+            y, weights = _golub_welsch(self._alpha[:nodes], self._beta[:nodes], self._epsilon)
             positions = y / 2
             if self._filling > self._tolerance:
                 positions = np.concatenate([positions, _chebyshev_zeros(nodes, has_many_digits(positions))])
                 weights = np.concatenate([weights * (1 + self._filling), np.full(nodes, -self._filling / nodes)])
-            self._made[nodes] = Rule(positions, self._axis.S(positions), weights)
+            self._made[nodes] = GaussRule(positions, self._axis.S(positions), weights)
         return self._made[nodes]
 
 
@@ -117,7 +122,7 @@ def _recurrence(moments: np.ndarray, edge: float, epsilon: float, alpha: np.ndar
 
 @kernel
 def _log_errors(alpha: np.ndarray, log_beta: np.ndarray, poles: np.ndarray) -> np.ndarray:
-    """Of the rules with 1, 2, … nodes. Floats are enough for an estimate."""
+    """Return the logarithms of the errors of the rules with 1, 2, … nodes. Floats are enough for an estimate."""
     errors = np.full(len(log_beta) - 1, -math.inf)
     for y in poles:
         ratio, error = y - alpha[0], 0.0  # ratio is π_m/π_{m−1}
@@ -128,30 +133,39 @@ def _log_errors(alpha: np.ndarray, log_beta: np.ndarray, poles: np.ndarray) -> n
     return errors
 
 
-@kernel
-def _diagonalize(diagonal: np.ndarray, beta: np.ndarray, epsilon: float, weights: np.ndarray) -> None:
-    """Turn `diagonal` into the eigenvalues of the Jacobi matrix, and fill `weights`, by QL steps with shifts.
+def _golub_welsch(alpha: np.ndarray, beta: np.ndarray, epsilon: Scalar) -> tuple[np.ndarray, np.ndarray]:
+    """Return the eigenvalues of the Jacobi matrix, and the squares of the first entries of its eigenvectors."""
+    if has_many_digits(alpha):
+        nodes, weights = alpha.copy(), np.zeros(len(alpha), object)
+        _implicit_ql(nodes, beta, epsilon, weights)
+        return nodes, weights
+    nodes, vectors = eigh_tridiagonal(alpha, np.sqrt(beta[1:]), check_finite=False, lapack_driver="stev")
+    return nodes, vectors[0] ** 2
 
-    LAPACK does this for floats only. A weight is the square of the first entry of an eigenvector.
+
+def _implicit_ql(diagonal: np.ndarray, beta: np.ndarray, epsilon: float, weights: np.ndarray) -> None:
+    """Turn `diagonal` into the eigenvalues and fill `weights`, by the implicit QL algorithm with shifts.
+
+    This is for many digits, which LAPACK does not have. Only the first entries of the eigenvectors are tracked.
     """
     size = len(diagonal)
     off, first = np.zeros(size, diagonal.dtype), np.zeros(size, diagonal.dtype)
     first[0] = beta[0]
     for i in range(size - 1):
-        off[i] = math.sqrt(beta[i + 1])
+        off[i] = gmpy2.sqrt(beta[i + 1])
     for top in range(size):
         while abs(off[top]) > epsilon:
             end = top + 1
             while abs(off[end]) > epsilon:
                 end += 1
             half_gap = (diagonal[top + 1] - diagonal[top]) / (2 * off[top])
-            root = math.sqrt(half_gap * half_gap + 1)
+            root = gmpy2.sqrt(half_gap * half_gap + 1)
             shift = diagonal[top] - off[top] / (half_gap + root if half_gap > 0 else half_gap - root)
             # Rotations chase the bulge that the shift makes, from the end of the block to its top.
             pivot, sine, cosine, moved = diagonal[end] - shift, beta[0], beta[0], 0 * shift
             for i in range(end - 1, top - 1, -1):
                 bulge, coupling = sine * off[i], cosine * off[i]
-                off[i + 1] = math.sqrt(bulge * bulge + pivot * pivot)
+                off[i + 1] = gmpy2.sqrt(bulge * bulge + pivot * pivot)
                 sine, cosine = bulge / off[i + 1], pivot / off[i + 1]
                 lower = diagonal[i + 1] - moved
                 mixed = (diagonal[i] - lower) * sine + 2 * cosine * coupling

@@ -1,11 +1,11 @@
-"""The tuples of inputs of a spin, with their weights.
+"""Product quadrature over the inputs of a spin: tuples of Gauss nodes, with their weights.
 
-A blocked input only changes the type of the spin: a down leg lowers z, and an up leg lowers both z and f. So
-every model, plain or mixed, is a mixture of cells, each with a number of `movers` (inputs that are free or held)
-of which `needed` must help. Inside a cell the movers run over the multisets of the nodes of a Gauss rule.
+A blocked input only changes the type of the spin: one that is blocked down lowers z, and one that is blocked up lowers
+both z and f. So every model, regular or mixed, is a mixture of reduced spins, whose inputs are all free or
+conditionally blocked. The formulas are symmetric, so those inputs run over the multisets of the nodes of a Gauss rule.
 
-A rare cell takes a rule with few nodes, and multisets that are too rare are left out. That is what keeps z = 40
-within reach.
+A rare reduced spin takes a rule with few nodes, and multisets that are too rare are left out. That keeps z = 40 within
+reach.
 """
 
 import math
@@ -16,139 +16,157 @@ from functools import cached_property
 
 import numpy as np
 
-from cavity.ensemble.arithmetic import Number, has_many_digits, kernel_for, log
-from cavity.ensemble.spectral.gauss import Rules
-from cavity.ensemble.state_point import StatePoint
+from cavity.ensemble.arithmetic import Scalar, has_many_digits, kernel_for, log
+from cavity.ensemble.spectral.gauss import GaussQuadrature
+from cavity.ensemble.state_point import FREE, StatePoint
 from famsym.codegen.scalar import add_to_exact, add_to_tail
 from famsym.model import SpinType
 from famsym.running.jit import kernel
 
-_CROWD = 300  # About so many multisets lie just below any threshold of weight.
-_FEW = 400
+_MULTISETS_NEAR_CUTOFF = 300  # About so many multisets lie just below any threshold of weight.
+_FEW_MULTISETS = 400  # Listing so many in floats takes less time than making a coarser rule.
 
 
 @dataclass(frozen=True)
-class Cell:
-    movers: int
+class ReducedSpin:
+    """A spin without its blocked inputs: it has `unblocked` inputs, of which `needed` must be able to come up."""
+
+    unblocked: int
     needed: int
-    chance: Number
+    probability: Scalar
 
     @cached_property
-    def log_stake(self) -> float:
-        """Of the factor by which the error of a Gauss rule enters a sum."""
-        return float(log(self.chance * max(1, self.movers)))
+    def log_error_factor(self) -> float:
+        """The logarithm of the factor with which the error of a Gauss rule enters a sum."""
+        return float(log(self.probability * max(1, self.unblocked)))
 
 
-def cells(setting: StatePoint, types: Iterable[SpinType], apart: int, may_lack: int) -> list[Cell]:
-    """For spins of these types, with `apart` neighbours left out, of which `may_lack` can make up for a helper.
+def reduced_spins(point: StatePoint, types: Iterable[SpinType], apart: int, may_lack: int) -> list[ReducedSpin]:
+    """List the reduced spins of these types, when `apart` neighbours are left out.
 
-    A spin that lacks more is blocked up, and is in no cell.
+    `may_lack` of those neighbours can count towards f. A spin that lacks more is blocked up, and is not listed.
     """
-    masses = setting.masses
-    moving = masses.free + masses.held
-    chances: dict[tuple[int, int], Number] = defaultdict(int)
-    for kind in types:
-        inputs, fraction = kind.z - apart, setting.arithmetic.number(kind.fraction)
+    masses = point.masses
+    unblocked_mass = masses.free + masses.conditional
+    probabilities: dict[tuple[int, int], Scalar] = defaultdict(int)
+    for spin in types:
+        inputs, fraction = spin.z - apart, point.arithmetic.number(spin.fraction)
         for ups in range(inputs + 1):
-            needed, others = max(0, kind.f - ups), inputs - ups
+            needed, others = max(0, spin.f - ups), inputs - ups
             of_ups = fraction * math.comb(inputs, ups) * masses.up**ups
             if needed == 0:  # The other inputs do not matter.
-                chances[0, 0] += of_ups * (moving + masses.down) ** others
+                probabilities[0, 0] += of_ups * (unblocked_mass + masses.down) ** others
                 continue
-            for movers in range(max(0, needed - may_lack), others + 1):
-                of_others = math.comb(others, movers) * moving**movers * masses.down ** (others - movers)
-                chances[movers, needed] += of_ups * of_others
-    return [Cell(movers, needed, chance) for (movers, needed), chance in chances.items() if chance > 0]
+            for unblocked in range(max(0, needed - may_lack), others + 1):
+                of_others = (
+                    math.comb(others, unblocked) * unblocked_mass**unblocked * masses.down ** (others - unblocked)
+                )
+                probabilities[unblocked, needed] += of_ups * of_others
+    return [
+        ReducedSpin(unblocked, needed, probability)
+        for (unblocked, needed), probability in probabilities.items()
+        if probability > 0
+    ]
 
 
 @dataclass(frozen=True)
-class Kind:
-    """Movers that share a law of S.
+class InputGroup:
+    """The classes of unblocked inputs that have one distribution of S between them, and their probability.
 
-    In equilibrium all do, since Pr[η = 0 | S] = S. After a quench the free and the held ones have a law each.
+    In equilibrium there is one group, since Pr[η = 0 | S] = S. After a quench, each of the two classes is a group.
     """
 
     classes: tuple[int, ...]
-    """0 for free, and 1 for held."""
-    mass: Number
+    mass: Scalar
 
-    def helped(self, S: np.ndarray) -> np.ndarray:
-        """Pr[η = 0 | S]: the chance that such an input helps in the initial condition."""
-        return S if len(self.classes) == 2 else 0 * S + (self.classes == (0,))
+    def eta_zero_probability(self, S: np.ndarray) -> np.ndarray:
+        """Return Pr[η = 0 | S], the probability that an input can come up in the initial condition."""
+        return S if len(self.classes) == 2 else 0 * S + (self.classes == (FREE,))
 
 
 @dataclass(frozen=True)
-class Counts:
-    """The chances of exactly `needed` − 2 helpers, of exactly `needed` − 1, and of `needed` or more."""
+class ThresholdProbabilities:
+    """The probabilities that exactly f − 2, exactly f − 1, and at least f inputs can come up."""
 
-    fewer: np.ndarray
+    w_lower: np.ndarray
     e: np.ndarray
     t: np.ndarray
 
-    def with_one_more(self, helps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """e and t, on the axes of `helps` and then that of the tuples."""
-        helps = helps[..., None]
-        return add_to_exact(self.e, self.fewer, helps), add_to_tail(self.t, self.e, helps)
+    def with_one_more(self, S_values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return e and t with one more input, on the axes of `S_values` and then of the tuples."""
+        S_values = S_values[..., None]
+        return add_to_exact(self.e, self.w_lower, S_values), add_to_tail(self.t, self.e, S_values)
 
 
 @dataclass(frozen=True)
-class Tuples:
-    """A batch of tuples. `now` counts helpers by their S, and `initial` by their η."""
+class InputTuples:
+    """A batch of tuples of inputs. `dynamics` counts them by their S, and `initial` by their η."""
 
     weight: np.ndarray
-    now: Counts
-    initial: Counts
+    dynamics: ThresholdProbabilities
+    initial: ThresholdProbabilities
 
 
 @dataclass(frozen=True)
 class _Nodes:
-    """The rules of all kinds, side by side, with the lightest node first."""
+    """The rules of all groups, side by side, with the lightest node first."""
 
     weights: np.ndarray
-    helps: np.ndarray
+    S_values: np.ndarray
     """A row of S, and after a quench a row of Pr[η = 0]."""
 
-    def multisets(self, movers: int) -> int:
-        return math.comb(movers + len(self.weights) - 1, movers)
+    def multisets(self, unblocked: int) -> int:
+        """Return the number of multisets of nodes for so many inputs."""
+        return math.comb(unblocked + len(self.weights) - 1, unblocked)
 
 
-class Inputs:
-    """The law of one mover, as the Gauss rules of each kind."""
+class InputDistribution:
+    """The distribution of one unblocked input, as the Gaussian quadrature of each group."""
 
-    def __init__(self, kinds: Sequence[Kind], rules: Sequence[Rules]) -> None:
-        self._kinds, self.rules = kinds, rules
-        moving = sum(kind.mass for kind in kinds)
-        self._shares = [kind.mass / moving for kind in kinds]
-        self._log_shares = [float(log(share)) for share in self._shares]
-        self._rows = 1 if len(kinds[0].classes) == 2 else 2
+    def __init__(self, groups: Sequence[InputGroup], rules: Sequence[GaussQuadrature]) -> None:
+        self._groups, self.rules = groups, rules
+        unblocked_mass = sum(group.mass for group in groups)
+        self._fractions = [group.mass / unblocked_mass for group in groups]
+        self._log_fractions = [float(log(fraction)) for fraction in self._fractions]
+        self._rows = 1 if len(groups[0].classes) == 2 else 2
         self._made: dict[tuple[int, ...], _Nodes] = {}
         self.most_nodes = 1
-        """Of any rule used so far."""
+        """The size of the largest rule that has been used."""
 
-    def tuples(self, cells: Sequence[Cell], tolerance: Number, batch: int) -> Iterator[Tuples]:
-        """Sums over them are right to about `tolerance`, for a function of order 1. A batch overwrites the last."""
-        allowed = tolerance / len(cells) if cells else tolerance
-        cells = [cell for cell in cells if cell.chance > allowed]
+    def tuples(self, spins: Sequence[ReducedSpin], tolerance: Scalar, batch: int) -> Iterator[InputTuples]:
+        """Yield the tuples in batches, each of which overwrites the last.
+
+        The weighted sum of a function of order 1 over all of them is right to about `tolerance`.
+        """
+        allowed = tolerance / len(spins) if spins else tolerance
+        spins = [reduced for reduced in spins if reduced.probability > allowed]
         log_allowed, dtype = float(log(allowed)), np.asarray(tolerance).dtype
         weight, counts = np.empty(batch, dtype), np.empty((self._rows, 3, batch), dtype)
 
-        def first(count: int) -> Tuples:
-            rows = [Counts(*row) for row in counts[:, :, :count]]
-            return Tuples(weight[:count], now=rows[0], initial=rows[-1])
+        def first(count: int) -> InputTuples:
+            rows = [ThresholdProbabilities(*row) for row in counts[:, :, :count]]
+            return InputTuples(weight[:count], dynamics=rows[0], initial=rows[-1])
 
         filled, list_multisets = 0, kernel_for(_list_multisets, weight)
-        finest = self._nodes(log_allowed - max((cell.log_stake for cell in cells), default=0))
-        # A rule of its own takes longer to make than a few floats take to list.
-        few = 0 if has_many_digits(weight) else _FEW
-        for cell in cells:
-            nodes, multisets = finest, finest.multisets(cell.movers)
+        finest = self._nodes(log_allowed - max((reduced.log_error_factor for reduced in spins), default=0))
+        few = 0 if has_many_digits(weight) else _FEW_MULTISETS
+        for reduced in spins:
+            nodes, multisets = finest, finest.multisets(reduced.unblocked)
             if multisets > few:
-                nodes = self._nodes(log_allowed - cell.log_stake)
-            lightest = allowed / min(multisets, _CROWD)
-            chosen = np.zeros(cell.movers + 1, np.int64)
+                nodes = self._nodes(log_allowed - reduced.log_error_factor)
+            cutoff = allowed / min(multisets, _MULTISETS_NEAR_CUTOFF)
+            chosen = np.zeros(reduced.unblocked + 1, np.int64)
             while True:
                 filled = list_multisets(
-                    nodes.weights, nodes.helps, cell.needed, cell.chance, lightest, chosen, weight, counts, filled
+                    nodes.weights,
+                    nodes.S_values,
+                    reduced.needed,
+                    reduced.probability,
+                    cutoff,
+                    chosen,
+                    weight,
+                    counts,
+                    filled,
                 )
                 if filled <= batch:
                     break
@@ -158,55 +176,67 @@ class Inputs:
             yield first(filled)
 
     def _nodes(self, log_tolerance: float) -> _Nodes:
-        sizes = tuple(r.nodes_for(log_tolerance - share) for r, share in zip(self.rules, self._log_shares, strict=True))
+        sizes = tuple(
+            r.nodes_for(log_tolerance - fraction) for r, fraction in zip(self.rules, self._log_fractions, strict=True)
+        )
         if sizes not in self._made:
             self.most_nodes = max(self.most_nodes, *sizes)
-            rules = [of_kind.rule(size) for of_kind, size in zip(self.rules, sizes, strict=True)]
-            weights = np.concatenate([share * rule.weights for share, rule in zip(self._shares, rules, strict=True)])
-            helps = [np.concatenate([rule.S for rule in rules])]
+            rules = [of_group.rule(size) for of_group, size in zip(self.rules, sizes, strict=True)]
+            weights = np.concatenate(
+                [fraction * rule.weights for fraction, rule in zip(self._fractions, rules, strict=True)]
+            )
+            S_values = [np.concatenate([rule.S for rule in rules])]
             if self._rows == 2:
-                helps.append(np.concatenate([k.helped(rule.S) for k, rule in zip(self._kinds, rules, strict=True)]))
-            order = abs(weights).argsort(kind="stable")
-            self._made[sizes] = _Nodes(weights[order], np.array([row[order] for row in helps]))
+                S_values.append(
+                    np.concatenate(
+                        [k.eta_zero_probability(rule.S) for k, rule in zip(self._groups, rules, strict=True)]
+                    )
+                )
+            order = abs(weights).argsort(group="stable")
+            self._made[sizes] = _Nodes(weights[order], np.array([row[order] for row in S_values]))
         return self._made[sizes]
 
 
 @kernel
 def _list_multisets(
     weights: np.ndarray,
-    helps: np.ndarray,
+    S_values: np.ndarray,
     needed: int,
-    chance: float,
-    lightest: float,
+    probability: float,
+    cutoff: float,
     chosen: np.ndarray,
     weight: np.ndarray,
     counts: np.ndarray,
     filled: int,
 ) -> int:
-    """Append the multisets of one cell to `weight` and `counts`, and return how many those then hold.
+    """Append the multisets of one reduced spin to `weight` and `counts`, and return how many those then hold.
 
-    `chosen` has the nodes of the movers, in rising order, and a spare place. It turns like an odometer. If room
-    runs out, the result is one more than there is room for, and a call with the same `chosen` goes on from there.
+    This is a depth-first search that prunes weights below `cutoff`, and runs the Poisson-binomial recursion on the way
+    down. `chosen` has the nodes of the inputs in rising order, and a spare place. If the arrays fill up, the result is
+    one more than their capacity, and a call with the same `chosen` goes on from there.
     """
-    movers, nodes, rows = len(chosen) - 1, len(weights), len(helps)
-    # onward[n, j] bounds the chance that n movers all take node j or a later one.
-    onward = np.ones((movers + 1, nodes), weights.dtype)
-    later = 0 * chance
+    unblocked, nodes, rows = len(chosen) - 1, len(weights), len(S_values)
+    # onward[n, j] bounds the probability that n unblocked inputs all take node j or a later one.
+    onward = np.ones((unblocked + 1, nodes), weights.dtype)
+    later = 0 * probability
     for j in range(nodes - 1, -1, -1):
         later += abs(weights[j])
-        for n in range(movers):
+        for n in range(unblocked):
             onward[n + 1, j] = onward[n, j] * later
-    # After d movers: their weight, how many share the last node, and the chances of exactly j − 2 helpers.
-    so_far, run = np.zeros(movers + 1, weights.dtype), np.zeros(movers + 1, np.int64)
-    exact, tail = np.zeros((movers + 1, rows, needed + 3), weights.dtype), np.zeros((movers + 1, rows), weights.dtype)
-    so_far[0] = chance
+    # After d inputs: their weight, how many have the last node, and in exact[..., j] the probability of exactly j − 2.
+    so_far, run = np.zeros(unblocked + 1, weights.dtype), np.zeros(unblocked + 1, np.int64)
+    exact, tail = (
+        np.zeros((unblocked + 1, rows, needed + 3), weights.dtype),
+        np.zeros((unblocked + 1, rows), weights.dtype),
+    )
+    so_far[0] = probability
     for row in range(rows):
         exact[0, row, 2], tail[0, row] = 1, 1 if needed == 0 else 0
 
     d = 0
     while d >= 0:
         j = chosen[d]
-        if d == movers:
+        if d == unblocked:
             if filled == len(weight):
                 return filled + 1
             weight[filled] = so_far[d]
@@ -219,19 +249,19 @@ def _list_multisets(
             d -= 1
         else:
             run[d + 1] = run[d] + 1 if d and j == chosen[d - 1] else 1
-            so_far[d + 1] = so_far[d] * weights[j] * (movers - d) / run[d + 1]
-            left = movers - d - 1
-            if abs(so_far[d + 1]) * onward[left, j] > lightest:
+            so_far[d + 1] = so_far[d] * weights[j] * (unblocked - d) / run[d + 1]
+            left = unblocked - d - 1
+            if abs(so_far[d + 1]) * onward[left, j] > cutoff:
                 for row in range(rows):
-                    S = helps[row, j]
+                    S = S_values[row, j]
                     tail[d + 1, row] = add_to_tail(tail[d, row], exact[d, row, needed + 1], S)
-                    # Only those counts matter that the movers left can still raise to needed − 2.
+                    # Only those counts matter that the unblocked inputs left can still raise to needed − 2.
                     for i in range(max(2, needed - left), min(needed + 1, d + 3) + 1):
                         exact[d + 1, row, i] = add_to_exact(exact[d, row, i], exact[d, row, i - 1], S)
                 d += 1
                 continue
         if d >= 0:
             following = chosen[d] + 1
-            for place in range(d, movers):
+            for place in range(d, unblocked):
                 chosen[place] = following
     return filled

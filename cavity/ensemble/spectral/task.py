@@ -1,18 +1,22 @@
-"""One point of `solve` by the noise-free method."""
+"""One state point of `solve` by the spectral solver: to the default accuracy, or to any number of digits."""
 
 import math
 from dataclasses import dataclass, replace
 
-from cavity.ensemble.found import Found, doubts, estimate
-from cavity.ensemble.population.task import PopulationTask
-from cavity.ensemble.spectral import digits, refinement
-from cavity.ensemble.spectral.equations import Budget, OutOfReach
-from cavity.ensemble.spectral.refinement import Aim, Solved
+import gmpy2
+
+from cavity.ensemble.population.run import PopulationTask
+from cavity.ensemble.result import PointSolution, estimate, stability_warnings
+from cavity.ensemble.spectral import refinement
+from cavity.ensemble.spectral.equations import CavityMap, NotConverged, WorkBudget
+from cavity.ensemble.spectral.newton import NewtonSolver
+from cavity.ensemble.spectral.refinement import SpectralSolution, TargetAccuracy
 from cavity.ensemble.state_point import StatePoint
 from famsym.errors import InputError
 from famsym.results.serialization import Json
 
 MAX_DEGREE = 100
+"""Beyond this degree, even the coarsest level uses up the work allowed."""
 SECONDS = 40
 """The work allowed for a point, unless many digits are asked for."""
 MAX_DIGITS = 250
@@ -20,83 +24,145 @@ MAX_SECONDS_FOR_DIGITS = 1800
 _DIGITS_OF_FLOATS = 10
 """Floats nearly always give so many. They get the usual work, and the cost of many digits does not apply."""
 _SECONDS_FOR_RESPONSES = 10
+"""χ_SG and c_V get many digits only if that adds less work than this."""
 _WORSE_THAN_A_POPULATION = 1e-4
+"""The default population gives 1 − q to about this error, relative to the fraction of free spins."""
+
+# The estimate of the cost of many digits. It decides only what is refused, and how the progress bar moves.
+_PROBE_TOLERANCES, _PROBE_MOMENTS = (1e-4, 1e-6), 100  # A rough fixed point, and one iteration to fill in its moments.
+_EXTRA_DIGITS = 3  # The last level is finer than the target, by its safety factor and its step.
+_STEEPENING = 1.15  # The power with which the tuples grow is itself larger at many digits than between the probes.
+_SECONDS_PER_ELIMINATION = 1e-5  # times the cube of the size, for the inverses of the linear systems
+_PROBES = (6, 12)  # the digits at which floats measure the work
+_PASSES = 8  # over the tuples, for each 12 digits: iterations and averages, those of the coarser levels included
+_POSITIVE = ("q", "one_minus_q", "s", "Sigma", "chi_sg")
 
 
-def require_degrees(setting: StatePoint) -> None:
-    if (degree := setting.model.max_degree) > MAX_DEGREE:
+def require_degrees(point: StatePoint) -> None:
+    """Refuse a model whose degrees are too large for the spectral solver."""
+    if (degree := point.model.max_degree) > MAX_DEGREE:
         raise InputError(f"solve takes degrees up to {MAX_DEGREE} where spins are blocked, and this model has {degree}")
 
 
 @dataclass(frozen=True)
 class SpectralTask:
-    """`fallback` takes over if the solver does not converge, or gets less far than a population would."""
+    """One point at the default accuracy.
 
-    setting: StatePoint
+    `fallback` takes over if the solver does not converge, or is less accurate than a population would be.
+    """
+
+    point: StatePoint
     fallback: PopulationTask | None = None
 
     @property
     def identifier(self) -> Json:
-        return (self.fallback or self.setting).identifier
+        """The name of this task in a checkpoint."""
+        return (self.fallback or self.point).identifier
 
-    def run(self) -> Found:
+    def run(self) -> PointSolution:
+        """Solve the point, and return its observables with their error bounds."""
         try:
-            solved = refinement.solve(self.setting, Aim(), Budget(SECONDS))
-        except OutOfReach:
+            solved = refinement.solve(self.point, TargetAccuracy(), WorkBudget(SECONDS))
+        except NotConverged:
             if self.fallback:
                 return self.fallback.run()
-            raise InputError(
-                f"{self.setting.where} the spectral solver is out of its depth; use a population"
-            ) from None
-        if self.fallback and solved.errors["one_minus_q"] > _WORSE_THAN_A_POPULATION * self.setting.free:
+            raise InputError(f"{self.point.where} the spectral solver did not converge; use a population") from None
+        if self.fallback and solved.errors["one_minus_q"] > _WORSE_THAN_A_POPULATION * self.point.free:
             return self.fallback.run()
-        return _found(self.setting, solved, None)
+        return _point_solution(self.point, solved, None)
 
 
 @dataclass(frozen=True)
 class DigitsTask:
-    """χ_SG and c_V get the digits too where that is cheap, and otherwise those of `SpectralTask`."""
+    """One point to many digits, which is expected to take so many `seconds`.
 
-    setting: StatePoint
+    χ_SG and c_V get the digits too if `responses` is set, and otherwise the accuracy of a `SpectralTask`.
+    """
+
+    point: StatePoint
     digits: int
     responses: bool
     seconds: float
 
     @property
     def identifier(self) -> Json:
-        return self.setting.identifier
+        """The name of this task in a checkpoint."""
+        return self.point.identifier
 
     @classmethod
-    def planned(cls, setting: StatePoint, count: int) -> "DigitsTask":
-        """Refuses what is out of reach."""
-        if setting.x_solved != setting.x:
-            raise InputError(f"digits need an x of the dynamics of at least {setting.x_solved:g}")
+    def planned(cls, point: StatePoint, count: int) -> "DigitsTask":
+        """Estimate the cost of `count` digits and return the task, or refuse it if it would take too long."""
+        if point.x_solved != point.x:
+            raise InputError(f"digits need an x of the dynamics of at least {point.x_solved:g}")
         try:
-            cost = digits.cost(setting, count)
-        except OutOfReach:
-            raise InputError(f"{setting.where} the quench is too deep for {count} digits") from None
+            cost = _estimate_cost(point, count)
+        except NotConverged:
+            raise InputError(f"{point.where} the quench is too deep for {count} digits") from None
         if cost.without_responses > MAX_SECONDS_FOR_DIGITS and count > _DIGITS_OF_FLOATS:
             raise InputError(
-                f"{count} digits of {setting.model} {setting.where.rstrip(',')} would take about "
+                f"{count} digits of {point.model} {point.where.rstrip(',')} would take about "
                 f"{cost.without_responses / 3600:.2g} hours, and the limit is half an hour; ask for fewer"
             )
         responses = cost.of_responses < _SECONDS_FOR_RESPONSES
-        return cls(setting, count, responses, cost.without_responses + responses * cost.of_responses)
+        return cls(point, count, responses, cost.without_responses + responses * cost.of_responses)
 
-    def run(self) -> Found:
-        budget = Budget(math.inf, self.seconds) if self.digits > _DIGITS_OF_FLOATS else Budget(SECONDS)
+    def run(self) -> PointSolution:
+        """Solve the point, and return its observables with their decimals."""
+        budget = WorkBudget(math.inf, self.seconds) if self.digits > _DIGITS_OF_FLOATS else WorkBudget(SECONDS)
         try:
-            solved = digits.solve(self.setting, self.digits, self.responses, budget)
+            solved = _solve_to_digits(self.point, self.digits, self.responses, budget)
             if not self.responses:
-                rough = refinement.solve(self.setting, Aim(), Budget(SECONDS))
+                rough = refinement.solve(self.point, TargetAccuracy(), WorkBudget(SECONDS))
                 values, errors = rough.values | solved.values, rough.errors | solved.errors
                 solved = replace(solved, values=values, errors=errors, radius=rough.radius)
-        except OutOfReach:
-            raise InputError(f"{self.setting.where} the spectral solver does not converge") from None
-        return _found(self.setting, solved, self.digits)
+        except NotConverged:
+            raise InputError(f"{self.point.where} the spectral solver does not converge") from None
+        return _point_solution(self.point, solved, self.digits)
 
 
-def _found(setting: StatePoint, solved: Solved, digits: int | None) -> Found:
+def _point_solution(point: StatePoint, solved: SpectralSolution, digits: int | None) -> PointSolution:
     observables = {name: estimate(value, solved.errors[name], digits) for name, value in solved.values.items()}
     details = {"nodes": solved.nodes, "spectral_radius": solved.radius}
-    return Found("spectral", observables, details=details, warnings=doubts(setting, observables))
+    return PointSolution("spectral", observables, details=details, warnings=stability_warnings(point, observables))
+
+
+@dataclass(frozen=True)
+class _CostOfDigits:
+    """The expected work, in seconds. That of the responses behind χ_SG and c_V comes on top of the rest."""
+
+    without_responses: float
+    of_responses: float
+
+
+def _estimate_cost(point: StatePoint, digits: int) -> _CostOfDigits:
+    """Extrapolate the work from two cheap probes in floats.
+
+    The tuples of an iteration grow as a power of the digits. The nodes and the iterations grow in proportion to them.
+    """
+    equations = CavityMap(point, WorkBudget(math.inf))
+    newton, tuples = NewtonSolver(equations), []
+    rough, finer = _PROBE_TOLERANCES
+    newton.converge(rough)
+    distribution = equations.image(
+        equations.outgoing(equations.inputs(newton.distribution, finer), finer, _PROBE_MOMENTS)
+    )
+    for probe in _PROBES:
+        inputs = equations.inputs(distribution, 10.0**-probe)
+        tuples.append(1 + sum(len(batch.weight) for batch in equations.message_tuples(inputs, 10.0**-probe, 1, 0)))
+    # Small values take more digits, as they are small beside the terms that they are made of.
+    stretch = (digits + _EXTRA_DIGITS + abs(math.log10(point.x_solved))) / _PROBES[1]
+    power = math.log(tuples[1] / tuples[0]) / math.log(_PROBES[1] / _PROBES[0])
+    count, moments = tuples[1] * stretch ** (_STEEPENING * power), 2 * inputs.most_nodes * stretch
+    groups = len(equations.groups)
+    return _CostOfDigits(
+        _PASSES * stretch * WorkBudget.cost(2 * count, 3 * moments, many_digits=True),
+        2 * WorkBudget.cost(count * moments, 10 + 10 * groups**2, many_digits=True)
+        + _SECONDS_PER_ELIMINATION * (groups * moments) ** 3,
+    )
+
+
+def _solve_to_digits(point: StatePoint, digits: int, responses: bool, budget: WorkBudget) -> SpectralSolution:
+    """Give the positive observables so many significant digits, and the others as many decimals."""
+    error = gmpy2.exp10(-digits) / 4
+    target = TargetAccuracy(absolute=error, relative=error, small=_POSITIVE, responses=responses)
+    return refinement.solve(point, target, budget)

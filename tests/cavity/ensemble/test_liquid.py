@@ -21,26 +21,26 @@ def point(*arguments, **options):
 )
 @pytest.mark.parametrize("method", [None, "population"])
 def test_the_liquid(z, f, p, method):
-    found = point(z, f, p, method=method)
-    q = (1 - 2 * found.p) ** 2
-    expected = {"q": q, "u": 1 - 2 * found.p, "Sigma": 0, "chi_sg": (1 - q) ** 2, "edge_correlation": 0}
-    assert {name: found[name].value for name in expected} == pytest.approx(expected, abs=1e-15)
-    assert (found.method, found.warnings) == ("exact", ())
+    result = point(z, f, p, method=method)
+    q = (1 - 2 * result.p) ** 2
+    expected = {"q": q, "u": 1 - 2 * result.p, "Sigma": 0, "chi_sg": (1 - q) ** 2, "edge_correlation": 0}
+    assert {name: result[name].value for name in expected} == pytest.approx(expected, abs=1e-15)
+    assert (result.method, result.warnings) == ("exact", ())
 
 
 @pytest.mark.parametrize("places", [2, 7, 50])
 def test_a_closed_form_has_all_its_digits_where_terms_cancel(places):
     excess = Fraction(1, 10**places)
-    found = point(4, 2, Fraction(1, 2) + excess)
-    assert (found["q"].value, found["u"].value) == (float(4 * excess**2), float(-2 * excess))
+    result = point(4, 2, Fraction(1, 2) + excess)
+    assert (result["q"].value, result["u"].value) == (float(4 * excess**2), float(-2 * excess))
     quenched = point(4, 2, 0.6, x_dynamics=1 + excess, digits=20)
     assert quenched["q"].value == float((excess / (2 + excess)) ** 2)
 
 
 @pytest.mark.parametrize("f", [1, 2, 3, 4])
 def test_all_frozen(f):
-    found = {name: value.value for name, value in point(4, f, 1).observables.items() if value.value}
-    assert found == {"blocked_down": 1, "q": 1, "u": -1}
+    result = {name: value.value for name, value in point(4, f, 1).observables.items() if value.value}
+    assert result == {"blocked_down": 1, "q": 1, "u": -1}
 
 
 def test_a_quench_cannot_make_a_blocked_set():
@@ -89,14 +89,14 @@ def test_a_quench_is_continuous_with_the_glass(z, f, p_c, x):
     ],
 )
 def test_without_a_stationary_state_nothing_is_exact(z, f, p, x, cause):
-    found = point(z, f, p, x_dynamics=x)
-    assert found.method != "exact" and any(cause in warning for warning in found.warnings)
+    result = point(z, f, p, x_dynamics=x)
+    assert result.method != "exact" and any(cause in warning for warning in result.warnings)
 
 
 @pytest.mark.parametrize(("z", "f", "p", "x"), [(4, 2, 0.8, 0.126), (4, 1, 0.5, 1e-6), (4, 4, 0, 0.06)])
 def test_just_short_of_those_limits_there_is_no_warning(z, f, p, x):
-    found = point(z, f, p, x_dynamics=x)
-    assert (found.method, found.warnings) == ("exact", ())
+    result = point(z, f, p, x_dynamics=x)
+    assert (result.method, result.warnings) == ("exact", ())
 
 
 @pytest.mark.parametrize(("p", "x"), [(0.02, 1), (0.8, 0.1)])

@@ -8,14 +8,14 @@ import pytest
 from scipy import signal
 
 import cavity
-from cavity.ensemble.population import strata
-from cavity.ensemble.population.statistics import time_averages
-from cavity.ensemble.population.task import KINDS
+from cavity.ensemble.population import stratified
+from cavity.ensemble.population.measurements import time_averages
+from cavity.ensemble.population.run import POPULATIONS
 from cavity.ensemble.state_point import StatePoint
 from famsym import Model, units
 
 
-def setting_at(z, f, p):
+def state_point_at(z, f, p):
     return StatePoint.at(Model(z, f), units.one_temperature(Model(z, f), p), None)
 
 
@@ -26,11 +26,11 @@ def setting_at(z, f, p):
 )
 def test_every_observable_against_the_spectral_solver(method, z, f, p, x):
     exact = cavity.solve(z, f, p, x_dynamics=x).points[0]
-    found = cavity.solve(z, f, p, x_dynamics=x, method=method, size=20_000, sweeps=100, jobs=1).points[0]
-    assert set(found.observables) == set(exact.observables)
-    for name, value in found.observables.items():
+    result = cavity.solve(z, f, p, x_dynamics=x, method=method, size=20_000, sweeps=100, jobs=1).points[0]
+    assert set(result.observables) == set(exact.observables)
+    for name, value in result.observables.items():
         assert abs(value.value - exact[name].value) <= 4.5 * value.error
-    assert found["q"].error < 0.02 * found["one_minus_q"].value
+    assert result["q"].error < 0.02 * result["one_minus_q"].value
 
 
 def test_deviations_have_unit_variance():
@@ -50,22 +50,25 @@ def test_the_error_allows_for_autocorrelation():
 
 
 def test_events_too_rare_to_be_drawn_are_in_the_error():
-    exact, found = (cavity.solve(4, 2, "0.9999999", **how)["one_minus_q"] for how in ({}, {"size": 1000}))
-    assert abs(found.value - exact.value) < 3 * found.error
+    exact, result = (cavity.solve(4, 2, "0.9999999", **how)["one_minus_q"] for how in ({}, {"size": 1000}))
+    assert abs(result.value - exact.value) < 3 * result.error
 
 
-def test_the_table_of_classes_is_the_law_of_the_plain_rules():
-    setting, expected = setting_at(5, 3, 0.8), Counter()
+def test_the_table_of_classes_is_the_distribution_of_the_blocking_rules():
+    state_point, expected = state_point_at(5, 3, 0.8), Counter()
     for classes, down in product(product(range(4), repeat=4), (True, False)):
         etas, mus = classes.count(1) + classes.count(3), classes.count(3)
-        sent = ("down" if etas > 2 else "held" if etas == 2 else "free") if down else "up" if mus > 2 else "free"
-        chance = np.prod([setting.masses[k] for k in classes]) * (0.8 if down else 0.2)
-        expected[sent, *map(classes.count, range(4))] += chance
-    for name, mass in zip(("free", "held"), setting.masses, strict=False):
-        (table,) = getattr(strata.tables(setting), name)
-        found = {(name, *row): chance for row, chance in zip(table.counts.tolist(), table.chances, strict=True)}
-        assert found == pytest.approx({key: chance for key, chance in expected.items() if key[0] == name})
-        assert table.chances.sum() == pytest.approx(mass)
+        sent = ("down" if etas > 2 else "conditional" if etas == 2 else "free") if down else "up" if mus > 2 else "free"
+        probability = np.prod([state_point.masses[k] for k in classes]) * (0.8 if down else 0.2)
+        expected[sent, *map(classes.count, range(4))] += probability
+    for name, mass in zip(("free", "conditional"), state_point.masses, strict=False):
+        (table,) = getattr(stratified.tables(state_point), name)
+        result = {
+            (name, *row): probability
+            for row, probability in zip(table.counts.tolist(), table.probabilities, strict=True)
+        }
+        assert result == pytest.approx({key: probability for key, probability in expected.items() if key[0] == name})
+        assert table.probabilities.sum() == pytest.approx(mass)
 
 
 @pytest.mark.parametrize("method", ["population", "unprotected"])
@@ -95,23 +98,23 @@ def test_a_population_resumes_midway_with_the_same_bits(method, tmp_path, monkey
             raise MemoryError
         return measure(self)
 
-    whole, measured, measure = run(), [], KINDS[method].measure
+    whole, measured, measure = run(), [], POPULATIONS[method].measure
     monkeypatch.setattr("famsym.running.run.Stage._time_to_pause", lambda *_: 0)
-    monkeypatch.setattr(KINDS[method], "measure", crash_once)
+    monkeypatch.setattr(POPULATIONS[method], "measure", crash_once)
     with pytest.raises(MemoryError):
         run(checkpoint=tmp_path / "c")
     assert (run(checkpoint=tmp_path / "c"), len(measured)) == (whole, 21)
 
 
-def test_the_law_of_the_magnetization_has_the_right_moments():
-    found = cavity.solve(4, 2, 0.92, size=20_000, sweeps=50).points[0]
-    curve, blocked = found.curves["C"], found["blocked_down"].value + found["blocked_up"].value
+def test_the_distribution_of_the_magnetization_has_the_right_moments():
+    result = cavity.solve(4, 2, 0.92, size=20_000, sweeps=50).points[0]
+    curve, blocked = result.curves["C"], result["blocked_down"].value + result["blocked_up"].value
     masses, m = np.diff([0, *map(float, curve.estimates)]), np.array(curve.grid) - 0.005
     assert masses.sum() == pytest.approx(1 - blocked, rel=1e-3)
-    assert blocked + masses @ m**2 == pytest.approx(found["q"].value, abs=2e-4)
+    assert blocked + masses @ m**2 == pytest.approx(result["q"].value, abs=2e-4)
 
 
-def test_the_plain_iteration_fails_at_p_c_and_says_so():
+def test_the_unprotected_iteration_fails_at_p_c_and_says_so():
     with pytest.warns(UserWarning) as caught:
         cavity.solve(4, 2, "pc", method="unprotected", size=200, sweeps=10)
     assert "fell into the liquid" in str(caught[-1].message)
@@ -124,13 +127,13 @@ def test_a_slow_population_says_that_its_errors_may_be_too_small():
 
 
 def test_a_large_model():
-    found = cavity.solve(20, 10, "pc", sweeps=40, size=4000, jobs=1).points[0]
-    assert abs(found["u"].value - (1 - 2 * found.p)) < 4.5 * found["u"].error < 0.01
+    result = cavity.solve(20, 10, "pc", sweeps=40, size=4000, jobs=1).points[0]
+    assert abs(result["u"].value - (1 - 2 * result.p)) < 4.5 * result["u"].error < 0.01
 
 
 def test_a_quenched_liquid_leaves_the_paramagnet():
-    exact, found = (cavity.solve(4, "2:1,3:9", 0.1, x_dynamics=0.5, **how)["u"] for how in ({}, {"size": 3000}))
-    assert abs(found.value - exact.value) < 4.5 * found.error < abs(exact.value + 1 / 3) / 10
+    exact, result = (cavity.solve(4, "2:1,3:9", 0.1, x_dynamics=0.5, **how)["u"] for how in ({}, {"size": 3000}))
+    assert abs(result.value - exact.value) < 4.5 * result.error < abs(exact.value + 1 / 3) / 10
 
 
 def test_an_interrupted_checkpoint_of_format_1_keeps_its_finished_points(tmp_path):
@@ -150,6 +153,6 @@ def test_an_interrupted_checkpoint_of_format_1_keeps_its_finished_points(tmp_pat
     ],
 )
 def test_mixtures_against_an_independent_solver(method, z, f, p, one_minus_q, s):
-    found = cavity.solve(z, f, p, method=method, size=10_000, sweeps=60, jobs=1)
+    result = cavity.solve(z, f, p, method=method, size=10_000, sweeps=60, jobs=1)
     for name, expected in {"one_minus_q": one_minus_q, "s": s, "u": 1 - 2 * p}.items():
-        assert abs(found[name].value - expected) < 4.5 * found[name].error < 0.02
+        assert abs(result[name].value - expected) < 4.5 * result[name].error < 0.02

@@ -1,4 +1,4 @@
-"""`solve` at seeded random points of every regime, held to what must be true anywhere."""
+"""`solve` at seeded random points of every regime, conditional to what must be true anywhere."""
 
 import random
 from fractions import Fraction
@@ -51,21 +51,21 @@ def solved(z, f, p, x):
 @pytest.mark.parametrize(("z", "f"), PLAIN + MIXED)
 def test_identities_and_bounds(z, f):
     for p, x in regimes(z, f):
-        found = solved(z, f, p, x)
-        assert found.method in ("exact", "liquid", "spectral"), (p, x)
-        value = {name: estimate.value for name, estimate in found.observables.items()}
-        assert max(estimate.error for estimate in found.observables.values()) < 1e-10, (p, x)
+        result = solved(z, f, p, x)
+        assert result.method in ("exact", "liquid", "spectral"), (p, x)
+        value = {name: estimate.value for name, estimate in result.observables.items()}
+        assert max(estimate.error for estimate in result.observables.values()) < 1e-10, (p, x)
         slack, blocked = 1e-10, value["blocked_down"] + value["blocked_up"]
         assert max(blocked, value["u"] ** 2) - slack <= value["q"] <= 1, (p, x)
         assert min(value[name] for name in ("s", "c_v", "edge_up_up", "edge_up_down", "edge_down_down")) >= -slack
         # The terms i = j alone give χ_SG the average of (1 − m²)².
         assert value.get("chi_sg", 1) >= value["one_minus_q"] ** 2 - slack, (p, x)
         if x is None:
-            assert abs(value["u"] - float(1 - 2 * p)) <= found["u"].error + 1e-15, p
+            assert abs(value["u"] - float(1 - 2 * p)) <= result["u"].error + 1e-15, p
             assert value["Sigma"] >= value["Sigma_low"] - slack >= -slack, p
             # The initial condition is typical, and in it two free down spins cannot both have η = 1.
-            chances = fixed_points.solve(Model(z, f), p, 0 < p == critical_p(z, f) < 1, 20)
-            P, D = float(chances["P"]), float(chances["D"])
+            probabilities = fixed_points.solve(Model(z, f), p, 0 < p == critical_p(z, f) < 1, 20)
+            P, D = float(probabilities["P"]), float(probabilities["D"])
             assert value["edge_down_down"] == pytest.approx(float((p - P) * (p + P - 2 * D)), abs=slack), p
 
 
@@ -100,7 +100,7 @@ def test_continuity_in_p_and_in_the_dynamics(z, f):
     ],
 )
 def test_monte_carlo(z, f, p, x):
-    found = cavity.solve(z, f, p, x_dynamics=x).points[0]
+    result = cavity.solve(z, f, p, x_dynamics=x).points[0]
     run = cavity.simulate(z, f, p, x_dynamics=x, sites=4000, time=200, samples=10, replicas=2, seed=1, jobs=1)
     for name in ("u", "q", "edge_correlation"):
-        assert abs(found[name].value - run[name].value) < 3.5 * run[name].error < 0.05
+        assert abs(result[name].value - run[name].value) < 3.5 * run[name].error < 0.05

@@ -12,13 +12,13 @@ from famsym import Model, units
 from famsym.running import workers
 
 
-def setting(z, f, p, x):
+def state_point(z, f, p, x):
     model = Model(z, f)
     return StatePoint.at(model, units.one_temperature(model, p), x)
 
 
 def by_population(*request):
-    return ReachabilityTask(setting(*request)).run()
+    return ReachabilityTask(state_point(*request)).run()
 
 
 def solved(*arguments, **options):
@@ -39,10 +39,10 @@ def solved(*arguments, **options):
     ],
 )
 def test_reference_gaps(f, p, x, verdict, gap):
-    found = by_population(4, f, p, x)
-    assert found.verdict == verdict
+    result = by_population(4, f, p, x)
+    assert result.verdict == verdict
     # The reference has two digits, and is one sweep of its population.
-    assert found.gap == pytest.approx(gap, abs=0.01 if verdict == NOT_REACHABLE else 0.001)
+    assert result.gap == pytest.approx(gap, abs=0.01 if verdict == NOT_REACHABLE else 0.001)
 
 
 @pytest.mark.parametrize(
@@ -59,10 +59,10 @@ def test_reference_gaps(f, p, x, verdict, gap):
     ],
 )
 def test_reference_growth_rates_of_threshold_states(p, x, verdict, rate, gap):
-    found = by_population(4, 2, p, x)
-    assert found.verdict == verdict
-    assert abs(found.growth_rate - rate) < 0.001 + 3 * found.growth_rate_error < 0.02
-    assert gap is None or found.gap == pytest.approx(gap, rel=0.04)
+    result = by_population(4, 2, p, x)
+    assert result.verdict == verdict
+    assert abs(result.growth_rate - rate) < 0.001 + 3 * result.growth_rate_error < 0.02
+    assert gap is None or result.gap == pytest.approx(gap, rel=0.04)
 
 
 @pytest.mark.parametrize(
@@ -79,17 +79,17 @@ def test_reference_growth_rates_of_threshold_states(p, x, verdict, rate, gap):
     ],
 )
 def test_the_population_meets_the_closed_forms(z, f, p, x, verdict):
-    exact, found = reachability.in_closed_form(setting(z, f, p, x)), by_population(z, f, p, x)
-    assert exact.verdict == found.verdict == verdict
-    assert abs(found.growth_rate - exact.growth_rate) < 4 * found.growth_rate_error
-    assert found.gap == pytest.approx(exact.gap, abs=4 * found.gap_error + 1e-9)
+    exact, result = reachability.in_closed_form(state_point(z, f, p, x)), by_population(z, f, p, x)
+    assert exact.verdict == result.verdict == verdict
+    assert abs(result.growth_rate - exact.growth_rate) < 4 * result.growth_rate_error
+    assert result.gap == pytest.approx(exact.gap, abs=4 * result.gap_error + 1e-9)
 
 
 def test_without_a_quench_the_growth_rate_is_that_of_bootstrap_percolation():
     # Freezing the boundary of an equilibrium state perturbs P, which relaxes with the slope of its own equation.
-    glass = setting(4, 2, 0.92, None)
-    P, found = glass.masses.held + glass.masses.down, ReachabilityTask(glass).run()
-    assert abs(found.growth_rate - 0.92 * 6 * P * (1 - P)) < 4 * found.growth_rate_error < 0.03
+    glass = state_point(4, 2, 0.92, None)
+    P, result = glass.masses.conditional + glass.masses.down, ReachabilityTask(glass).run()
+    assert abs(result.growth_rate - 0.92 * 6 * P * (1 - P)) < 4 * result.growth_rate_error < 0.03
 
 
 @pytest.mark.parametrize(
@@ -107,8 +107,8 @@ def test_without_a_quench_the_growth_rate_is_that_of_bootstrap_percolation():
     ],
 )
 def test_gaps_at_a_finite_distance_zero_temperature_and_large_degrees(z, f, p, x, verdict, stable):
-    found = by_population(z, f, p, x)
-    assert (found.verdict, found.growth_rate < 1) == (verdict, stable)
+    result = by_population(z, f, p, x)
+    assert (result.verdict, result.growth_rate < 1) == (verdict, stable)
 
 
 def test_solve_warns_of_a_cooled_threshold_state_only(tmp_path):
@@ -130,8 +130,8 @@ def test_the_figures_depend_on_neither_the_method_nor_the_seed(options):
 
 @pytest.mark.parametrize("x", [0.15, "pc"])
 def test_a_marginal_state_says_so(x):
-    found = solved(4, 3, 0.3, x_dynamics=x)[0]
-    assert found.details["growth_rate"] == 1 and "is marginal" in found.warnings[0]
+    result = solved(4, 3, 0.3, x_dynamics=x)[0]
+    assert result.details["growth_rate"] == 1 and "is marginal" in result.warnings[0]
 
 
 def test_a_checkpoint_keeps_the_verdict(tmp_path, monkeypatch):

@@ -19,10 +19,10 @@ def solve_once():
     """A change of a coefficient in its sixth digit does not change the solver's task."""
     solve, solved = refinement.solve, {}
 
-    def cached(setting, aim, budget):
-        key = (setting.model, setting.initial, aim.small, budget.seconds)
+    def cached(state_point, target, budget):
+        key = (state_point.model, state_point.initial, target.small, budget.seconds)
         if key not in solved:
-            solved[key] = solve(setting, aim, budget)
+            solved[key] = solve(state_point, target, budget)
         return solved[key]
 
     with pytest.MonkeyPatch.context() as patch:
@@ -36,8 +36,8 @@ def statuses(expansion, **options):
 
 def test_every_order_is_confirmed(expansion):
     assert statuses(expansion) == {f"{name}, order 5": "passed" for name in witness.SERIES}
-    for found in witness.confirm(expansion, seconds=5).values():
-        assert found.agrees and found.digits[5] >= 6 and found.digits[4] >= 12
+    for result in witness.confirm(expansion, seconds=5).values():
+        assert result.agrees and result.digits[5] >= 6 and result.digits[4] >= 12
 
 
 @pytest.mark.parametrize(
@@ -46,9 +46,9 @@ def test_every_order_is_confirmed(expansion):
 def test_a_change_in_the_sixth_digit_of_the_last_coefficient_is_caught(expansion, name, factor):
     first_digit = len(str(int(abs(expansion[name][5][factor]))))
     changed = expansion[name] + Series({factor: [0] * 5 + [Fraction(10) ** (first_digit - 6)]}, 5)
-    found = statuses(replace(expansion, series=expansion.series | {name: changed}))
-    assert [row for row, status in found.items() if status != "passed"] == [f"{name}, order 5"]
-    assert found[f"{name}, order 5"] == "failed"
+    result = statuses(replace(expansion, series=expansion.series | {name: changed}))
+    assert [row for row, status in result.items() if status != "passed"] == [f"{name}, order 5"]
+    assert result[f"{name}, order 5"] == "failed"
 
 
 def test_a_mixture():
@@ -56,6 +56,6 @@ def test_a_mixture():
 
 
 def test_too_little_work_confirms_fewer_orders_and_fails_none():
-    found = statuses(enumeration.series(4, 2, 9), seconds=0.3)
-    assert set(found.values()) == {"passed"} and "q, order 9" not in found
+    result = statuses(enumeration.series(4, 2, 9), seconds=0.3)
+    assert set(result.values()) == {"passed"} and "q, order 9" not in result
     assert statuses(enumeration.series(4, 2, 9), seconds=0) == {"all": "not checked"}

@@ -2,27 +2,29 @@ import numpy as np
 import pytest
 
 from cavity.ensemble.arithmetic import FLOATS, Arithmetic, inverse
-from cavity.ensemble.spectral.axis import Axis, moments
-from cavity.ensemble.spectral.gauss import Rules
+from cavity.ensemble.spectral.chebyshev import Axis, moments
+from cavity.ensemble.spectral.gauss import GaussQuadrature
 
 
-def test_the_rule_of_a_flat_law_is_legendres():
+def test_the_rule_of_a_flat_distribution_is_legendres():
     positions, weights = np.polynomial.legendre.leggauss(9)
-    rule = Rules(moments(positions, weights[None], 14)[0], Axis(0.1), 1e-12, FLOATS.epsilon).rule(6)
+    rule = GaussQuadrature(moments(positions, weights[None], 14)[0], Axis(0.1), 1e-12, FLOATS.epsilon).rule(6)
     order = np.argsort(rule.positions)
     assert np.allclose([rule.positions[order], 2 * rule.weights[order]], np.polynomial.legendre.leggauss(6), atol=1e-14)
 
 
 @pytest.mark.parametrize("arithmetic", [FLOATS, Arithmetic(60)])
 @pytest.mark.parametrize("last_weight", [0.1, -0.01])
-def test_a_rule_has_the_moments_of_its_law_even_if_that_is_not_positive(arithmetic, last_weight):
+def test_a_rule_has_the_moments_of_its_distribution_even_if_that_is_not_positive(arithmetic, last_weight):
     with arithmetic.active():
         positions = arithmetic.array(np.array([-0.9, -0.5, -0.1, 0.3, 0.31, 0.7, 1.0]))
         weights = arithmetic.array(np.array([[0.3, 0.1, 0.2, 0.1, 0.1, 0.1, last_weight]]))
-        (law,) = moments(positions, weights / weights.sum(), 14)
-        rules = Rules(law, Axis(arithmetic.number(0.1)), 1000 * arithmetic.epsilon, arithmetic.epsilon)
+        (distribution,) = moments(positions, weights / weights.sum(), 14)
+        rules = GaussQuadrature(
+            distribution, Axis(arithmetic.number(0.1)), 1000 * arithmetic.epsilon, arithmetic.epsilon
+        )
         rule = rules.rule(rules.most)
-        assert abs(moments(rule.positions, rule.weights[None], 14)[0] - law).max() < 1e4 * arithmetic.epsilon
+        assert abs(moments(rule.positions, rule.weights[None], 14)[0] - distribution).max() < 1e4 * arithmetic.epsilon
         assert (min(rule.weights) > 0) == (last_weight > 0)
 
 

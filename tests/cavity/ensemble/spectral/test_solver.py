@@ -10,7 +10,7 @@ import cavity
 import enumeration
 import famsym
 from cavity.ensemble.spectral import refinement, task
-from cavity.ensemble.spectral.equations import Budget
+from cavity.ensemble.spectral.equations import WorkBudget
 from cavity.ensemble.state_point import StatePoint
 from famsym import InputError, Model, units
 
@@ -20,28 +20,28 @@ MORE = json.loads((Path(__file__).parents[3] / "data" / "reference_solver.json")
 
 def test_the_reference_points(reference):
     for point in reference["points"]:
-        found = cavity.solve(point["z"], point["f"], point["p"], x_dynamics=point.get("x_dynamics"))
-        assert found.points[0].method == "spectral"
+        result = cavity.solve(point["z"], point["f"], point["p"], x_dynamics=point.get("x_dynamics"))
+        assert result.points[0].method == "spectral"
         for name, value in point["values"].items():
-            assert found[name].value == pytest.approx(value, abs=1e-9 if name == "c_v" else 1e-11)  # the digits given
-            assert found[name].error < 1e-10
+            assert result[name].value == pytest.approx(value, abs=1e-9 if name == "c_v" else 1e-11)  # the digits given
+            assert result[name].error < 1e-10
 
 
 @pytest.mark.parametrize("point", MORE["mixed"] + MORE["large_z"], ids=lambda point: f"{point['z']} {point['f']}")
 def test_mixtures_and_large_z(point):
-    found = cavity.solve(point["z"], point["f"], point["p"]).points[0]
-    assert found.method == "spectral" and max(value.error for value in found.observables.values()) < 1e-10
+    result = cavity.solve(point["z"], point["f"], point["p"]).points[0]
+    assert result.method == "spectral" and max(value.error for value in result.observables.values()) < 1e-10
     for name, value in point["values"].items():
-        assert abs(found[name].value - value) <= found[name].error + point["error"]
-    assert abs(found["u"].value - (1 - 2 * found.p)) <= found["u"].error
+        assert abs(result[name].value - value) <= result[name].error + point["error"]
+    assert abs(result["u"].value - (1 - 2 * result.p)) <= result["u"].error
 
 
 def test_many_digits(cli):
     (point,) = MORE["many_digits"]
-    found = cli("solve 4 2 --p pc --digits 15 --json").json()["points"][0]["observables"]
+    result = cli("solve 4 2 --p pc --digits 15 --json").json()["points"][0]["observables"]
     for name, value in (point["values"] | {"u": Decimal(-7) / 9}).items():
-        assert abs(Decimal(found[name]["decimal"]) - Decimal(value)) <= found[name]["error"] < 1e-15
-    assert found["q"]["decimal"] == "0.749699150928884"
+        assert abs(Decimal(result[name]["decimal"]) - Decimal(value)) <= result[name]["error"] < 1e-15
+    assert result["q"]["decimal"] == "0.749699150928884"
 
 
 def test_digits_that_floats_give_are_not_refused(monkeypatch):
@@ -59,9 +59,9 @@ def test_beta_keeps_its_digits_at_a_high_temperature():
 
 def test_a_temperature_is_read_to_all_the_digits():
     """u = 1 − 2p = −tanh(1/T), whose float is not enough."""
-    found = cavity.solve(4, 2, temperature=2, digits=100).points[0]
+    result = cavity.solve(4, 2, temperature=2, digits=100).points[0]
     ctx = famsym.percolation.roots.context(120)
-    assert abs(ctx.mpf(found["u"].decimal) + ctx.tanh(0.5)) <= found["u"].error < 1e-99
+    assert abs(ctx.mpf(result["u"].decimal) + ctx.tanh(0.5)) <= result["u"].error < 1e-99
 
 
 @pytest.mark.parametrize(
@@ -89,35 +89,37 @@ def test_what_is_out_of_reach_is_refused(arguments, cause):
     + [(8, 7, Fraction(1, 7) + Fraction(6, 7 * 10**11), None)],
 )
 def test_the_error_bounds_the_distance_to_a_finer_solution(z, f, p, x):
-    found, model = cavity.solve(z, f, p, x_dynamics=x).points[0], Model(z, f)
-    setting = StatePoint.at(model, units.one_temperature(model, p), x)
-    finer = refinement.solve(setting, refinement.Aim(absolute=1e-12, relative=1e-9), Budget(1))
+    result, model = cavity.solve(z, f, p, x_dynamics=x).points[0], Model(z, f)
+    state_point = StatePoint.at(model, units.one_temperature(model, p), x)
+    finer = refinement.solve(state_point, refinement.TargetAccuracy(absolute=1e-12, relative=1e-9), WorkBudget(1))
     for name, value in finer.values.items():
-        assert found[name].error < 1e-10
-        assert abs(value - found[name].value) <= found[name].error + (0 if found[name].error else 4 * math.ulp(value))
+        assert result[name].error < 1e-10
+        assert abs(value - result[name].value) <= result[name].error + (
+            0 if result[name].error else 4 * math.ulp(value)
+        )
 
 
 @pytest.mark.parametrize(("z", "f"), [(3, 2), (3, 3), (4, 2), (4, 3), (6, 4), (4, "1:0.1,2:0.5,3:0.3,pinned:0.1")])
 def test_identities(z, f):
     p = 0.92 if (z, f) == (4, 2) else 0.8
-    found = cavity.solve(z, f, p).points[0]
-    T, step = found.temperature, 1e-4 * abs(found.temperature)
+    result = cavity.solve(z, f, p).points[0]
+    T, step = result.temperature, 1e-4 * abs(result.temperature)
     below, above = cavity.solve(z, f, p, temperature_dynamics=[T - step, T + step], jobs=1).points
-    u_free = found["u"].value - found["blocked_up"].value + found["blocked_down"].value
+    u_free = result["u"].value - result["blocked_up"].value + result["blocked_down"].value
     assert (above["phi_free"].value - below["phi_free"].value) / (2 * step) == pytest.approx(u_free / T**2, rel=1e-6)
-    assert (above["u"].value - below["u"].value) / (2 * step) == pytest.approx(found["c_v"].value, rel=1e-6)
-    assert (above["chi_sg"].value + below["chi_sg"].value) / 2 == pytest.approx(found["chi_sg"].value, rel=1e-6)
-    assert 0 < found.details["spectral_radius"] < 1
+    assert (above["u"].value - below["u"].value) / (2 * step) == pytest.approx(result["c_v"].value, rel=1e-6)
+    assert (above["chi_sg"].value + below["chi_sg"].value) / 2 == pytest.approx(result["chi_sg"].value, rel=1e-6)
+    assert 0 < result.details["spectral_radius"] < 1
 
 
 @pytest.mark.parametrize(("z", "f", "delta"), [(4, 2, "1e-4"), (6, 4, "1e-12"), (5, 3, "1e-30")])
 def test_small_quantities_keep_their_digits(z, f, delta):
-    found = cavity.solve(z, f, 1 - Fraction(delta))
+    result = cavity.solve(z, f, 1 - Fraction(delta))
     series = enumeration.series(z, f, 7, "clusters")
     exact = {"one_minus_q": 1 - series.q} | {name: series[name] for name in ("s", "chi_sg", "c_v", "edge_correlation")}
     for name, one in exact.items():
         value = one.evaluate(float(delta)).value
-        assert abs(found[name].value - value) <= found[name].error + 1e-10 * abs(value) < 2e-7 * abs(value)
+        assert abs(result[name].value - value) <= result[name].error + 1e-10 * abs(value) < 2e-7 * abs(value)
 
 
 def test_the_spectral_radius_is_not_that_of_the_grid():
@@ -128,10 +130,10 @@ def test_the_spectral_radius_is_not_that_of_the_grid():
 
 def test_a_quench_to_zero_temperature():
     """The values are those of the solver of the first release, which had 192 fixed nodes."""
-    found = cavity.solve(3, 3, 0.5, temperature_dynamics=0).points[0]
-    assert found.method == "spectral"
+    result = cavity.solve(3, 3, 0.5, temperature_dynamics=0).points[0]
+    assert result.method == "spectral"
     for name, value in {"u": -0.10511974019, "s": 0.02059505068, "chi_sg": 0.16181250065}.items():
-        assert abs(found[name].value - value) <= found[name].error + 7e-11 < 1e-8
+        assert abs(result[name].value - value) <= result[name].error + 7e-11 < 1e-8
 
 
 def test_an_unstable_solution_is_said_to_be():
@@ -140,7 +142,7 @@ def test_an_unstable_solution_is_said_to_be():
     assert "chi_sg" not in point.observables and point.details["spectral_radius"] > 1 and point.warnings
 
 
-def test_a_short_budget_gives_an_honest_error_or_a_population(monkeypatch):
+def test_a_small_budget_gives_an_honest_error_or_a_population(monkeypatch):
     exact = cavity.solve(5, 3, "pc", x_dynamics=0.05)
     monkeypatch.setattr(task, "SECONDS", 0.01)
     rough = cavity.solve(5, 3, "pc", x_dynamics=0.05, method="spectral")
