@@ -31,7 +31,7 @@ def chapter(eq: famsym.Equations) -> Iterator[Section]:
     squared = assert_equal(sp.solve(orders[2], A**2)[0], -2 * B**2 / (P_c * B2))
     yield Section(
         "The critical point",
-        "Write the equation as $P = p B(P)$. For $1 < f < z - 1$ a root appears, with a jump, where the two sides "
+        "Write the equation as $P = p B(P)$. For $1 < f < z - 1$ a root appears discontinuously where the two sides "
         "touch. Above it, $P - P_c$ grows as $A$ times the square root of $p - p_c$.",
         [("B(P_c)", "P_c B'(P_c)"), ("p_c", "P_c / B(P_c)"), ("A^2", squared)],
     )

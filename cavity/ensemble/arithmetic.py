@@ -109,7 +109,7 @@ def one_blas_thread() -> Iterator[None]:
     The limit holds for the whole process, so the first thread to come sets it, and the last to go lifts it.
     """
     with _counting:
-        _users.append(_users[0] if _users else _controller().limit(warnings_so_far=1))
+        _users.append(_users[0] if _users else _controller().limit(limits=1))
     try:
         yield
     finally:

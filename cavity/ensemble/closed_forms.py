@@ -21,7 +21,6 @@ from cavity.ensemble.observables import EDGE, SITE, spin_entropy
 from cavity.ensemble.result import PointSolution, estimate, stability_warnings
 from cavity.ensemble.state_point import CONDITIONAL, DOWN, StatePoint
 from famsym.percolation.roots import places
-from famsym.symbolic.poisson_binomial import PoissonBinomial
 
 _SPARE_DIGITS = 60
 """The responses divide by a difference that vanishes at x_c, and x may be as large as 1e30."""
@@ -47,7 +46,7 @@ def are_independent(point: StatePoint) -> bool:
     return growth <= 1 + point.dynamics
 
 
-def solve(point: StatePoint, digits: int | None, warnings_so_far: tuple[str, ...]) -> PointSolution:
+def solve(point: StatePoint, digits: int | None, reachability_warnings: tuple[str, ...]) -> PointSolution:
     """Evaluate the closed form. The method is called `exact`, or `liquid` if the point has any warning."""
     independent = are_independent(point)
     # Floats would not do: q = 1 − 4pδ cancels to the square of x − 1, and a closed form shows all its digits.
@@ -60,7 +59,7 @@ def solve(point: StatePoint, digits: int | None, warnings_so_far: tuple[str, ...
     if radius >= 1:
         del values["chi_sg"]
     observables = {name: estimate(value, errors[name], digits) for name, value in values.items()}
-    warnings = warnings_so_far + stability_warnings(point, observables)
+    warnings = reachability_warnings + stability_warnings(point, observables)
     if not point.quench and point.liquid and precise.masses.conditional > 0 and point.p > _RESOLVED_P:
         del observables["c_v"]
         warnings += (f"{point.where} c_v is left out: it jumps at p_c, and this point is too close above it",)
@@ -94,8 +93,9 @@ def _uniform(point: StatePoint) -> tuple[dict[str, Scalar], Scalar]:
 
     def counts(inputs: int) -> tuple[Scalar, Scalar, Scalar]:
         """Return the probabilities that exactly f − 2, exactly f − 1, and at least f inputs can come up."""
-        distribution = PoissonBinomial.of([S] * inputs, f)
-        return distribution.exactly(f - 2), distribution.e, distribution.t
+        # With equal messages the distribution is binomial, and with f ≥ z − 1 only its last few terms are needed.
+        exactly = {j: math.comb(inputs, j) * S**j * (1 - S) ** (inputs - j) for j in range(f - 2, inputs + 1)}
+        return exactly[f - 2], exactly.get(f - 1, 0), sum(exactly[j] for j in range(f, inputs + 1))
 
     (_, e, t), (_, _, t_site) = counts(z - 1), counts(z)
     source, by_log_S = formula.message_source(e, t, x), formula.message_by_log_S(S, *counts(z - 2), x)

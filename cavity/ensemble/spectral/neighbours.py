@@ -192,7 +192,7 @@ class InputDistribution:
                         [k.eta_zero_probability(rule.S) for k, rule in zip(self._groups, rules, strict=True)]
                     )
                 )
-            order = abs(weights).argsort(group="stable")
+            order = abs(weights).argsort(kind="stable")
             self._made[sizes] = _Nodes(weights[order], np.array([row[order] for row in S_values]))
         return self._made[sizes]
 

@@ -72,9 +72,8 @@ class NewtonSolver:
         """Go on with more digits. Their iterations are expensive, so first make the Jacobian good to `tolerance`."""
         if self.equations.point.arithmetic.digits is None and not self._fixed_point_iteration:
             inputs = self.equations.inputs(self.distribution, tolerance)
-            self._update_jacobian(
-                inputs, self.equations.outgoing(inputs, tolerance, self.distribution.shape[1]), tolerance
-            )
+            outgoing = self.equations.outgoing(inputs, tolerance, self.distribution.shape[1])
+            self._update_jacobian(inputs, outgoing, tolerance)
         self.equations, self.distribution = equations, equations.point.arithmetic.array(self.distribution)
 
     def converge(self, tolerance: Scalar) -> None:
@@ -86,9 +85,8 @@ class NewtonSolver:
         before = math.inf  # the last residual, if it can be compared with the next
         for _ in range(_MAX_STEPS):
             accuracy = equations.point.arithmetic.number(max(tolerance, min(1, self.residual) * _ITERATION_ACCURACY))
-            inputs = equations.inputs(
-                self.distribution, max(accuracy, min(_NEWTON_RADIUS, self.residual) * _POSITIVITY_ACCURACY)
-            )
+            positivity = min(_NEWTON_RADIUS, self.residual) * _POSITIVITY_ACCURACY
+            inputs = equations.inputs(self.distribution, max(accuracy, positivity))
             outgoing = equations.outgoing(inputs, accuracy, count)
             image = equations.image(outgoing)
             compared = min(self.distribution.shape[1], _COMPARED_MOMENTS if self._fixed_point_iteration else count)
@@ -99,16 +97,13 @@ class NewtonSolver:
             if 0 < before < math.inf:
                 self._contraction = residual / before
             # The step that follows will contract about as much as the last one did.
-            self.residual = (
-                residual * min(1, max(self._contraction, _BEST_CONTRACTION))
-                + max(rules.error for rules in inputs.rules) / 2
-            )
+            expected = residual * min(1, max(self._contraction, _BEST_CONTRACTION))
+            self.residual = expected + max(rules.error for rules in inputs.rules) / 2
             done = self.residual <= accuracy or _STALLED * before < residual < _NOISE_LEVEL * accuracy
             if self._outgrown(image):
                 self.residual, done = residual, residual <= accuracy
-            self._step(
-                inputs, outgoing, image, residual, accuracy, slow=residual > _SLOW_CONTRACTION * before and not done
-            )
+            slow = residual > _SLOW_CONTRACTION * before and not done
+            self._step(inputs, outgoing, image, residual, accuracy, slow)
 
             wanted = self._moments_wanted(inputs, accuracy, count)
             if done and accuracy == tolerance and wanted is None:

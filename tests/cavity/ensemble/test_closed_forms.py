@@ -105,7 +105,7 @@ def test_pinned_spins_do_not_make_every_quench_age(p, x):
 
 
 def test_a_quench_onto_a_double_root_ends():
-    with pytest.raises(InputError, match="out of its depth"):
+    with pytest.raises(InputError, match="did not converge"):
         cavity.solve("1:0.5,3:0.5", 2, 0, x_dynamics=0.5, method="spectral")
 
 
