@@ -6,4 +6,6 @@ from .results.result import load as load
 from .symbolic.equations import Equations as Equations
 from .symbolic.equations import derive as derive
 from .transitions.api import bootstrap as bootstrap
+from .transitions.beta_relaxation import MasterFunctions as MasterFunctions
+from .transitions.beta_relaxation import master_functions as master_functions
 from .transitions.result import Bootstrap as Bootstrap

@@ -23,13 +23,21 @@ from famsym.running.checkpoint import OldCheckpoint
 
 
 def upgraded_bootstrap(data: Json) -> Json:
-    """Add the exponents and the list of transitions to a result of the first release, which had neither."""
-    from famsym.transitions.critical_values import STATIC, of_model
+    """Add B and the slope of σ, and to a result of the first release also the exponents and the list of transitions."""
+    from famsym.percolation import fixed_points
+    from famsym.transitions.critical_values import BETA, STATIC, beta_decimals, of_model, working_digits
 
-    if "transitions" in data or "symbol" in data["model"]:
+    if "symbol" in data["model"]:
         return data
-    decimals, transitions = of_model(Model.from_dict(data["model"]), data["provenance"]["parameters"]["digits"])
-    return data | decimals | {"transitions": transitions} | {name: data[name] for name in STATIC}
+    model, digits = Model.from_dict(data["model"]), data["provenance"]["parameters"]["digits"]
+    if "transitions" not in data:
+        decimals, transitions = of_model(model, digits)
+        return data | decimals | {"transitions": transitions} | {name: data[name] for name in STATIC}
+    added = [
+        beta_decimals(model, one, digits) for one in fixed_points.transitions(model, working_digits(model, digits))
+    ]
+    completed = [saved | new for saved, new in zip(data["transitions"], added, strict=True)]
+    return data | (added[-1] if added else dict.fromkeys(BETA)) | {"transitions": completed}
 
 
 @dataclass(frozen=True)

@@ -1,1 +1,1 @@
-"""The command `bootstrap`: the transitions of a model, their exponents, and phase diagrams."""
+"""The command `bootstrap`: the transitions of a model, their exponents and master functions, and phase diagrams."""

@@ -4,7 +4,8 @@
     φ_plat = P⁻_site(p_c, P_c),        P − P_c ≈ A·√(p − p_c).
 
 φ_plat is the plateau of the persistence, and A is the amplitude. For (4,2), p_c = 8/9, P_c = 3/4 and φ_plat = 21/32.
-Each of p_c, x_c, φ_plat, A² and λ is a ratio of polynomials in P_c, which is why they can be given exactly.
+Each of p_c, x_c, φ_plat, A², λ and the slope of the separation parameter σ is a ratio of polynomials in P_c, which is
+why they can be given exactly.
 """
 
 import math
@@ -19,10 +20,13 @@ from famsym.percolation import fixed_points, roots
 from famsym.percolation.fixed_points import Transition, horner
 from famsym.percolation.roots import Real, Root
 from famsym.symbolic import blocking
-from famsym.transitions import exponents
+from famsym.transitions import beta_relaxation, exponents
 
 STATIC = ("p_c", "P_c", "x_c", "T_c", "plateau", "amplitude")
 DYNAMIC = ("lambda", "a", "b", "gamma")
+BETA = ("B", "sigma_slope")
+"""The two numbers that carry the master functions of the β-relaxation over to a model."""
+CRITICAL = STATIC + DYNAMIC + BETA
 Decimals = dict[str, str | None]
 """Decimal strings by name, and None for what is undefined."""
 
@@ -64,19 +68,40 @@ def of_model(model: Model, digits: int) -> tuple[Decimals, tuple[Decimals, ...]]
         for transition in fixed_points.transitions(model, working)
     ]
     if every:
-        return {name: every[-1][name] for name in STATIC + DYNAMIC}, tuple(every)
+        return {name: every[-1][name] for name in CRITICAL}, tuple(every)
     end = last_transition(model, working)
-    return _decimals(model, end, digits, working) if end else dict.fromkeys(STATIC + DYNAMIC), ()
+    return _decimals(model, end, digits, working) if end else dict.fromkeys(CRITICAL), ()
 
 
 def _decimals(model: Model, transition: Transition, digits: int, working: int) -> Decimals:
-    """Write the values of STATIC and DYNAMIC to `digits` digits, from a transition that has `working` digits."""
+    """Write the values of CRITICAL to `digits` digits, from a transition that has `working` digits."""
     model = fixed_points.truncated_for(model, working)
     ctx = roots.context(working + model.max_degree)
     values = _static_values(model, transition, ctx)
     if 0 < values["p_c"] < 1:
         values |= _exponents(model, transition, values["P_c"], digits + _EXPONENT_GUARD_DIGITS)
-    return {name: decimal(values[name], digits) if name in values else None for name in STATIC + DYNAMIC}
+    decimals = {name: decimal(values[name], digits) if name in values else None for name in STATIC + DYNAMIC}
+    return decimals | beta_decimals(model, transition, digits)
+
+
+def beta_decimals(model: Model, transition: Transition, digits: int) -> Decimals:
+    """Write the values of BETA, which exist at an ordinary discontinuous transition only."""
+    decimals: Decimals = dict.fromkeys(BETA)
+    if not _has_amplitude(transition):
+        return decimals
+    working = working_digits(model, digits)
+    model = fixed_points.truncated_for(model, working)
+    # The terms of a polynomial cancel by up to a digit for each degree, and dσ/dp has twice the degree of B.
+    P_c = roots.to_real(roots.context(working + 2 * model.max_degree), transition.P_c)
+    lambda_, sigma_slope = (
+        horner(numerator, P_c) / horner(denominator, P_c)
+        for numerator, denominator in (exponents.exponent_parameter(model), _sigma_slope(model))
+    )
+    decimals["sigma_slope"] = decimal(sigma_slope, digits)
+    if float(lambda_) <= beta_relaxation.MAX_LAMBDA:
+        B = beta_relaxation.master_functions(lambda_).B
+        decimals["B"] = decimal(Fraction(B), min(digits, beta_relaxation.DIGITS_OF_B))
+    return decimals
 
 
 def _static_values(model: Model, transition: Transition, ctx: mpmath.MPContext) -> dict[str, Real]:
@@ -123,6 +148,16 @@ def _squared_amplitude(model: Model) -> tuple[fmpq_poly, fmpq_poly]:
     return -2 * B * B, B.derivative().derivative().left_shift(1)
 
 
+def _sigma_slope(model: Model) -> tuple[fmpq_poly, fmpq_poly]:
+    """Return the numerator and the denominator of dσ/dp = P·B_site′²/L, as polynomials in P_c.
+
+    In the glass, Eq. (1) gives g(∞)² = σ/(1 − λ), and the statics gives g(∞) = p_c·B_site′·A·√(p − p_c). The formula
+    follows with p_c = P/B, A² = −2B²/(P·B″) and 1 − λ = −B″/(2L).
+    """
+    twice_L = exponents.exponent_parameter(model)[1]
+    return 2 * fixed_points.polynomials(model)["blocked_down"].derivative() ** 2 * fixed_points.IDENTITY, twice_L
+
+
 def is_algebraic(model: Model, transition: Transition) -> bool:
     """Tell whether `exact` can handle this transition. With a Poisson distribution, P_c > 0 is transcendental."""
     if model.poisson:
@@ -131,7 +166,7 @@ def is_algebraic(model: Model, transition: Transition) -> bool:
 
 
 def exact(model: Model, transition: Transition) -> dict[str, sp.Expr]:
-    """Return those of STATIC and λ that are defined, as exact SymPy numbers."""
+    """Return those of STATIC, λ and the slope of σ that are defined, as exact SymPy numbers."""
     root, polynomials, P = transition.root, fixed_points.polynomials(model), fixed_points.IDENTITY
     B, B_site = polynomials["P"], polynomials["blocked_down"]
     if root.is_rational:
@@ -145,6 +180,7 @@ def exact(model: Model, transition: Transition) -> dict[str, sp.Expr]:
     values = {"p_c": p_c, "P_c": ratio_at(root, P, P**0), "x_c": x_c, "T_c": T_c, "plateau": plateau}
     if _has_amplitude(transition):
         values["amplitude"] = _square_root(ratio_at(root, *_squared_amplitude(model)))
+        values["sigma_slope"] = ratio_at(root, *_sigma_slope(model))
     if 0 < transition.p_c < 1:
         values["lambda"] = ratio_at(root, *exponents.exponent_parameter(model))
     return values

@@ -22,7 +22,8 @@ from famsym.results.table import Cell, Table
 from famsym.symbolic import blocking
 from famsym.symbolic.mixture import Mixture
 from famsym.transitions import critical_values
-from famsym.transitions.critical_values import DYNAMIC, STATIC, Decimals
+from famsym.transitions.beta_relaxation import DIGITS_OF_B
+from famsym.transitions.critical_values import CRITICAL, DYNAMIC, STATIC, Decimals
 from famsym.transitions.phase_diagram import SpecialPoint, TransitionLine
 
 if TYPE_CHECKING:
@@ -32,6 +33,7 @@ AT_A_POINT = ("P", "D", "blocked_down", "blocked_up")
 """The values that are given at each p."""
 DEFAULT_DIGITS = 20
 
+_ALGEBRAIC = (*STATIC, "lambda", "sigma_slope")  # These can have exact values.
 _LONGEST_POLYNOMIAL = 40  # The minimal polynomial of P_c is printed up to this degree.
 _LONGEST_FORM = 6000  # An exact p_c of more bits than this is too long to print.
 _PLOT_POINTS = 40  # So many are drawn between two transitions.
@@ -53,6 +55,10 @@ class Bootstrap(Result):
         and `amplitude` is A in P − P_c ≈ A·√(p − p_c).
     a, b, gamma : SymPy Float or None
         The exponents that follow from λ. b and γ are defined at a discontinuous transition only.
+    B, sigma_slope : SymPy number or None
+        At a discontinuous transition, the von Schweidler amplitude of `famsym.master_functions`, and the slope of the
+        separation parameter, σ = sigma_slope·(p − p_c). The slope is exact where λ is. B has at most 10 digits, and is
+        None for λ > 0.99.
     decimals : dict
         The same values, and x_c, as decimal strings. λ has the key `lambda`.
     transitions : tuple of dict
@@ -83,6 +89,8 @@ class Bootstrap(Result):
     a = property(lambda self: self._number("a"))
     b = property(lambda self: self._number("b"))
     gamma = property(lambda self: self._number("gamma"))
+    B = property(lambda self: self._number("B"))
+    sigma_slope = property(lambda self: self._number("sigma_slope"))
 
     @property
     def transition(self) -> str:
@@ -105,9 +113,10 @@ class Bootstrap(Result):
         decimal = self.decimals[name]
         if decimal is None:
             return None
-        if name in (*STATIC, "lambda") and name in self._exact:
+        if name in _ALGEBRAIC and name in self._exact:
             return self._exact[name]
-        return sp.Float(decimal, self.provenance.parameters["digits"])
+        digits = self.provenance.parameters["digits"]
+        return sp.Float(decimal, min(digits, DIGITS_OF_B) if name == "B" else digits)
 
     def exact_at(self, p: units.Values) -> dict[str, sp.Expr]:
         """Solve for the fixed points at one p exactly.
@@ -189,7 +198,7 @@ class Bootstrap(Result):
             return {name: str(value) for name, value in self._exact.items()}
         if not self._last or self.model.poisson:
             return {}
-        forms = dict.fromkeys([*STATIC, "lambda"], "rational" if self._last.root.is_rational else "algebraic")
+        forms = dict.fromkeys(_ALGEBRAIC, "rational" if self._last.root.is_rational else "algebraic")
         forms |= {"amplitude": "algebraic", "T_c": "-2/log(x_c)", "P_c": "root of B(P) - P*B'(P)"}
         if self._last.root.polynomial.degree() <= _LONGEST_POLYNOMIAL:
             forms["P_c"] = (
@@ -209,7 +218,7 @@ class Bootstrap(Result):
         if self.points:
             columns = tuple(name for name in ("p", *AT_A_POINT, "phase") if name in self.points[0])
             return Table(columns, [[point[name] for name in columns] for point in self.points])
-        return self._summary() if self.model.regular else self._of_transitions(("kind", *STATIC, *DYNAMIC))
+        return self._summary() if self.model.regular else self._of_transitions(("kind", *CRITICAL))
 
     def _tables(self) -> list[Table]:
         several = [self._of_transitions(("kind", "p_c", "P_c", *DYNAMIC))] if len(self.transitions) > 1 else []
@@ -236,7 +245,7 @@ class Bootstrap(Result):
 
     @staticmethod
     def _from_layout(tree: Json) -> Json:
-        return tree | {"decimals": {name: tree[name] for name in STATIC + DYNAMIC}}
+        return tree | {"decimals": {name: tree[name] for name in CRITICAL}}
 
     @classmethod
     def _class_for(cls, data: Json) -> type[Result]:
