@@ -13,7 +13,7 @@ from dataclasses import dataclass
 
 import gmpy2
 import numpy as np
-from scipy.linalg import eigh_tridiagonal
+from scipy.linalg.lapack import dstev
 
 from cavity.ensemble.arithmetic import Scalar, has_many_digits, kernel_for, log
 from cavity.ensemble.spectral.chebyshev import Axis
@@ -139,7 +139,10 @@ def _golub_welsch(alpha: np.ndarray, beta: np.ndarray, epsilon: Scalar) -> tuple
         nodes, weights = alpha.copy(), np.zeros(len(alpha), object)
         _implicit_ql(nodes, beta, epsilon, weights)
         return nodes, weights
-    nodes, vectors = eigh_tridiagonal(alpha, np.sqrt(beta[1:]), check_finite=False, lapack_driver="stev")
+    # The matrices are so small that the checks of `scipy.linalg.eigh_tridiagonal` would take longer than LAPACK.
+    off_diagonal = np.sqrt(beta[1:]) if len(alpha) > 1 else np.zeros(1)
+    nodes, vectors, failed = dstev(alpha, off_diagonal)
+    assert not failed, "the recurrence keeps its coefficients finite"
     return nodes, vectors[0] ** 2
 
 
