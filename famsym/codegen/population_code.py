@@ -218,7 +218,8 @@ def _looped_formulas(function: PopulationFunction) -> str:
     values = {f"out[{row}, i]": formula for row, formula in enumerate(function.formulas())}
     if function.response:
         response, row = function.response(), len(values)
-        values |= {f"out[{row + power - 1}, i]": responses.propagate(response.source, [], power) for power in (1, 2)}
+        values["source"] = response.source  # It is squared as a whole, since the squares of its factors can underflow.
+        values |= {f"out[{row + k - 1}, i]": responses.propagate(sp.Symbol("source"), [], power=k) for k in (1, 2)}
         values |= {"work[max(f - 1, 0), i]": response.lower, "work[f, i]": response.upper}
     # The compiler does not vectorize a loop that calls log, so such formulas have a loop of their own.
     lines = []

@@ -13,7 +13,6 @@ from dataclasses import dataclass
 
 import gmpy2
 import numpy as np
-from scipy.linalg.lapack import dstev
 
 from cavity.ensemble.arithmetic import Scalar, has_many_digits, kernel_for, log
 from cavity.ensemble.spectral.chebyshev import Axis
@@ -139,6 +138,8 @@ def _golub_welsch(alpha: np.ndarray, beta: np.ndarray, epsilon: Scalar) -> tuple
         nodes, weights = alpha.copy(), np.zeros(len(alpha), object)
         _implicit_ql(nodes, beta, epsilon, weights)
         return nodes, weights
+    from scipy.linalg.lapack import dstev  # It is slow to import, and closed forms do not need it.
+
     # The matrices are so small that the checks of `scipy.linalg.eigh_tridiagonal` would take longer than LAPACK.
     off_diagonal = np.sqrt(beta[1:]) if len(alpha) > 1 else np.zeros(1)
     nodes, vectors, failed = dstev(alpha, off_diagonal)
