@@ -7,10 +7,10 @@ import numpy as np
 
 from cavity.checking import coefficients, exports, headings, local, places, probing, rows, tabulated
 from cavity.checking.diagnosis import diagnose
-from cavity.checking.evidence import Claim, Judgement, failures
+from cavity.checking.evidence import Claim, Judgement, Layer, failures
 from cavity.checking.laws import FEWEST, Population
 from cavity.checking.members import Members
-from cavity.checking.reference import At, Reference, percolation, unmoved
+from cavity.checking.reference import At, Reference, percolation, reachability_note, unmoved
 from cavity.checking.sheets import Sheet
 from cavity.checking.sources import Contents
 from cavity.checking.values import Row, sigmas_for
@@ -163,6 +163,9 @@ class Examination:
             whole.add(coefficients.judge(self.model, self._terms))
         whole.comparisons += self._aside.comparisons
 
+        for claim, found in judged.items():
+            if claim.place.at.x_dynamics is not None and any(c.layer != Layer.PERCOLATION for c in found):
+                self._aside.notes.append(reachability_note(reference.solved(_judged_at(claim.place, found[0]))))
         self._note_weak_evidence(whole.comparisons, judged)
         layer, *slips = diagnose(self.model, whole.comparisons, judged, reference) or [""]
         notes = filter(None, [layer, *whole.notes, *slips, *self._aside.notes])

@@ -1,16 +1,21 @@
 """The truth at a point, computed when first asked for."""
 
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import lru_cache
+
+import numpy as np
+from scipy.special import bdtrc
 
 from cavity.ensemble.api import solve
 from cavity.points import Point
 from famsym import units
 from famsym.model import Model
 from famsym.percolation import fixed_points, roots
+from famsym.results.result import unannounced
+
+_GRID = 4000  # values of P, on which a discontinuous transition among pinned spins is looked for
 
 
 @dataclass(frozen=True)
@@ -66,9 +71,48 @@ class Reference:
 def _solve(at: At, seed: int, size: int | None = None, sweeps: int | None = None, members: int | None = None) -> Point:
     z, f = at.model.arguments
     p = "pc" if at.point.critical else at.p
-    with warnings.catch_warnings(action="ignore"):  # The point keeps them, and they are heeded there.
+    with unannounced():  # The point keeps them, and they are heeded there.
         found = solve(z, f, p, x_dynamics=at.x_dynamics, size=size, sweeps=sweeps, members=members, seed=seed)
-    return found.points[0]
+    point = found.points[0]
+    if (verdict := point.details.get("reachability")) and not _quench_crosses_a_transition(at):
+        # The cavity solution is well defined, whether or not the dynamics reaches it. `reachability_note` says so.
+        return replace(point, warnings=tuple(one for one in point.warnings if f"the state is {verdict}" not in one))
+    return point
+
+
+def _quench_crosses_a_transition(at: At) -> bool:
+    """Whether a quench passes a discontinuous transition, beyond which the cavity solution describes no state.
+
+    Pinned spins keep the initial p, so the others have transitions of their own. If those are down with probability
+    p′, then P = p·ω(pinned) + p′·B(P), and P is discontinuous wherever p′(P) exceeds one of its values at a larger P.
+    """
+    if at.point.critical:
+        return False
+    discontinuous = [one.p_c for one in fixed_points.transitions(at.model) if one.kind == "discontinuous"]
+    if any(p_c > at.p and at.x <= float(1 / p_c - 1) for p_c in discontinuous):
+        return True
+    types = at.model.neighbour_types
+    if not (pinned := float(at.p * sum(spin.fraction for spin in types if spin.f > spin.z))):
+        return False
+    P = np.linspace(pinned, 1, _GRID)[1:]
+    B = sum(float(spin.fraction) * bdtrc(spin.z - spin.f - 1, spin.z - 1, P) for spin in types if 0 < spin.f <= spin.z)
+    with np.errstate(divide="ignore"):
+        p_needed = (P - pinned) / B
+    lowest_beyond = np.minimum.accumulate(p_needed[::-1])[::-1]
+    transitions = lowest_beyond[p_needed > lowest_beyond * (1 + 1e-9)]
+    return bool(np.any((float(at.p) < transitions) & (transitions <= 1 / (1 + at.x))))
+
+
+def reachability_note(point: Point) -> str:
+    """Say if a simulation would not arrive at the cavity solution after this quench. Otherwise the text is empty."""
+    verdict = point.details.get("reachability", "reachable")
+    if verdict == "reachable" or point.warnings:
+        return ""
+    outcome = "would reach only slowly, or never" if verdict == "marginal" else "would not reach"
+    return (
+        f"at p = {point.p:.8g}, x = {point.x_dynamics:.3g} of the dynamics, the state is {verdict}: the reference is "
+        f"the cavity solution, which a simulation {outcome}; a difference is a fault only in a cavity solver"
+    )
 
 
 _precisely = lru_cache(1024)(_solve)

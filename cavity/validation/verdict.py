@@ -102,6 +102,9 @@ class Verdict(Result):
         Remarks on the comparisons. After `check`, they hold the diagnosis.
     read : tuple of str
         After `check`, a line on what was read from each source.
+    causes : tuple of str
+        After `check`, the names of the known bugs that reproduce the wrong numbers. It is empty if none does, or if
+        nothing is wrong.
 
     Examples
     --------
@@ -115,6 +118,7 @@ class Verdict(Result):
     comparisons: tuple[Comparison, ...]
     notes: tuple[str, ...] = ()
     read: tuple[str, ...] = ()
+    causes: tuple[str, ...] = ()
 
     @property
     def passed(self) -> bool:

@@ -197,6 +197,13 @@ def test_nothing_is_judged_against_a_value_in_doubt(check):
     assert "in doubt" in verdict.comparisons[0].note
 
 
+@pytest.mark.parametrize(("u", "expected"), [("-0.790919", "passed"), ("-0.79036(12)", "failed")])
+def test_a_state_that_cannot_be_reached_is_checked_with_a_note(check, u, expected):
+    verdict = check(f"p x_dynamics u\npc 0.06 {u}\n")
+    assert statuses(verdict) == [expected]
+    assert any("a simulation would not reach" in note for note in verdict.notes)
+
+
 def test_memory_is_read_as_a_file_is(check):
     pandas = pytest.importorskip("pandas")
     columns = {"p": [0.92, 0.95], "q": [0.92396, 0.9821], "q_error": [2e-5, 1e-5]}
