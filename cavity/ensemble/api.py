@@ -13,7 +13,7 @@ from itertools import product
 
 from cavity.ensemble import closed_forms, reachability
 from cavity.ensemble.population.run import POPULATIONS, PopulationTask
-from cavity.ensemble.reachability import Reachability, ReachabilityTask
+from cavity.ensemble.reachability import ReachabilityTask, ReachabilityTest
 from cavity.ensemble.result import PointSolution, Solution
 from cavity.ensemble.spectral.task import MAX_DIGITS, DigitsTask, SpectralTask, require_degrees
 from cavity.ensemble.state_point import StatePoint
@@ -215,7 +215,7 @@ def solve(
     return Solution(model, Provenance(parameters, options.seed), tuple(points)).announced()
 
 
-def _test_quenches(run: Run, state_points: Sequence[StatePoint]) -> dict[int, Reachability]:
+def _test_quenches(run: Run, state_points: Sequence[StatePoint]) -> dict[int, ReachabilityTest]:
     """Test whether the dynamics reaches each quenched point, and return the verdicts by place in the scan."""
     quenched = {
         number: state_point for number, state_point in enumerate(state_points) if reachability.applies(state_point)

@@ -5,17 +5,14 @@ the Python in which it is written. The functions here choose by the type of thei
 """
 
 import math
-import threading
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import contextmanager
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cache
 from typing import Any, TypeAlias
 
 import gmpy2
 import numpy as np
-import threadpoolctl
 
 Scalar: TypeAlias = Any
 """A float or an `mpfr`; gmpy2 has no types to offer."""
@@ -94,26 +91,3 @@ def inverse(matrix: np.ndarray) -> np.ndarray:
         rows -= np.outer(column, pivot_row)
         rows[k] = pivot_row
     return rows[:, np.argsort(order)]
-
-
-_controller = cache(threadpoolctl.ThreadpoolController)
-_counting = threading.Lock()
-_users: list[AbstractContextManager] = []
-"""The limit that is in force, once for each solver that is running."""
-
-
-@contextmanager
-def one_blas_thread() -> Iterator[None]:
-    """Limit LAPACK to one thread, since its last bits depend on the number of threads.
-
-    The limit holds for the whole process, so the first thread to come sets it, and the last to go lifts it.
-    """
-    with _counting:
-        _users.append(_users[0] if _users else _controller().limit(limits=1))
-    try:
-        yield
-    finally:
-        with _counting:
-            limit = _users.pop()
-            if not _users:
-                limit.__exit__(None, None, None)

@@ -48,7 +48,7 @@ _SEED = 0
 
 
 @dataclass(frozen=True)
-class Reachability:
+class ReachabilityTest:
     """The verdict on one quench, with its two figures. Their errors are standard errors, and 0 in a closed form."""
 
     verdict: str
@@ -90,16 +90,16 @@ def applies(point: StatePoint) -> bool:
     return point.quench and not point.frozen
 
 
-def in_closed_form(point: StatePoint) -> Reachability:
+def in_closed_form(point: StatePoint) -> ReachabilityTest:
     """Test a quenched liquid in which all messages have the same S."""
     if closed_forms.are_independent(point):
         return _of_independent_spins(point)
     # With f = z, t_f = 0 and so σ = S at once. With f = z − 1, the iteration of σ touches the diagonal at S.
     (spin,) = point.model.types
-    return Reachability(REACHABLE, 0.0, 0.0) if spin.f == spin.z else Reachability(MARGINAL, 1.0, 0.0)
+    return ReachabilityTest(REACHABLE, 0.0, 0.0) if spin.f == spin.z else ReachabilityTest(MARGINAL, 1.0, 0.0)
 
 
-def _of_independent_spins(point: StatePoint) -> Reachability:
+def _of_independent_spins(point: StatePoint) -> ReachabilityTest:
     """With S = 1, the gap obeys the equation P = p·B(P) of bootstrap percolation, at the p of the dynamics."""
     model, x = point.model, point.dynamics or COLDEST
     transitions = fixed_points.transitions(model)
@@ -108,7 +108,7 @@ def _of_independent_spins(point: StatePoint) -> Reachability:
     p = critical.p_c if critical else 1 / (1 + x)
     gap = float(critical.P_c if critical else fixed_points.solve(model, p, False, 15, differences=False)["P"])
     rate = float(p * fixed_points.horner(fixed_points.uncut(model).derivative(), Fraction(0)))
-    return Reachability(NOT_REACHABLE if gap > 0 else MARGINAL if critical else REACHABLE, rate, gap)
+    return ReachabilityTest(NOT_REACHABLE if gap > 0 else MARGINAL if critical else REACHABLE, rate, gap)
 
 
 @dataclass(frozen=True)
@@ -122,7 +122,7 @@ class ReachabilityTask:
         """The name of this task in a checkpoint."""
         return self.point.identifier
 
-    def run(self) -> Reachability:
+    def run(self) -> ReachabilityTest:
         """Return the first clear verdict, or else the marginal one of the largest population."""
         population = FrozenBoundaryPopulation(self.point, generator(_SEED))
         burn_in = _QUICK.sweeps // 2 + round(_SWEEPS_PER_LOG_X * max(0.0, -math.log(self.point.x_solved)))
@@ -136,7 +136,7 @@ class ReachabilityTask:
         return outcome
 
 
-def _verdict(history: GapHistory, degree: int, tilt: float) -> Reachability:
+def _verdict(history: GapHistory, degree: int, tilt: float) -> ReachabilityTest:
     """Decide from the sweeps since σ was 0."""
     rate, rate_error = _mean_and_error(history.growth_rate)
     rate_error = max(rate_error, tilt**2)  # A finite population has a bias of the order of 1/size.
@@ -144,10 +144,10 @@ def _verdict(history: GapHistory, degree: int, tilt: float) -> Reachability:
     below_one = 1 - rate - _SIGMAS * rate_error
     # Terms beyond the linear one add about degree × gap to the growth rate, so a gap this small goes on to close.
     if degree * history.upper_gap[-1] < below_one / 2:
-        return Reachability(REACHABLE, rate, 0.0, rate_error)
+        return ReachabilityTest(REACHABLE, rate, 0.0, rate_error)
     unstable = rate - _SIGMAS * rate_error > 1
     verdict = NOT_REACHABLE if unstable or _gap_stays(history, tilt) else MARGINAL
-    return Reachability(verdict, rate, gap, rate_error, gap_error)
+    return ReachabilityTest(verdict, rate, gap, rate_error, gap_error)
 
 
 def _gap_stays(history: GapHistory, tilt: float) -> bool:

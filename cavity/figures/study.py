@@ -1,6 +1,5 @@
 """The cavity solutions, series and simulations behind the figures, for one model at one set of sizes."""
 
-import warnings
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -12,8 +11,8 @@ from cavity.montecarlo.api import simulate
 from cavity.options import RunOptions
 from cavity.points import Point
 from famsym import units
-from famsym.errors import ResultWarning
 from famsym.model import Model
+from famsym.results.result import unannounced
 
 SIZES = ("quick", "default", "paper")
 
@@ -70,7 +69,7 @@ class Study:
 
     def solve(self, **where: Any) -> tuple[Point, ...]:
         """Solve the cavity equations at these points, and keep the warnings for the page."""
-        with warnings.catch_warnings(action="ignore", category=ResultWarning):
+        with unannounced():
             solution = solve(*self.model.arguments, **where, **self.options)
         self.warnings += solution.warnings
         return solution.points
@@ -81,7 +80,7 @@ class Study:
             time, size = self._time_and_size(_RUNS[name])
             checkpoint = self.checkpoint and f"{self.checkpoint}.{name}"
             where |= {"time": time, "sites": size.sites, "samples": size.samples, "checkpoint": checkpoint}
-            with warnings.catch_warnings(action="ignore", category=ResultWarning):
+            with unannounced():
                 self.runs[name] = simulate(*self.model.arguments, **where, **self.options).points
         return self.runs[name]
 

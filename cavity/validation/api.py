@@ -4,7 +4,6 @@ The cluster series and Monte Carlo know the flip rule and nothing of R, so they 
 """
 
 import math
-import warnings
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from fractions import Fraction
@@ -20,11 +19,11 @@ from cavity.validation.verdict import FAILED, NOT_CHECKED, PASSED, POWER, Compar
 from enumeration import Series
 from famsym import distributions
 from famsym.codegen.program import require_compilable
-from famsym.errors import InputError, ResultWarning, require_int
+from famsym.errors import InputError, require_int
 from famsym.model import Model
 from famsym.percolation import fixed_points
 from famsym.results.estimate import Estimate
-from famsym.results.result import Provenance
+from famsym.results.result import Provenance, unannounced
 from famsym.running.progress import progress
 
 SIGMAS = 4.5
@@ -47,7 +46,7 @@ class Crosscheck:
 
     def _solve(self, p: Fraction | str, x_dynamics: float | None = None, by_population: bool = False) -> Point:
         size, sweeps = (_POPULATION_SIZE, _POPULATION_SWEEPS) if by_population else (None, None)
-        with warnings.catch_warnings(action="ignore", category=ResultWarning):  # `_compare_solver` looks at them.
+        with unannounced():  # `_compare_solver` looks at them.
             solution = solve(*self.model.arguments, p, x_dynamics=x_dynamics, size=size, sweeps=sweeps, **self.options)
         return solution.points[0]
 

@@ -4,7 +4,6 @@ Both are chosen from the model, so that each comparison has the statistical powe
 """
 
 import math
-import warnings
 from collections.abc import Collection
 from fractions import Fraction
 
@@ -12,9 +11,9 @@ from cavity.montecarlo.api import simulate
 from cavity.options import RunOptions
 from cavity.points import Point
 from enumeration import Series
-from famsym.errors import ResultWarning
 from famsym.model import Model
 from famsym.percolation import fixed_points
+from famsym.results.result import unannounced
 
 _FLOAT_DIGITS = 15
 _ALMOST_ONE = Fraction(999_999, 1_000_000)  # p = 1 itself blocks every spin, even in a model without a glass.
@@ -116,7 +115,7 @@ class Simulator:
 
     def _simulate(self, sites: float, time: float | None, samples: int, replicas: int) -> Point:
         even_sites = 2 * math.ceil(max(self._fewest_sites, min(sites, _MOST_SITES)) / 2)
-        with warnings.catch_warnings(action="ignore", category=ResultWarning):  # The comparisons allow for these.
+        with unannounced():  # The comparisons allow for these.
             return simulate(
                 *self._model.arguments,
                 self._p,

@@ -63,7 +63,7 @@ def polynomials(model: Model) -> dict[str, fmpq_poly]:
     if model.max_degree > MAX_DEGREE:
         raise InputError(f"z must be at most {MAX_DEGREE}, not {model.max_degree}")
     averages = {}
-    for name in blocking.CHANCES:
+    for name in blocking.PROBABILITIES:
         averages[name] = fmpq_poly()
         for kind in model.types if name in blocking.OF_A_SITE else model.neighbour_types:
             rule = blocking.rules(kind.z, kind.f)[name]

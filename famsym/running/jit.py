@@ -16,9 +16,10 @@ import shutil
 import sys
 from collections.abc import Callable
 from contextlib import suppress
+from functools import wraps
 from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import Any, NoReturn
 
 import llvmlite
 import numba
@@ -28,6 +29,7 @@ from llvmlite import ir
 from numba.extending import intrinsic
 
 from famsym import source
+from famsym.errors import InputError
 from famsym.io.atomic import replacing
 
 KEYS_KEPT = 6
@@ -46,11 +48,24 @@ def kernel(function: Callable | None = None, **options: Any) -> Any:
     """Compile a function to serial code that releases the GIL. `options` go to `numba.njit`."""
     if function is None:
         return lambda function: kernel(function, **options)
+    if numba.config.DISABLE_JIT:
+        return _refusing(function)
     compiled: Any = numba.njit(nogil=True, error_model="numpy", **options)(function)
     if _is_fixed_by_the_key(function):
         with suppress(Exception):
             compiled._cache = _DiskCache(function, compiled._cache)
     return compiled
+
+
+def _refusing(function: Callable) -> Any:
+    """A kernel while numba is switched off. As Python it would be far too slow, and its integers would not wrap."""
+
+    @wraps(function)
+    def refuse(*_: object) -> NoReturn:
+        raise InputError("this needs numba's compiler, which NUMBA_DISABLE_JIT has switched off; unset that variable")
+
+    vars(refuse)["py_func"] = function
+    return refuse
 
 
 def kernel_from(name: str, definitions: str) -> Any:

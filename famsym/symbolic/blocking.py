@@ -22,7 +22,6 @@ Size: TypeAlias = int | sp.Expr
 RULE_NAMES = {"eta": "P", "mu": "D", "is_blocked_down": "blocked_down", "is_blocked_up": "blocked_up"}
 """The rules that users see, and the name under which `rules` returns each."""
 PROBABILITIES = ("P", "D", "up_leg", "blocked_down", "blocked_up")
-CHANCES = PROBABILITIES  # ALIAS
 OF_A_SITE = ("blocked_down", "blocked_up")
 OF_AN_UP_SPIN = ("up_leg", "blocked_up")
 
@@ -87,6 +86,3 @@ def rules(z: Size, f: Size) -> dict[str, Rule]:
 def probabilities(z: Size, f: Size) -> dict[str, sp.Expr]:
     """Return the probability of each rule: the right sides of the bootstrap-percolation equations."""
     return {name: rule.probability() for name, rule in rules(z, f).items()}
-
-
-chances = probabilities  # ALIAS

@@ -11,13 +11,14 @@ from dataclasses import dataclass, replace
 
 import gmpy2
 
-from cavity.ensemble.arithmetic import FLOATS, Arithmetic, Scalar, one_blas_thread
+from cavity.ensemble.arithmetic import FLOATS, Arithmetic, Scalar
 from cavity.ensemble.observables import EDGE
 from cavity.ensemble.spectral.averages import Averages, averages
 from cavity.ensemble.spectral.chebyshev import Axis
 from cavity.ensemble.spectral.equations import CavityMap, NotConverged, WorkBudget
 from cavity.ensemble.spectral.newton import NewtonSolver
 from cavity.ensemble.state_point import StatePoint
+from famsym.running.threads import one_blas_thread
 
 RESPONSES = ("chi_sg", "c_v")
 _FIRST_TOLERANCE = 1e-4  # Cheap at any z, and fine enough to measure the gap.

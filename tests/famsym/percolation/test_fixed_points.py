@@ -16,7 +16,7 @@ TWO_TRANSITIONS = (12, "3:0.5,10:0.5")
 
 @pytest.mark.parametrize(("z", "f"), [(3, 1), (4, 2), (5, 5), (7, 4)])
 def test_the_polynomials_are_the_probabilities_of_the_rules(z, f):
-    for name, probability in blocking.chances(z, f).items():
+    for name, probability in blocking.probabilities(z, f).items():
         factor, mark = (1 - blocking.p, blocking.D) if name in blocking.OF_AN_UP_SPIN else (blocking.p, blocking.P)
         assert (
             sp.expand(factor * fixed_points.horner(fixed_points.polynomials(Model(z, f))[name], mark) - probability)

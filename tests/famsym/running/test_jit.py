@@ -6,6 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numba
 import pytest
 
 import famsym
@@ -86,3 +87,9 @@ def test_nowhere_to_write(start, tmp_path):
 
 def test_a_kernel_from_outside_the_packages_is_not_cached():
     assert not isinstance(jit.kernel(lambda x: x)._cache, jit._DiskCache)
+
+
+def test_with_numba_switched_off_a_kernel_is_refused(monkeypatch):
+    monkeypatch.setattr(numba.config, "DISABLE_JIT", 1)
+    with pytest.raises(famsym.InputError, match="NUMBA_DISABLE_JIT"):
+        jit.kernel(lambda x: x)(1)
