@@ -90,7 +90,7 @@ def simulate(
     Returns
     -------
     Simulation
-        The plateau values, the relaxation time and the curves in time, for each point.
+        The plateau values, the relaxation times and the curves in time, for each point.
 
     Warns
     -----

@@ -1,4 +1,4 @@
-"""The decay of the persistence φ(t): the α-relaxation time τ, and whether a run has reached its plateau.
+"""The decay of the persistence φ(t): the relaxation times τ and τ_int, and whether a run has reached its plateau.
 
 The persistence of a sample ends at φ_∞, the fraction of its spins that are blocked down, which bootstrap percolation
 gives exactly. On the way it lingers near φ_c, the plateau at the next transition (φ_plat in Sec. I of the paper).
@@ -7,6 +7,10 @@ gives exactly. On the way it lingers near φ_c, the plateau at the next transiti
     φ(τ) = φ_∞ + (φ_c − φ_∞)/e.
 
 Where no transition is known the decay has one step, and φ(0) takes the place of φ_c.
+
+The integrated relaxation time needs no plateau. It is the mean time until a free down spin first flips:
+
+    τ_int = ∫₀^∞ (φ(t) − φ_∞)/(φ(0) − φ_∞) dt.
 """
 
 import math
@@ -15,6 +19,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
+from scipy import interpolate
 
 from cavity.montecarlo import statistics
 from cavity.montecarlo.statistics import SampleAverages
@@ -29,6 +34,10 @@ _FLOAT_DIGITS = 15
 _JUST_BELOW = 1 - Fraction(1, 10**9)
 """A factor on p_c. The blocked fraction there is that of the liquid at p_c, to far less than one spin of a sample."""
 _INTERPOLATION_POINTS = 2001  # between two times of the grid, which resolves τ to better than 0.1%
+_SPLINE_DEGREES = (5, 3)  # The first gives the integral of φ, and its distance from the second is part of the error.
+_SPINS_FOR_A_SLOPE = 30  # The slope at the end of a run is taken over a stretch in which at least so many spins flip.
+_ROUNDING = 1e-14  # φ − φ_∞ is below this only if every free spin has flipped.
+_MAX_TAIL = 0.1  # τ_int is given only if at most this fraction of it can lie beyond the end of the run.
 _NEGLIGIBLE = 2  # A bias of up to so many statistical errors is within what the error bars claim.
 _SIGNIFICANT = 4  # A drift of so many of its own errors does not occur by accident, even in a long scan.
 
@@ -77,12 +86,12 @@ def expected_decay(model: Model, initial: units.Temperature) -> Decay:
     return Decay(glass["blocked_down"], glass_from=(float(liquid["blocked_down"]) + glass["blocked_down"]) / 2)
 
 
-# The relaxation time
+# The relaxation times
 
 
 @dataclass(frozen=True)
 class Relaxation:
-    """τ and the mean persistence at τ, or the reason why no run, however long, would give a τ."""
+    """A relaxation time, or the reason why there is none. For τ, `level` is the mean persistence at that time."""
 
     tau: Estimate | None = None
     level: float | None = None
@@ -90,19 +99,29 @@ class Relaxation:
     warnings: tuple[str, ...] = ()
 
 
+def _why_no_decay(averages: SampleAverages, decay: Decay) -> str | None:
+    """Return the reason, if there is one, why the samples have no relaxation time of either kind."""
+    is_liquid = decay.is_liquid(averages)
+    if not is_liquid.any():
+        return "so many spins are blocked that every sample is in the glass of this model"
+    if averages.schedule.conditions.x == 0:
+        return "at T = 0 no spin flips up, so the persistence does not decay"
+    if np.array_equal(
+        averages.histories("persistence")[is_liquid, 0], averages.plateau_values("blocked_down")[is_liquid]
+    ):
+        return "no down spin is free, so the persistence does not decay"
+    return None
+
+
 def relaxation_time(averages: SampleAverages, decay: Decay) -> Relaxation:
     """Measure τ on the samples that are liquid."""
     schedule, is_liquid = averages.schedule, decay.is_liquid(averages)
-    if not is_liquid.any():
-        return Relaxation(why_none="so many spins are blocked that every sample is in the glass of this model")
-    if decay.plateau == 0:
+    if decay.plateau == 0 and is_liquid.any():
         return Relaxation(why_none=NO_PLATEAU)
-    if schedule.conditions.x == 0:
-        return Relaxation(why_none="at T = 0 no spin flips up, so the persistence does not decay")
+    if why := _why_no_decay(averages, decay):
+        return Relaxation(why_none=why)
     persistence = averages.histories("persistence")[is_liquid]
     blocked = averages.plateau_values("blocked_down")[is_liquid]
-    if np.array_equal(persistence[:, 0], blocked):
-        return Relaxation(why_none="no down spin is free, so the persistence does not decay")
     levels = decay.levels(persistence[:, 0], blocked)
     level, curve = float(levels.mean()), persistence.mean(axis=0)
     if curve[0] <= level:
@@ -156,6 +175,49 @@ def _lagrange_weights(nodes: np.ndarray, points: np.ndarray) -> np.ndarray:
         for other in np.delete(nodes, k):
             weights[k] *= (points - other) / (node - other)
     return weights
+
+
+def integrated_time(averages: SampleAverages, decay: Decay) -> Relaxation:
+    """Measure τ_int on the samples that are liquid.
+
+    The part beyond the end of the run lies between 0 and `_tail_bound`. Half of that bound is added to the integral,
+    and counts as an error, together with the scatter of the samples and the error of the quadrature.
+    """
+    if why := _why_no_decay(averages, decay):
+        return Relaxation(why_none=why)
+    schedule, is_liquid = averages.schedule, decay.is_liquid(averages)
+    unflipped = (averages.histories("persistence") - averages.plateau_values("blocked_down")[:, None])[is_liquid]
+    times, curve = np.array(schedule.grid), unflipped.mean(axis=0)
+    tail = _tail_bound(times, curve, one_spin=1 / (schedule.sites * len(unflipped)))
+    if len(times) <= max(_SPLINE_DEGREES) or tail > _MAX_TAIL * np.trapezoid(curve, times):
+        return Relaxation(
+            why_none=f"the run is too short, with {curve[-1] / curve[0]:.2g} of the decay left after "
+            f"{schedule.time:.3g} sweeps"
+        )
+
+    log_times = np.log1p(times)
+    integrals, rougher = (
+        interpolate.make_interp_spline(log_times, unflipped * (1 + times), degree, axis=1).integrate(0, log_times[-1])
+        for degree in _SPLINE_DEGREES
+    )
+    tau = integrals.mean() / curve[0]
+    scatter = statistics.mean(integrals - tau * unflipped[:, 0], tau * averages.rare_event("persistence")).error
+    error = math.hypot(scatter, (integrals - rougher).mean(), tail / 2)
+    return Relaxation(Estimate(tau + tail / 2 / curve[0], error / curve[0]))
+
+
+def _tail_bound(times: np.ndarray, unflipped: np.ndarray, one_spin: float) -> float:
+    """Bound the integral of φ − φ_∞ beyond the last time, by continuing it as the power law that it last followed.
+
+    An exponential or a stretched exponential falls faster than that. A power law that is not integrable gives infinity.
+    """
+    left = unflipped[-1]
+    if left < _ROUNDING:
+        return 0.0
+    earlier = np.flatnonzero((times <= times[-1] / 2) & (unflipped >= left + _SPINS_FOR_A_SLOPE * one_spin))
+    k = earlier.max(initial=0)
+    power = math.log(unflipped[k] / left) / (math.log1p(times[-1]) - math.log1p(times[k]))
+    return left * (1 + times[-1]) / (power - 1) if power > 1 else math.inf
 
 
 # Whether the run was long enough

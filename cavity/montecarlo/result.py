@@ -28,10 +28,10 @@ class Simulation(PointsResult):
     Attributes
     ----------
     points
-        Each has the plateau values and `tau` in `observables`. Its `curves` are `persistence`, `q` (with the initial
-        condition), `u`, `chi_sg` and `chi_4` against the time in sweeps, and `C` against the time-averaged
-        magnetization. `details["drift"]` holds how much each plateau value has changed since a quarter of the time,
-        and `details["plateau"]` whether that is negligible.
+        Each has the plateau values, `tau` and `tau_integrated` in `observables`. Its `curves` are `persistence`, `q`
+        (with the initial condition), `u`, `chi_sg` and `chi_4` against the time in sweeps, and `C` against the
+        time-averaged magnetization. `details["drift"]` holds how much each plateau value has changed since a quarter of
+        the time, and `details["plateau"]` whether that is negligible.
     model, provenance, warnings
         The model, the parameters and seed of the run, and the limits of the result.
 
@@ -40,6 +40,9 @@ class Simulation(PointsResult):
     `tau` is the time at which φ(τ) = φ_∞ + (φ_c − φ_∞)/e, where φ_c is the plateau of the persistence at the transition
     and φ_∞ is the fraction of spins that are blocked down. A run that is too short for it warns. Where no run would
     give it, as in the glass, `details["missing"]["tau"]` says why.
+
+    `tau_integrated` is the integral of (φ(t) − φ_∞)/(φ(0) − φ_∞) over all times. In the glass, or if the run is too
+    short for it, it is left out, and `details["missing"]["tau_integrated"]` says why.
 
     Examples
     --------
@@ -82,13 +85,18 @@ class Simulation(PointsResult):
         return "\n\n".join([super()._markdown(), *map(in_markdown, self._notes_on_tau())])
 
     def _notes_on_tau(self) -> list[str]:
-        """Return a line for each p at which no run would give τ, with the reason."""
-        notes = (f"no tau at p = {point.p:.6g}: {why}" for point in self.points if (why := self._why_no_tau(point)))
+        """Return a line for each p at which no run would give τ, and for each that lacks τ_int for another reason."""
+        notes = []
+        for point in self.points:
+            if why := self._why_no_tau(point):
+                notes.append(f"no tau at p = {point.p:.6g}: {why}")
+            if (why_not_integrated := point.details.get("missing", {}).get("tau_integrated", why)) != why:
+                notes.append(f"tau_integrated is left out at p = {point.p:.6g}: {why_not_integrated}")
         return list(dict.fromkeys(notes))
 
     def _why_no_tau(self, point: Point) -> str | None:
         if "missing" in point.details:
-            return point.details["missing"]["tau"]
+            return point.details["missing"].get("tau")
         # A file from an earlier release holds no reason, but its model can give one.
         on_random_graphs = "graph" not in self.provenance.parameters
         if "tau" not in point and on_random_graphs and relaxation.lacks_plateau(self.model):
@@ -129,6 +137,11 @@ def simulated_point(
         details["tau_level"] = relaxed.level
     elif relaxed.why_none:
         details["missing"] = {"tau": relaxed.why_none}
+    integrated = relaxation.integrated_time(averages, decay)
+    if integrated.tau is not None:
+        observables["tau_integrated"] = integrated.tau
+    else:
+        details.setdefault("missing", {})["tau_integrated"] = integrated.why_none
 
     if from_pilots and from_pilots.relaxed:
         details["ran_until"] = "the persistence had decayed" if decay.is_liquid(averages).any() else "the plateau"

@@ -110,3 +110,36 @@ def test_the_error_of_tau_is_its_scatter_over_seeds():
     """Each point of a scan has its own random numbers. Student's t widens the errors of 8 samples by 1.2."""
     tau = cavity.simulate(4, PINNED, [0.7] * 30, sites=1000, time=150, jobs=1)["tau"]
     assert 0.8 < np.mean(tau.error) / np.std(tau.value, ddof=1) < 1.8
+
+
+@pytest.mark.parametrize("x", [1, 0.1])
+def test_tau_integrated_of_lone_spins_is_their_mean_waiting_time(x):
+    """The pinned spins, which never flip, do not count."""
+    graph, f = nx.cycle_graph(20_000), [9, 1] * 10_000
+    tau = cavity.simulate(3, f, 0.5, x_dynamics=x, graph=graph, time=8 / x, jobs=1)["tau_integrated"]
+    assert abs(tau.value - 1 / x) < 3 * tau.error < 0.05 / x
+
+
+def test_the_error_of_tau_integrated_covers_the_tail_of_a_short_run():
+    short, long = (
+        cavity.simulate(4, 2, [0.7] * 20, sites=1000, time=time, seed=time, jobs=1)["tau_integrated"]
+        for time in (200, 600)
+    )
+    assert 0.7 < np.mean(long.error) / np.std(long.value, ddof=1) < 1.9
+    assert np.count_nonzero(abs(short.value - np.mean(long.value)) < 2 * short.error) >= 16
+
+
+@pytest.mark.parametrize(
+    ("p", "time", "reason"), [(0.7, 60, "too short"), (0.7, 0.5, "too short"), (0.95, 20, "glass")]
+)
+def test_where_tau_integrated_is_left_out_the_result_says_why(p, time, reason):
+    result = cavity.simulate(4, 2, p, sites=1000, time=time, jobs=1)
+    assert "tau_integrated" not in result
+    assert reason in result[0].details["missing"]["tau_integrated"]
+    assert str(result).count(result[0].details["missing"]["tau_integrated"]) == 1
+
+
+def test_tau_integrated_needs_no_plateau():
+    result = cavity.simulate(4, 3, 0.2, sites=1000, time=200, jobs=1)
+    assert "tau" not in result
+    assert result["tau_integrated"] > 1  # No spin flips sooner, on average, than it is attempted.
