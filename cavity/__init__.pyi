@@ -1,4 +1,4 @@
-from .checking.usercheck import check as check
+from .checking.api import check as check
 from .ensemble.api import solve as solve
 from .ensemble.result import Solution as Solution
 from .figures.api import reproduce as reproduce

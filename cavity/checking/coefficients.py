@@ -15,10 +15,10 @@ from fractions import Fraction
 import sympy as sp
 
 import enumeration
-from cavity.checking import headings
 from cavity.checking.evidence import Judgement, Layer, failures, known_slip
+from cavity.checking.inputs import headings
+from cavity.checking.inputs.tables import Sheet
 from cavity.checking.nearby import neighbours
-from cavity.checking.sheets import Sheet
 from cavity.validation.verdict import FAILED, NOT_CHECKED, PASSED, POWER, Comparison
 from enumeration import Series
 from famsym.errors import InputError

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Protocol
 
-from cavity.checking.places import Place
+from cavity.checking.inputs.points import Place
 from cavity.checking.reference import Move, Reference
 from cavity.validation.verdict import FAILED, Comparison
 

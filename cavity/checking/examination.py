@@ -5,14 +5,15 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from cavity.checking import coefficients, exports, headings, local, places, probing, rows, tabulated
+from cavity.checking import coefficients, exports, local, probing, rows, tabulated
 from cavity.checking.diagnosis import diagnose
 from cavity.checking.evidence import Claim, Judgement, Layer, failures
+from cavity.checking.inputs import headings, points
+from cavity.checking.inputs.members import Members
+from cavity.checking.inputs.sources import Contents
+from cavity.checking.inputs.tables import Sheet
 from cavity.checking.laws import FEWEST, Population
-from cavity.checking.members import Members
 from cavity.checking.reference import At, Reference, percolation, reachability_note, unmoved
-from cavity.checking.sheets import Sheet
-from cavity.checking.sources import Contents
 from cavity.checking.values import Row, sigmas_for
 from cavity.validation.verdict import NOT_CHECKED, PASSED, Comparison
 from famsym import units
@@ -60,7 +61,7 @@ class Examination:
             self._calls += tabulated.calls_in(self.model, sheet, self.p, self.tolerance)
             self._count_empty_cells(sheet, headings.FUNCTIONS)
             used = tabulated.columns_used(sheet)
-        elif "order" in sheet and not places.unit_of(sheet) and sheet.among((*headings.OBSERVABLES, "coefficient")):
+        elif "order" in sheet and not points.unit_of(sheet) and sheet.among((*headings.OBSERVABLES, "coefficient")):
             self._terms += coefficients.terms_of(self.model, sheet)
             return self._unused(sheet, coefficients.columns_used(sheet))
         elif ("quantity" in sheet and "value" in sheet) or ("p_c" in sheet and not sheet.among(headings.OBSERVABLES)):
@@ -80,8 +81,8 @@ class Examination:
             else:
                 self._take_populations(sheet)
                 self._count_empty_cells(sheet, headings.MEMBERS)
-                used = [*headings.MEMBERS, *places.columns_used(sheet)]
-        self._needs_p |= places.unit_of(sheet) is None
+                used = [*headings.MEMBERS, *points.columns_used(sheet)]
+        self._needs_p |= points.unit_of(sheet) is None
         return self._unused(sheet, used)
 
     def _take_rows(self, sheet: Sheet) -> None:
@@ -109,8 +110,8 @@ class Examination:
                 f"{sheet.advice_on_names}"
             )
         columns = {kind: sheet.floats(kind) for kind in sheet.among(headings.MEMBERS)}
-        for some in places.rows_by_point(sheet):
-            place = places.place_of(self.model, sheet, some[0], self.p)
+        for some in points.rows_by_point(sheet):
+            place = points.place_of(self.model, sheet, some[0], self.p)
             for kind, column in columns.items():
                 members = Members(kind, column[np.array(some)].compressed(), self.tolerance or 0)
                 self._populations.append(Population.of(members, place))
@@ -188,11 +189,11 @@ class Examination:
         return claims
 
 
-def _judged_at(place: places.Place, comparison: Comparison) -> At:
+def _judged_at(place: points.Place, comparison: Comparison) -> At:
     """A p that rounds to p_c may have been judged as it stands, or at p_c."""
     return place.critical if place.critical and comparison.p == float(place.critical.p) else place.at
 
 
 def _is_population(sheet: Sheet) -> bool:
     """Beside many members at each point, a column such as S or s is no observable."""
-    return bool(sheet.among(headings.MEMBERS)) and len(sheet) >= FEWEST * len(places.rows_by_point(sheet))
+    return bool(sheet.among(headings.MEMBERS)) and len(sheet) >= FEWEST * len(points.rows_by_point(sheet))

@@ -4,9 +4,9 @@ import math
 from collections import defaultdict
 
 import famsym
-from cavity.checking import headings
 from cavity.checking.evidence import Judgement, Layer
-from cavity.checking.sheets import Column, Sheet
+from cavity.checking.inputs import headings
+from cavity.checking.inputs.tables import Column, Sheet
 from cavity.validation.verdict import NOT_CHECKED, POWER, Comparison, compare
 from famsym.io.numbers import parse_number
 from famsym.model import Model

@@ -16,8 +16,8 @@ from typing import Self
 import numpy as np
 
 from cavity.checking.evidence import Layer
-from cavity.checking.members import BLOCKED, Gap, Members
-from cavity.checking.places import Place
+from cavity.checking.inputs.members import BLOCKED, Gap, Members
+from cavity.checking.inputs.points import Place
 from cavity.checking.reference import At, Move, Reference, doubt, percolation
 from cavity.checking.wandering import Wandering
 from cavity.validation.verdict import FAILED, NOT_CHECKED, PASSED, POWER, Comparison, compare

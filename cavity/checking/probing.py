@@ -7,9 +7,9 @@ from itertools import product
 
 import numpy as np
 
+from cavity.checking.inputs.sources import Function
+from cavity.checking.inputs.tables import DEFAULT_TOLERANCE
 from cavity.checking.local import FULL_NAMES, Calls, facilitation, parents_of
-from cavity.checking.sheets import DEFAULT_TOLERANCE
-from cavity.checking.sources import Function
 from famsym import units
 from famsym.errors import InputError
 from famsym.model import Model

@@ -8,13 +8,13 @@ from fractions import Fraction
 
 import numpy as np
 
-from cavity.checking import places
-from cavity.checking.headings import OBSERVABLES, name_of
+from cavity.checking.inputs import points
+from cavity.checking.inputs.headings import OBSERVABLES, name_of
+from cavity.checking.inputs.points import Place
+from cavity.checking.inputs.sources import Function
+from cavity.checking.inputs.tables import DEFAULT_TOLERANCE, Column, Sheet, as_text
 from cavity.checking.laws import FEWEST
-from cavity.checking.places import Place
 from cavity.checking.reference import At, percolation
-from cavity.checking.sheets import DEFAULT_TOLERANCE, Column, Sheet, as_text
-from cavity.checking.sources import Function
 from cavity.checking.values import Row
 from famsym import units
 from famsym.errors import InputError
@@ -27,7 +27,7 @@ _INTO_THE_GLASS = (5, 15, 30, 50, 75)  # per cent of the way from p_c to 1
 
 def columns_used(sheet: Sheet) -> list[str]:
     names = sheet.among(OBSERVABLES)
-    return [*names, *(f"{name}_error" for name in names), *places.columns_used(sheet), "z", "f", "warnings"]
+    return [*names, *(f"{name}_error" for name in names), *points.columns_used(sheet), "z", "f", "warnings"]
 
 
 def rows_of(model: Model, sheet: Sheet, p: units.Values, tolerance: float | None) -> list[Row]:
@@ -35,7 +35,7 @@ def rows_of(model: Model, sheet: Sheet, p: units.Values, tolerance: float | None
     rows = []
     for row in range(len(sheet)):
         entries = {name: _entry(sheet, name, row) for name in names}
-        rows.append(Row(sheet.label(row), places.place_of(model, sheet, row, p), entries, tolerance))
+        rows.append(Row(sheet.label(row), points.place_of(model, sheet, row, p), entries, tolerance))
     return rows
 
 
@@ -68,13 +68,13 @@ def with_capital_p_settled(model: Model, sheet: Sheet, p: units.Values) -> Sheet
     """P is the chance of η = 1, unless the sheet needs it as p, or it repeats the p that another column gives."""
     if "P" not in sheet or "p" in sheet or "D" in sheet:
         return sheet
-    if places.unit_of(sheet) is None:
+    if points.unit_of(sheet) is None:
         return sheet.renamed("P", "p") if p is None else sheet
     if sheet.columns["P"].heading != "P" or not all(column.heading.isupper() for column in sheet.columns.values()):
         return sheet
 
     def repeats_p(row: int) -> bool:
-        number, place = sheet.number("P", row), places.place_of(model, sheet, row, p)
+        number, place = sheet.number("P", row), points.place_of(model, sheet, row, p)
         return number is not None and abs(number.value - place.at.p) <= 1e-3 * (1 - place.at.p)
 
     return sheet.renamed("P", "p") if all(map(repeats_p, range(len(sheet)))) else sheet
@@ -100,7 +100,7 @@ def with_capital_s_settled(sheet: Sheet) -> Sheet:
     """Many values of S at one point are messages S = 1 − R, and no entropies."""
     if "s" not in sheet or sheet.columns["s"].heading != "S" or "R" in sheet:
         return sheet
-    if len(sheet) < FEWEST * len(places.rows_by_point(sheet)):
+    if len(sheet) < FEWEST * len(points.rows_by_point(sheet)):
         return sheet
     others = {name: column for name, column in sheet.columns.items() if name != "s"}
     return replace(sheet, columns=others | {"R": Column("S", (1 - sheet.floats("s")).tolist())})
@@ -116,7 +116,7 @@ def with_sigma_settled(model: Model, sheet: Sheet, p: units.Values) -> tuple[She
         return sheet, []
 
     def cannot_be_entropy(row: int) -> bool:
-        number, at = sheet.number("Sigma", row), places.place_of(model, sheet, row, p).at
+        number, at = sheet.number("Sigma", row), points.place_of(model, sheet, row, p).at
         bound = _lower_bound_on_sigma(at)
         return number is not None and 0 < number.value < (bound / 2 if bound else math.inf)
 

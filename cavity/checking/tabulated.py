@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from cavity.checking import headings, places
+from cavity.checking.inputs import headings, points
+from cavity.checking.inputs.tables import DEFAULT_TOLERANCE, Digits, Sheet
 from cavity.checking.local import FULL_NAMES, Agreement, Calls, facilitation, parents_of
-from cavity.checking.sheets import DEFAULT_TOLERANCE, Digits, Sheet
 from famsym import units
 from famsym.errors import InputError
 from famsym.model import Model
@@ -20,7 +20,7 @@ def inputs_of(sheet: Sheet) -> list[str]:
 
 
 def columns_used(sheet: Sheet) -> list[str]:
-    return [*inputs_of(sheet), *headings.FUNCTIONS, "f", "x" if "x" in sheet else places.unit_of(sheet) or ""]
+    return [*inputs_of(sheet), *headings.FUNCTIONS, "f", "x" if "x" in sheet else points.unit_of(sheet) or ""]
 
 
 def calls_in(model: Model, sheet: Sheet, p: units.Values, tolerance: float | None) -> Iterator[Calls]:
@@ -72,9 +72,9 @@ def _x_of(
         for row in np.flatnonzero(~(x >= 0)).tolist():
             raise sheet.refusal(row, "x must be a number, 0 or more")
         return x, rounding_of(x)
-    if places.unit_of(sheet) is None and p is None:
+    if points.unit_of(sheet) is None and p is None:
         raise InputError(f"{sheet.origin} has no column x for the local function; add one, or give the point with --p")
-    found = [places.place_of(model, sheet, row, p) for row in range(len(sheet))]
+    found = [points.place_of(model, sheet, row, p) for row in range(len(sheet))]
     roundings = [max((abs(end.x - place.at.x) for end in place.ends), default=0) for place in found]
     return np.array([place.at.x for place in found]), np.array(roundings)
 

@@ -10,10 +10,10 @@ from dataclasses import dataclass, replace
 from statistics import NormalDist
 
 from cavity.checking.evidence import Layer, failures
-from cavity.checking.headings import PERCOLATION
-from cavity.checking.places import Place
+from cavity.checking.inputs.headings import PERCOLATION
+from cavity.checking.inputs.points import Place
+from cavity.checking.inputs.tables import DOUBLE_PRECISION
 from cavity.checking.reference import At, Move, Reference, doubt, percolation
-from cavity.checking.sheets import DOUBLE_PRECISION
 from cavity.points import Point
 from cavity.validation.verdict import FAILED, NOT_CHECKED, PASSED, POWER, Comparison, compare
 from famsym.io.numbers import Number

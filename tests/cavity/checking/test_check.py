@@ -7,7 +7,7 @@ import pytest
 
 import cavity
 import famsym
-from cavity.checking.headings import PERCOLATION
+from cavity.checking.inputs.headings import PERCOLATION
 from famsym import InputError
 from famsym.results import plotting
 

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import cavity
-from cavity.checking.table_files import read_table
+from cavity.checking.inputs.table_files import read_table
 from famsym import InputError
 from famsym.io.layout import Stated
 

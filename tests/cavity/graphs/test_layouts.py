@@ -16,7 +16,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import cavity
-from cavity.checking.table_files import read_table
+from cavity.checking.inputs.table_files import read_table
 from famsym import InputError
 from famsym.io.layout import Stated
 from tests.cavity.graphs import generated_files

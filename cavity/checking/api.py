@@ -3,8 +3,8 @@
 import math
 
 from cavity.checking.examination import Examination
-from cavity.checking.sheets import DEFAULT_TOLERANCE
-from cavity.checking.sources import Source, contents_of
+from cavity.checking.inputs.sources import Source, contents_of
+from cavity.checking.inputs.tables import DEFAULT_TOLERANCE
 from cavity.validation.verdict import Verdict
 from famsym import distributions, units
 from famsym.errors import InputError, require_int

@@ -7,8 +7,8 @@ import os
 import re
 from dataclasses import replace
 
-from cavity.checking import headings
-from cavity.checking.sheets import Column, Sheet
+from cavity.checking.inputs import headings
+from cavity.checking.inputs.tables import Column, Sheet
 from famsym.errors import InputError, counted
 from famsym.io import PathLike
 from famsym.io.cells import (

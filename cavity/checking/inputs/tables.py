@@ -9,7 +9,7 @@ from typing import Self
 
 import numpy as np
 
-from cavity.checking import headings
+from cavity.checking.inputs import headings
 from famsym.errors import InputError
 from famsym.io.cells import spread
 from famsym.io.numbers import Number, parse_number

@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from cavity.checking.sheets import Digits
+from cavity.checking.inputs.tables import Digits
 
 _RESOLUTION = 1e-3  # of the distance to the end of the range, since p itself may be rounded
 _FLOOR = 1e-5  # what single precision leaves of a formula that cancels

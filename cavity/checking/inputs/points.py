@@ -7,9 +7,9 @@ from fractions import Fraction
 
 import numpy as np
 
-from cavity.checking import headings
+from cavity.checking.inputs import headings
+from cavity.checking.inputs.tables import ROUNDED_FROM, Column, Sheet
 from cavity.checking.reference import At
-from cavity.checking.sheets import ROUNDED_FROM, Column, Sheet
 from famsym import units
 from famsym.errors import InputError
 from famsym.io.numbers import parse_number

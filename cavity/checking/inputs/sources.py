@@ -9,9 +9,9 @@ from typing import Any, TypeAlias
 import numpy as np
 
 import famsym
-from cavity.checking import headings
-from cavity.checking.sheets import Column, Sheet
-from cavity.checking.table_files import read_table
+from cavity.checking.inputs import headings
+from cavity.checking.inputs.table_files import read_table
+from cavity.checking.inputs.tables import Column, Sheet
 from famsym.errors import InputError, counted
 from famsym.io import PathLike
 from famsym.io.layout import Stated
