@@ -13,7 +13,7 @@ UNITS = ("p", "temperature", "x", "beta", "delta")
 DYNAMICS = ("x_dynamics", "temperature_dynamics")
 FUNCTIONS = ("R_iter", "R_site", "m")
 MEMBERS = ("eta", "mu", "R", "m")
-CRITICAL = ("p_c", "P_c", "x_c", "T_c", "plateau", "amplitude", "lambda", "a", "b", "gamma")
+CRITICAL = ("p_c", "P_c", "x_c", "T_c", "plateau", "amplitude", "lambda", "a", "b", "gamma", "B", "sigma_slope")
 IN_TIME = ("persistence", "tau", "tau_integrated")
 
 _LEADING = (*OBSERVABLES, *UNITS, *DYNAMICS, *FUNCTIONS, *MEMBERS, "order", "quantity", "kind", "y_axis")
