@@ -130,9 +130,9 @@ def simulate(
     identity = {"command": "simulate", "model": str(model), "seed": seed} | parameters
 
     def migration(old: OldCheckpoint, run: Run) -> Iterable[Finished]:
-        from cavity.montecarlo import old_checkpoints
+        from cavity import migrations
 
-        return old_checkpoints.finished_samples(conditions, time, samples, replicas, old, run)
+        return migrations.finished_samples(conditions, time, samples, replicas, old, run)
 
     with Run(identity, jobs, executor, checkpoint, migration=migration) as run:
         size = _bytes_per_sample(system, min(initial.p for initial, _ in scanned), replicas)

@@ -1,6 +1,5 @@
 """The plot of a simulation, with the cavity method's predictions drawn in."""
 
-import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -8,10 +7,11 @@ from typing import Any
 
 from cavity.ensemble.api import solve
 from cavity.points import Curve, Point, PointsResult
-from famsym.errors import InputError, ResultWarning
+from famsym.errors import InputError
 from famsym.io import PathLike
 from famsym.results.estimate import Estimate
 from famsym.results.plotting import LABELS, Drawn, Panel, Target, Trace, draw_panels
+from famsym.results.result import unannounced
 
 TIME = "$t$ (sweeps)"
 _CURVES = {
@@ -60,7 +60,7 @@ def _predictions(simulation: PointsResult) -> Sequence[Point | None]:
     """Solve the cavity equations at each point. A given graph has no prediction, nor has a model that is refused."""
     parameters = simulation.provenance.parameters
     if "graph" not in parameters:
-        with suppress(InputError), warnings.catch_warnings(action="ignore", category=ResultWarning):
+        with suppress(InputError), unannounced():
             z, f = simulation.model.arguments
             theory = solve(z, f, parameters["p"], x_dynamics=parameters["x_dynamics"], **_QUICK_POPULATION)
             return [None if point.warnings else point for point in theory.points]

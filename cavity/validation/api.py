@@ -34,7 +34,7 @@ _POPULATION_SIZE, _POPULATION_SWEEPS = 60_000, 100
 # The series of q and s are known to higher orders than those of the responses, so they are held to more digits.
 _SERIES_ACCURACY, _RESPONSE_SERIES_ACCURACY = 1e-4, 1e-2
 _WEIGHT_OF_UNFLIPPED = 4  # The fraction of free spins that have not yet flipped counts so many times, as a margin.
-_FEWEST_REPLICAS, _MOST_REPLICAS = 6, 16  # With fewer, χ_SG is too population to test anything.
+_FEWEST_REPLICAS, _MOST_REPLICAS = 6, 16  # With fewer, χ_SG is too noisy to test anything.
 
 
 class Crosscheck:

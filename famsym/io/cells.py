@@ -7,10 +7,8 @@ A file may have 10⁷ lines, so lines and cells are kept in flat lists of string
 garbage collector would take most of the time.
 """
 
-import gc
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
 from dataclasses import dataclass, field
 from enum import Enum
 from itertools import pairwise
@@ -219,18 +217,6 @@ def ignored_lines(lines: Sequence[Line]) -> list[str]:
 def summary(read: str, ignored: Sequence[str]) -> str:
     """The line that says how a file was read, such as `4 sites and 4 edges; ignored: 1 comment line`."""
     return f"{read}; ignored: {', '.join(ignored)}" if ignored else read
-
-
-@contextmanager
-def without_collector() -> Iterator[None]:
-    """Pause the garbage collector of the whole process, while millions of small lists are made. No reader does."""
-    enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if enabled:
-            gc.enable()
 
 
 def _numbered(text: str) -> Iterator[tuple[int, str]]:
