@@ -2,8 +2,12 @@
 
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import pytest
+
+import famsym
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="forks, and sends signals")
 
@@ -20,6 +24,19 @@ def output_of(script, tmp_path):
     done = subprocess.run([sys.executable, "script.py"], cwd=tmp_path, capture_output=True, text=True, timeout=200)
     assert (done.returncode, done.stderr) == (0, "")
     return done.stdout.split()
+
+
+def test_no_public_function_changes_the_state_of_the_process(tmp_path):
+    assert output_of(Path(__file__).with_name("process_state.py").read_text(), tmp_path) == ["done"]
+
+
+def test_threads_that_ask_for_different_digits_each_get_their_own():
+    def exponent(digits):
+        return famsym.bootstrap(7, 3, digits=digits).to_dict()["a"]
+
+    wanted = [8, 120, 15, 200, 30, 60]
+    with ThreadPoolExecutor(len(wanted)) as pool:
+        assert list(pool.map(exponent, wanted)) == [exponent(digits) for digits in wanted]
 
 
 def test_in_a_daemon_and_in_a_thread_that_outlives_the_script_midway(tmp_path):

@@ -173,10 +173,11 @@ def exact(model: Model, transition: Transition) -> dict[str, sp.Expr]:
         p_c = sp.Rational(transition.p_c)
         x_c = (1 - p_c) / p_c if p_c else sp.oo
         plateau = p_c * sp.Rational(horner(B_site, transition.P_c))
+        odds = 1 / x_c
     else:
-        p_c, x_c = ratio_at(root, P, B), ratio_at(root, B - P, P)
+        p_c, x_c, odds = ratio_at(root, P, B), ratio_at(root, B - P, P), ratio_at(root, P, B - P)
         plateau = ratio_at(root, P * B_site, B)
-    T_c = sp.S.Zero if p_c in (0, 1) else sp.oo if x_c == 1 else 2 / sp.log(_tidy(1 / x_c))
+    T_c = sp.S.Zero if p_c in (0, 1) else sp.oo if x_c == 1 else 2 / sp.log(odds)
     values = {"p_c": p_c, "P_c": ratio_at(root, P, P**0), "x_c": x_c, "T_c": T_c, "plateau": plateau}
     if _has_amplitude(transition):
         values["amplitude"] = _square_root(ratio_at(root, *_squared_amplitude(model)))
@@ -197,10 +198,6 @@ def ratio_at(root: Root, numerator: fmpq_poly, denominator: fmpq_poly) -> sp.Exp
         return horner(numerator, at) / horner(denominator, at)
     inverse = (denominator % minimal).xgcd(minimal)[1]
     return sp.expand(horner(numerator * inverse % minimal, at))
-
-
-def _tidy(value: sp.Expr) -> sp.Expr:
-    return value if value.has(sp.CRootOf) or value.is_Rational else sp.expand(sp.radsimp(value))
 
 
 def _square_root(square: sp.Expr) -> sp.Expr:
