@@ -53,3 +53,12 @@ def test_the_page_of_series_is_current():
     for path in tables.PAGE.with_suffix("").glob("z?_f?.json"):
         saved = famsym.load(path)
         assert enumeration.series(saved.model.z, saved.model.f, 9).s == saved.s.truncated(9)
+
+
+def test_the_files_and_functions_that_the_architecture_names_exist():
+    text = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
+    paths = re.findall(r"`((?:famsym|enumeration|cavity|tests)/[\w/.*]+)`", text)
+    assert paths and [path for path in paths if not any(ROOT.glob(path))] == []
+    rows = re.findall(r"^\| [^`|]+ \| `([\w/]+\.py)` \|(.*)\|$", text, re.M)
+    named = [(path, name) for path, names in rows for name in re.findall(r"`(\w+)`", names)]
+    assert named and [one for one in named if f"def {one[1]}(" not in (ROOT / one[0]).read_text("utf-8")] == []

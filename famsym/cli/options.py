@@ -75,6 +75,7 @@ checkpoint = file_option("--checkpoint", help="Save progress here, and resume fr
 
 
 def output(*more_suffixes: str) -> Callable:
+    """Return the options `--json` and `-o`, which saves as JSON, as CSV, or in these further formats."""
     suffixes = (".json", ".csv", *more_suffixes)
     return _together(
         click.option("--json", "as_json", is_flag=True, help="Print one JSON object."),
