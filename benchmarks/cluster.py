@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import cavity
 import enumeration
@@ -49,8 +49,8 @@ def _client(workers: int) -> Iterator["Client"]:
     from distributed import Client
     from distributed.deploy.subprocess import SubprocessCluster
 
-    options = {"n_workers": workers, "threads_per_worker": 1, "dashboard_address": None, "silence_logs": logging.ERROR}
-    with SubprocessCluster("127.0.0.1", **options) as cluster, Client(cluster) as client:
+    options: dict[str, Any] = {"threads_per_worker": 1, "dashboard_address": None, "silence_logs": logging.ERROR}
+    with SubprocessCluster("127.0.0.1", n_workers=workers, **options) as cluster, Client(cluster) as client:
         client.wait_for_workers(workers)
         yield client
 
@@ -74,7 +74,8 @@ def _timed(workers: int) -> dict[str, Times]:
 
 def dask() -> Table:
     """Seconds on 1 and on 2 workers, and the CPU time of scheduler and client as a share of a 64th of the workers'."""
-    on_one, on_two, rows = _timed(1), _timed(2), []
+    on_one, on_two = _timed(1), _timed(2)
+    rows: list = []
     for command in _WORK:
         one, two = on_one[command], on_two[command]
         shares = [f"{seconds / (two.workers / _MANY_WORKERS):.0%}" for seconds in (two.scheduler, two.client)]

@@ -42,7 +42,7 @@ def process_state():
         "start method": multiprocessing.get_start_method(allow_none=True),
         "threads that keep it alive": [thread for thread in threading.enumerate() if not thread.daemon],
         "logging and locale": (logging.root.level, list(logging.root.handlers), locale.setlocale(locale.LC_ALL)),
-        "matplotlib": {name: value for name, value in dict.items(matplotlib.rcParams)},
+        "matplotlib": dict(dict.items(matplotlib.rcParams)),  # Its own `items` would choose a backend.
         "BLAS": {pool["filepath"]: pool["num_threads"] for pool in threadpoolctl.threadpool_info()},
         "precision": (flint.ctx.prec, flint.ctx.cap, mpmath.mp.prec, mpmath.iv.prec, gmpy2.get_context().precision),
         "decimal": repr(decimal.getcontext()),

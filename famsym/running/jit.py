@@ -48,7 +48,7 @@ def kernel(function: Callable | None = None, **options: Any) -> Any:
     """Compile a function to serial code that releases the GIL. `options` go to `numba.njit`."""
     if function is None:
         return lambda function: kernel(function, **options)
-    if numba.config.DISABLE_JIT:
+    if getattr(numba.config, "DISABLE_JIT", False):
         return _refusing(function)
     compiled: Any = numba.njit(nogil=True, error_model="numpy", **options)(function)
     if _is_fixed_by_the_key(function):
