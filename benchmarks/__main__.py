@@ -9,7 +9,7 @@ from benchmarks import cluster, dynamics, exponents, series, solver, speed
 _FUNCTIONS = (
     *(speed.population, dynamics.metropolis, dynamics.replicas, dynamics.calibration),
     *(solver.solver, solver.digits, series.orders, series.resummation),
-    *(cluster.dask, speed.graphs, speed.latency, speed.validation, speed.scale, speed.accelerated),
+    *(cluster.dask, speed.graphs, speed.latency, speed.generation, speed.validation, speed.scale, speed.accelerated),
     *(exponents.decay, exponents.relaxation),
 )
 BENCHMARKS = {function.__name__: function for function in _FUNCTIONS}

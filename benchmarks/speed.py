@@ -76,6 +76,16 @@ def latency() -> Table:
     return Table(("work", "seconds"), [(work, f"{best_time(call):.3g}") for work, call in timed.items()])
 
 
+def generation() -> Table:
+    """Seconds for the whole command, which imports SymPy."""
+    languages = ("numba", "c", "fortran", "julia")
+    rows = []
+    for model in ("4 2", "10 4", "20 10", "40 20", "10:1,20:1,40:1 2:1,z-3:1", "poisson:20 ceil(z/2)"):
+        commands = [partial(famsym, f"generate {model} --language {language}") for language in languages]
+        rows.append((model, *(f"{best_time(command):.2f}" for command in commands)))
+    return Table(("famsym generate", *languages), rows)
+
+
 def validation() -> Table:
     """Whole commands on 2 cores, with a warm cache."""
     usages = {model: famsym(f"validate {model}") for model in _VALIDATED}

@@ -1,7 +1,7 @@
 """Code generation: `generate` writes the formulas of one model as a standalone source file, with test vectors.
 
-A regular model unrolls the Poisson-binomial recursion into straight-line code, which is fastest. A mixture calls a
-loop, so its functions take any degree and any f. So does a large regular model in numba, which is slow to compile.
+A small regular model unrolls the Poisson-binomial recursion into straight-line code, which is fastest. A large one
+calls a loop, so its file stays short. A mixture calls that loop too, and its functions take any degree and any f.
 """
 
 import textwrap
@@ -20,7 +20,7 @@ from famsym.percolation import fixed_points
 from famsym.percolation.roots import to_fmpq
 from famsym.symbolic import blocking, cavity_equations
 from famsym.symbolic.cavity_equations import x
-from famsym.symbolic.poisson_binomial import PoissonBinomial, add_to_exact
+from famsym.symbolic.poisson_binomial import PoissonBinomial, add_to_exact, add_to_tail
 from famsym.symbolic.responses import of_magnetization, response_of, w_lower, w_upper
 
 big_p, big_d = sp.symbols("big_p big_d")  # Fortran does not tell P from p.
@@ -213,8 +213,11 @@ class _Writer:
 
     def loop(self) -> str:
         """Write the function that runs the Poisson-binomial recursion as a loop."""
-        same, one_fewer, S_i = sp.symbols("same one_fewer s_k")
-        return self.language.loop.format(update=self.code(add_to_exact(same, one_fewer, S_i)))
+        same, one_fewer, tail, S_i = sp.symbols("same one_fewer tail s_k")
+        return self.language.loop.format(
+            update=self.code(add_to_exact(same, one_fewer, S_i)),
+            update_tail=self.code(add_to_tail(tail, one_fewer, S_i)),
+        )
 
     def definition(self, function: ExportedFunction) -> str:
         """Write the definition of one function."""

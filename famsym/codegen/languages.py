@@ -1,6 +1,5 @@
 """Templates: how each target language writes a file, a function and a test. SymPy's printers write the expressions."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -28,8 +27,8 @@ class Language:
     types: str
     loop: str
     length: str
-    straight_up_to: float = math.inf
-    """z·f, beyond which straight lines take too long to compile."""
+    straight_up_to: int = 40
+    """The largest z·f that is written as straight lines. More of them are slow to write, to compile and to read."""
     integer: str = "{}"
     typed_argument: str = "{name}, {f}"
     typed_array: str = "{array}, {f}"
@@ -87,17 +86,19 @@ NEIGHBOUR_FRACTION = np.array([{neighbours}])""",
 def chance_of_helpers(s, skipped, n, fewest, most):
     """The probability that `fewest` to `most` of the n branches can come up, without the first `skipped`."""
     zero = 0 * sum(s)  # in the number type of the messages, which may be complex
-    exactly = np.full(n + 1, zero)
+    cut = max(0, min(n, most if most < n else fewest - 1))  # All larger numbers share one probability, the tail.
+    exactly, tail = np.full(cut + 1, zero), zero
     exactly[0] = zero + 1
     for k in range(skipped, n):
         s_k = s[k]
         one_fewer = zero
-        for j in range(0, k + 2):
+        for j in range(0, min(k + 1, cut) + 1):
             same = exactly[j]
             exactly[j] = {update}
             one_fewer = same
-    total = zero
-    for j in range(max(0, fewest), min(n, most) + 1):
+        tail = {update_tail}
+    total = zero if most < n else tail
+    for j in range(max(0, fewest), min(cut, most) + 1):
         total += exactly[j]
     return total
 
@@ -152,17 +153,21 @@ const double famsym_neighbour_fraction[] = {{{neighbours}}};""",
         loop="""\
 // The probability that `fewest` to `most` of the n branches can come up, without the first `skipped`.
 static double chance_of_helpers(const double s[], int skipped, int n, int fewest, int most) {{
-    double exactly[n + 1], total = 0;
-    for (int j = 0; j <= n; j++) exactly[j] = j == 0;
+    int cut = most < n ? most : fewest - 1;  // All larger numbers share one probability, the tail.
+    cut = cut < 0 ? 0 : cut > n ? n : cut;
+    double exactly[cut + 1], tail = 0;
+    for (int j = 0; j <= cut; j++) exactly[j] = j == 0;
     for (int k = skipped; k < n; k++) {{
         double s_k = s[k], one_fewer = 0;
-        for (int j = 0; j <= k + 1; j++) {{
+        for (int j = 0; j <= k + 1 && j <= cut; j++) {{
             const double same = exactly[j];
             exactly[j] = {update};
             one_fewer = same;
         }}
+        tail = {update_tail};
     }}
-    for (int j = fewest > 0 ? fewest : 0; j <= most && j <= n; j++) total += exactly[j];
+    double total = most < n ? 0 : tail;
+    for (int j = fewest > 0 ? fewest : 0; j <= most && j <= cut; j++) total += exactly[j];
     return total;
 }}
 """,
@@ -219,20 +224,23 @@ end module famsym_{label}
   pure double precision function chance_of_helpers(s, skipped, n, fewest, most)
     integer, intent(in) :: skipped, n, fewest, most
     double precision, intent(in) :: s(n)
-    double precision :: exactly(0:n), s_k, same, one_fewer
-    integer :: j, k
+    double precision :: exactly(0:n), tail, s_k, same, one_fewer
+    integer :: cut, j, k
+    cut = max(0, min(n, merge(most, fewest - 1, most < n)))  ! All larger numbers share one probability, the tail.
+    tail = 0
     exactly = 0
     exactly(0) = 1
     do k = skipped + 1, n
       s_k = s(k)
       one_fewer = 0
-      do j = 0, k
+      do j = 0, min(k, cut)
         same = exactly(j)
         exactly(j) = {update}
         one_fewer = same
       end do
+      tail = {update_tail}
     end do
-    chance_of_helpers = sum(exactly(max(0, fewest):min(n, most)))
+    chance_of_helpers = merge(0d0, tail, most < n) + sum(exactly(max(0, fewest):min(cut, most)))
   end function chance_of_helpers
 """,
         length="size({name})",
@@ -290,19 +298,21 @@ const NEIGHBOUR_FRACTION = [{neighbours}]""",
 "The probability that `fewest` to `most` of the n branches can come up, without the first `skipped`."
 function chance_of_helpers(s, skipped, n, fewest, most)
     T = number_type(s)
-    exactly = zeros(T, n + 1)
+    cut = clamp(most < n ? most : fewest - 1, 0, n)  # All larger numbers share one probability, the tail.
+    exactly, tail = zeros(T, cut + 1), zero(T)
     exactly[1] = one(T)
     for k in (skipped + 1):n
         s_k = s[k]
         one_fewer = zero(T)
-        for j in 0:k
+        for j in 0:min(k, cut)
             same = exactly[j + 1]
             exactly[j + 1] = {update}
             one_fewer = same
         end
+        tail = {update_tail}
     end
-    total = zero(T)
-    for j in max(0, fewest):min(n, most)
+    total = most < n ? zero(T) : tail
+    for j in max(0, fewest):min(cut, most)
         total += exactly[j + 1]
     end
     return total

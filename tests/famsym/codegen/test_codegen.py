@@ -127,8 +127,16 @@ def test_exported_functions_are_the_derived_equations(z, f):
     assert regular.blocked_up(0.7, 0.4) == pytest.approx(float(eq.blocked_up.subs({eq.p: 0.7, eq.D: 0.4})))
 
 
-def test_a_large_numba_file_is_short():
-    assert len(famsym.generate(40, 20).splitlines()) < 500
+@pytest.mark.parametrize("language", ["numba", "c", "fortran", "julia"])
+def test_a_large_file_is_short(language):
+    assert len(famsym.generate(40, 20, language).splitlines()) < 500
+
+
+def test_the_loop_gives_every_range_of_counts():
+    loop, S = _exported(9, 4).chance_of_helpers, np.full(5, 0.3)
+    for skipped, fewest, most in product((0, 1), range(-2, 8), range(-2, 8)):
+        expected = stats.binom.pmf(np.arange(fewest, most + 1), 5 - skipped, 0.3).sum()
+        assert loop(S, skipped, 5, fewest, most) == pytest.approx(expected, rel=1e-14, abs=0)
 
 
 @pytest.mark.parametrize(
@@ -168,7 +176,7 @@ def _self_test(language, source, folder, tool):
     ("language", "z", "f"),
     [
         *product(("c", "fortran"), [3], [1, 3]),
-        *product(("c", "fortran"), [9], [4]),
+        *product(("c", "fortran"), [9], [4, 5]),
         *product(("c", "fortran"), ["poisson:3"], ["0:0.1,2:0.8,pinned:0.1"]),
     ],
 )
