@@ -1,7 +1,7 @@
 """The distributions of the degree z and of the facilitation f, read from the two arguments of a model.
 
     z    4      3:0.5,4:0.5     3:120,4:80            poisson:4.5
-    f    2      2:0.7,3:0.3     2:0.9,pinned:0.1      z-2
+    f    2      2:0.7,3:0.3     2:0.9,pinned:0.1      z-2      ceil(z/2)
 
 A dict stands for a list with colons. Decimal fractions are exact, and must add up to 1. Whole numbers are counts, and
 are normalised.
@@ -9,13 +9,13 @@ are normalised.
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any, TypeVar
 
-from famsym import decimals
+from famsym import arithmetic, decimals
 from famsym.errors import InputError, require_int
 
 ModelArgument = int | str | Mapping[Any, Any]
@@ -29,25 +29,49 @@ _SUM_ROUNDING = 1e-13  # Floats that are meant to add up to 1 miss it by less, e
 _SIMPLE_DENOMINATOR = 10**6  # Fractions up to this denominator are 1e-12 apart, so a float rounds at most one of them.
 _FLOAT_ROUNDING = 3e-16  # A float below 1 is off by less than this after an operation or two.
 
+LETTER = "z"
+"""What stands for the degree in a rule for f, and for any degree where a result has a closed form in it."""
+
+_ROUNDING_AND_BOUNDS: dict[str, Callable] = {"ceil": math.ceil, "floor": math.floor, "min": min, "max": max}
+_TRIAL_DEGREE = Fraction(1_000_003, 7)  # A rule is tried out at this z, at which no sensible denominator vanishes.
 _Key = TypeVar("_Key")
-_EXAMPLES = {"z": "4, 3:0.5,4:0.5 or poisson:4.5", "f": "2, 2:0.7,3:0.3, 2:0.9,pinned:0.1 or z-2"}
+_EXAMPLES = {"z": "4, 3:0.5,4:0.5 or poisson:4.5", "f": "2, 2:0.7,3:0.3, 2:0.9,pinned:0.1, z-2 or ceil(z/2)"}
 
 
 @dataclass(frozen=True, order=True)
 class Facilitation:
-    """A rule for f: f = `offset`, or f = z + `offset` if it is `relative`. A pinned spin has f = z + 1."""
+    """A rule for f: f = `offset`, or f = z + `offset` if it is `relative`, or else any `formula` in z.
+
+    A pinned spin has f = z + 1. A formula, such as ceil(z/2), is `relative` too, and its offset is not used.
+    """
 
     relative: bool
     offset: int
+    formula: str = ""
 
     def at(self, z: int) -> int:
         """Return the facilitation of a spin of degree z. It is never negative."""
-        return max(0, z + self.offset) if self.relative else self.offset
+        try:
+            f = self.value(Fraction(int(z)))
+        except ZeroDivisionError:
+            raise InputError(f"f = {self} divides by zero at z = {z}") from None
+        if f > 0 and f.denominator != 1:
+            raise InputError(f"f = {self} is {f} at z = {z}; round it, as in ceil({self}) or floor({self})")
+        return max(0, int(f))
+
+    def value(
+        self, z: Any, exact: Callable[[Any], Any] = Fraction, functions: Mapping[str, Callable] = _ROUNDING_AND_BOUNDS
+    ) -> Any:
+        """Evaluate the rule in fractions, or in another `exact` type of number that has these `functions`."""
+        if not self.formula:
+            return z + self.offset if self.relative else exact(self.offset)
+        calls = {name: lambda *given, call=call: exact(call(*given)) for name, call in functions.items()}
+        return arithmetic.evaluate(self.formula, lambda text: exact(number("f", text)), lambda _: z, calls)
 
     def __str__(self) -> str:
         if not self.relative:
             return str(self.offset)
-        return {1: "pinned", 0: "z"}.get(self.offset, f"z{self.offset}")
+        return self.formula or {1: "pinned", 0: "z"}.get(self.offset, f"z{self.offset:+d}")
 
 
 def entries(name: str, argument: ModelArgument) -> list[tuple[Any, Any]]:
@@ -56,10 +80,27 @@ def entries(name: str, argument: ModelArgument) -> list[tuple[Any, Any]]:
         return list(argument.items())
     if not isinstance(argument, str) or ":" not in argument:
         return [(argument, 1)]
-    pairs = [item.split(":") for item in argument.split(",")]
+    pairs = [item.split(":") for item in _items(argument)]
     if any(len(pair) != 2 for pair in pairs):
         raise _syntax_error(name, argument)
     return [(value.strip(), fraction.strip()) for value, fraction in pairs]
+
+
+def _items(text: str) -> list[str]:
+    """Split a list at its commas, except those inside the brackets of a rule such as min(z,3)."""
+    items: list[str] = []
+    for piece in text.split(","):
+        if items and ":" not in items[-1] and items[-1].count("(") > items[-1].count(")"):
+            items[-1] += f",{piece}"
+        else:
+            items.append(piece)
+    return items
+
+
+def is_letter(argument: object, letter: str = LETTER) -> bool:
+    """Tell whether an argument is this letter, or a SymPy symbol of that name."""
+    name = getattr(argument, "name", argument)
+    return isinstance(name, str) and name.strip() == letter
 
 
 def poisson_mean(z: ModelArgument) -> Fraction | None:
@@ -94,18 +135,44 @@ def truncated_poisson(mean: Fraction, digits: int) -> tuple[dict[int, Fraction],
 
 def degree(value: Any) -> int:
     """Read one value of z."""
+    if is_letter(value):
+        raise InputError(
+            "z must be a whole number or a distribution here; derive, bootstrap and series take the letter"
+        )
     return require_int("z", _parse_int("z", value), 0)
 
 
 def facilitation(value: Any) -> Facilitation:
-    """Read one rule for f: a whole number, `z`, `z-2` and the like, or `pinned`."""
-    if isinstance(value, str):
-        text = value.lower().replace(" ", "").replace("−", "-")
-        if text == "pinned":
-            return Facilitation(relative=True, offset=1)
-        if match := re.fullmatch(r"z(-\d{1,9})?", text):
-            return Facilitation(relative=True, offset=int(match[1] or 0))
-    return Facilitation(relative=False, offset=require_int("f", _parse_int("f", value), 0))
+    """Read one rule for f: a whole number, `pinned`, or a formula in z such as `z-2` or `floor(z/3)+1`."""
+    if not is_rule(value):
+        return Facilitation(relative=False, offset=require_int("f", _parse_int("f", value), 0))
+    text = _rule_text(value)
+    if text == "pinned":
+        return Facilitation(relative=True, offset=1)
+    if match := re.fullmatch(r"z([-+]\d{1,9})?", text):
+        return Facilitation(relative=True, offset=int(match[1] or 0))
+    rule = Facilitation(relative=True, offset=0, formula=text)
+    try:
+        rule.value(_TRIAL_DEGREE)
+    except (arithmetic.UnreadableFormula, ZeroDivisionError):
+        raise InputError(
+            f"cannot read the rule f = {value}; it may hold z, numbers, + - * /, brackets, ceil, floor, min and max"
+        ) from None
+    return rule
+
+
+def is_rule(value: Any) -> bool:
+    """Tell whether a value of f, as text or from SymPy, is `pinned` or names z and no unknown function or symbol."""
+    if not isinstance(value, str) and not hasattr(value, "free_symbols"):
+        return False
+    names = arithmetic.names(_rule_text(value))
+    return _rule_text(value) == "pinned" or names - _ROUNDING_AND_BOUNDS.keys() == {LETTER}
+
+
+def _rule_text(value: Any) -> str:
+    """Write a rule in one way: in lower case, with 2*z for 2z, and without spaces around its signs."""
+    text = str(value).strip().lower().replace("−", "-").replace("ceiling", "ceil")
+    return re.sub(r"\s*([-+*/(),])\s*", r"\1", re.sub(r"(?<=\d)\s*z", "*z", text))
 
 
 def normalised(name: str, pairs: list[tuple[_Key, Any]]) -> dict[_Key, Fraction]:

@@ -43,8 +43,9 @@ class Model:
         The number of neighbours of a spin: a number, a distribution such as `"3:0.5,4:0.5"` or `{3: 0.5, 4: 0.5}`, or
         `"poisson:4.5"`. Fractions must add up to 1, and whole numbers are taken as counts.
     f : int, str or dict
-        The facilitation, which is the number of up neighbours that a spin needs to flip: a number, `"z-2"` (0 where
-        that is negative), or a distribution such as `"2:0.9,pinned:0.1"`. It is drawn independently of z.
+        The facilitation, which is the number of up neighbours that a spin needs to flip: a number, a rule such as
+        `"z-2"` or `"ceil(z/2)"` (0 where that is negative), or a distribution of these such as `"2:0.9,pinned:0.1"`.
+        A spin draws its rule independently of z. A rule may hold + − * /, brackets, ceil, floor, min and max.
 
     Attributes
     ----------
@@ -139,6 +140,15 @@ class Model:
     def max_degree(self) -> int:
         """The largest degree. For a Poisson distribution it is the degree at which that is truncated."""
         return self.types[-1].z
+
+    @property
+    def has_rational_slope(self) -> bool:
+        """Whether the slope B′(0), which places a continuous transition, is known exactly.
+
+        With Poisson degrees, a formula for f can select some of the degrees, and then the slope holds e^(−⟨z⟩).
+        """
+        rules = (distributions.facilitation(rule) for rule, _ in distributions.entries("f", self.arguments[1]))
+        return not (self.poisson and any(rule.formula for rule in rules))
 
     def refined(self, digits: int) -> "Model":
         """Return the same model with its Poisson distribution, if it has one, truncated below 10^−digits."""

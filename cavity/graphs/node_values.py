@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cavity.graphs.graph import Graph, GraphLike, as_graph, with_isolated
+from famsym import distributions
 from famsym.errors import InputError, counted, require_int
 from famsym.io import PathLike
 from famsym.io.cells import abridged, lines_of, refusal, summary, without_first_lines
@@ -110,15 +111,17 @@ def facilitations(graph: Graph, f: int | PerNode, stated: Stated = _GUESSED) -> 
     """Return the graph, and f: one int if that is what was given, and otherwise an int32 for each site.
 
     A site with f = 0 is always free to flip. One with f above its degree never is, and gets f = degree + 1.
-    The text `z-2` means each site's degree less 2, or 0 if that is negative. Other text names a file.
+    A rule such as `z-2` or `ceil(z/2)` is applied to each site's own degree. Other text names a file.
     """
     if isinstance(f, str) and re.fullmatch(r"\s*[-+]?\d{1,18}\s*", f):
         f = int(f)
-    if isinstance(f, str) and (less := re.fullmatch(r"z(?:\s*-\s*(\d{1,9}))?", f)):
-        values = np.maximum(graph.degrees - int(less[1] or 0), 0)
+    if distributions.is_rule(f) and not os.path.isfile(str(f)):
+        values = by_degree(distributions.facilitation(f), graph.degrees)
     elif isinstance(f, str | os.PathLike):
         if not os.path.exists(f):
-            raise InputError(f"f must be a whole number, z-K, or a file with an f for each node; there is no file {f}")
+            raise InputError(
+                f"f must be a whole number, a rule such as z-2, or a file with an f for each node; there is no file {f}"
+            )
         remedy = "name an isolated node among the spins too"
         graph, values = _from_file(graph, f, FACILITATION, stated, refuse_others=remedy)
     elif np.isscalar(f) or not hasattr(f, "__len__") or getattr(f, "ndim", 1) == 0:
@@ -127,6 +130,14 @@ def facilitations(graph: Graph, f: int | PerNode, stated: Stated = _GUESSED) -> 
         values = _whole_numbers(_in_order(graph, f, FACILITATION), len(graph))
         graph = _with_warning_of_order(graph, f, FACILITATION)
     return graph, np.minimum(values, graph.degrees + 1).astype(np.int32)
+
+
+def by_degree(rule: distributions.Facilitation, degrees: np.ndarray) -> np.ndarray:
+    """Apply a rule for f to the degree of each site. A site that could never flip gets f = degree + 1."""
+    table = np.zeros(degrees.max(initial=0) + 1, np.int32)
+    for degree in np.flatnonzero(np.bincount(degrees)).tolist():
+        table[degree] = min(rule.at(degree), degree + 1)
+    return table[degrees]
 
 
 def _whole_numbers(given: ArrayLike, size: int) -> np.ndarray:

@@ -15,7 +15,7 @@ from famsym.cli import options
     "--f",
     metavar="F|FILE",
     required=True,
-    help="Up neighbours that a spin needs: a number, z-K for its degree less K, or a file with a label and f a line.",
+    help="Up neighbours that a spin needs: a number, a rule such as z-2, or a file with a label and f a line.",
 )
 @options.point
 @click.option(

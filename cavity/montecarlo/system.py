@@ -13,7 +13,7 @@ import numpy as np
 
 from cavity.graphs.generators import configuration_graph, require_configurable
 from cavity.graphs.graph import Graph, GraphLike, as_graph, fingerprint
-from cavity.graphs.node_values import PerNode, facilitations
+from cavity.graphs.node_values import PerNode, by_degree, facilitations
 from famsym import distributions
 from famsym.errors import InputError
 from famsym.model import Model, SpinType
@@ -131,9 +131,7 @@ def _with_distribution_of_f(z: distributions.ModelArgument, f: distributions.Mod
     rules = distributions.normalised(
         "f", [(distributions.facilitation(rule), weight) for rule, weight in distributions.entries("f", f)]
     )
-    degrees = graph.degrees
-    by_degree = [[min(rule.at(degree), degree + 1) for degree in range(degrees.max() + 1)] for rule in rules]
-    choices = np.array(by_degree, np.int32)[:, degrees]
+    choices = np.array([by_degree(rule, graph.degrees) for rule in rules])
     parameters = {"graph": fingerprint(graph.offsets, graph.neighbours)}
     if any(rule.relative for rule in rules):
         parameters["f"] = fingerprint(choices)

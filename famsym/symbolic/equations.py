@@ -145,7 +145,7 @@ def _require_printable(mixture: Mixture) -> None:
     A type of degree z adds up to z terms to each sum. Poisson degrees add about f, or z − f, for each rule.
     """
     if mixture.poisson:
-        terms = sum(abs(rule.offset) for rule in mixture.rules)
+        terms = sum(abs(rule.offset) for rule in mixture.rules) + sum(range((mixture.last_degree or 0) + 1)) // 2
     else:
         terms = sum(mixture.degrees) * len(mixture.rules)
     if terms > MAX_TERMS:

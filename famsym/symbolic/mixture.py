@@ -4,30 +4,36 @@ Unlike `famsym.Model`, a `Mixture` keeps a Poisson distribution whole. The proba
 over the types (z, f): with their fractions π for a site, and with ω = z·π/⟨z⟩ for a message.
 """
 
-import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
-from tokenize import TokenError
 from typing import Any, Self, TypeVar
 
 import sympy as sp
 
-from famsym import distributions
+from famsym import arithmetic, distributions
 from famsym.distributions import Facilitation, ModelArgument
 from famsym.errors import InputError
 from famsym.model import Model
 from famsym.symbolic import blocking
 
 _Key = TypeVar("_Key")
-_TOKEN = re.compile(r"(?P<number>(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)|(?P<name>[^\W\d]\w*)|\*\*|\S")
+ANY_Z = sp.Symbol("z", integer=True, positive=True)
+TRUNCATION_DIGITS = 17
+"""A sum over Poisson degrees that has no closed form ends where the rest is below the rounding of a float."""
+
+_NOT_SYMBOLS = {"nan", "inf", "None", "True", "False"}
 _RESERVED_NAMES = ("z", "f", "p", "x", "s", "m", "t", "P", "D", "R", "S", "T")
 
 
 @dataclass(frozen=True)
 class Mixture:
-    """The distributions of z and f. `degrees` is empty if z is Poisson-distributed, with the mean `poisson`."""
+    """The distributions of z and f. `degrees` is empty if z is Poisson-distributed, with the mean `poisson`.
 
-    degrees: dict[int, sp.Expr]
+    If z is the letter, the only degree is the symbol `ANY_Z`.
+    """
+
+    degrees: dict[blocking.Size, sp.Expr]
     poisson: sp.Rational | None
     rules: dict[Facilitation, sp.Expr]
 
@@ -35,20 +41,21 @@ class Mixture:
     def read(cls, z: ModelArgument, f: ModelArgument) -> Self:
         """Parse the arguments z and f, as `famsym.derive` takes them."""
         mean = distributions.poisson_mean(z)
-        degrees = (
-            {}
-            if mean
-            else _read_distribution(
-                "z", [(distributions.degree(k), fraction) for k, fraction in distributions.entries("z", z)]
-            )
-        )
+        degrees: dict[blocking.Size, sp.Expr] = {}
+        if distributions.is_letter(z):
+            degrees = {ANY_Z: sp.S.One}
+        elif not mean:
+            pairs = [(distributions.degree(k), fraction) for k, fraction in distributions.entries("z", z)]
+            degrees = _read_distribution("z", pairs)
         rules = _read_distribution(
             "f", [(distributions.facilitation(rule), fraction) for rule, fraction in distributions.entries("f", f)]
         )
         if all(any(fraction.free_symbols for fraction in distribution.values()) for distribution in (degrees, rules)):
             raise InputError("the fractions of z or those of f may hold a symbol, but not both")
         mixture = cls(degrees, mean and sp.Rational(mean), rules)
-        if mixture.symbol is not None:
+        if mixture.symbol is not None and ANY_Z in degrees:
+            mixture.limits()  # Some value of the symbol must make all fractions positive.
+        elif mixture.symbol is not None:
             mixture.typical()  # It must pass the checks of any model.
         return mixture
 
@@ -93,22 +100,36 @@ class Mixture:
         """The mean degree ⟨z⟩."""
         return self.poisson or sp.expand(sum(z * fraction for z, fraction in self.degrees.items()))
 
-    def probabilities(self) -> dict[str, sp.Expr]:
-        """Return `blocking.probabilities`, averaged over π for a site and over ω for a message."""
+    @property
+    def last_degree(self) -> int | None:
+        """The degree at which a sum over Poisson degrees is cut, or None if no sum is.
+
+        The sums have a closed form unless f is a formula such as ceil(z/2).
+        """
+        if not self.poisson or not any(rule.formula for rule in self.rules):
+            return None
+        return max(distributions.truncated_poisson(Fraction(self.poisson), TRUNCATION_DIGITS)[0])
+
+    def probabilities(
+        self, of_rule: Callable[[blocking.Rule], sp.Expr] = blocking.Rule.probability
+    ) -> dict[str, sp.Expr]:
+        """Return the probability of each blocking rule, averaged over π for a site and over ω for a message."""
         return {
-            name: sp.Add(*(fraction * self._probability(name, rule) for rule, fraction in self.rules.items()))
+            name: sp.Add(*(fraction * self._probability(name, rule, of_rule) for rule, fraction in self.rules.items()))
             for name in blocking.PROBABILITIES
         }
 
-    def _probability(self, name: str, rule: Facilitation) -> sp.Expr:
-        if self.poisson:
+    def _probability(self, name: str, rule: Facilitation, of_rule: Callable[[blocking.Rule], sp.Expr]) -> sp.Expr:
+        if self.poisson and not rule.formula:
             return _poisson_probability(name, rule, self.poisson)
-        total = sp.S.Zero
-        for z, fraction in self.degrees.items():
+        degrees, terms = self.degrees, []
+        if self.poisson and self.last_degree:
+            degrees = {z: poisson_fraction(self.poisson, z) for z in range(self.last_degree + 1)}
+        for z, fraction in degrees.items():
             weight = fraction if name in blocking.OF_A_SITE else sp.cancel(z * fraction / self.mean_degree)
             if weight:
-                total += weight * blocking.rules(sp.Integer(z), sp.Integer(rule.at(z)))[name].probability()
-        return total
+                terms.append(weight * of_rule(blocking.rules(z if z == ANY_Z else sp.Integer(z), f_of(rule, z))[name]))
+        return sp.Add(*terms)
 
     @property
     def arguments(self) -> tuple[str, str]:
@@ -125,13 +146,26 @@ class Mixture:
         return "({}; {})".format(*self.arguments)
 
 
+def f_of(rule: Facilitation, z: blocking.Size) -> sp.Expr:
+    """Return the f of a rule in SymPy, for a number z or for a symbol."""
+    if not isinstance(z, sp.Symbol):
+        return sp.Integer(rule.at(z))
+    functions = {"ceil": sp.ceiling, "floor": sp.floor, "min": sp.Min, "max": sp.Max}
+    return rule.value(z, lambda number: sp.S.One * number, functions)
+
+
+def poisson_fraction(mean: sp.Expr, z: blocking.Size) -> sp.Expr:
+    """Return the fraction of the sites that have the degree z, if the degrees are Poisson-distributed."""
+    return sp.exp(-mean) * mean**z / sp.factorial(z)
+
+
 def _poisson_probability(name: str, rule: Facilitation, mean: sp.Expr) -> sp.Expr:
     """Average a blocking rule over Poisson degrees.
 
     The numbers of blocked and of unblocked branches are independent Poisson variables, and a rule counts one of them.
     """
     z = sp.Dummy("z")
-    blocks = blocking.rules(z, z + rule.offset if rule.relative else rule.offset)[name]
+    blocks = blocking.rules(z, f_of(rule, z))[name]
 
     def fewer_than(count: sp.Expr, rate: sp.Expr) -> sp.Expr:
         return sp.exp(-rate) * sp.Add(*(rate**k / sp.factorial(k) for k in range(count)))
@@ -151,13 +185,9 @@ def _as_argument(distribution: dict[Any, sp.Expr]) -> str:
     return ",".join(f"{key}:{texts[key].replace(' ', '')}" for key in sorted(distribution))
 
 
-def _names(text: str) -> set[str]:
-    return {match["name"] for match in _TOKEN.finditer(text) if match["name"]}
-
-
 def _read_distribution(name: str, pairs: list[tuple[_Key, Any]]) -> dict[_Key, sp.Expr]:
     """Check the fractions of z or of f, which may hold a symbol, and return them by value."""
-    names = {word for _, fraction in pairs for word in _names(str(fraction))} - {"nan", "inf", "None", "True", "False"}
+    names = {word for _, fraction in pairs for word in arithmetic.names(str(fraction))} - _NOT_SYMBOLS
     if not names:
         return {key: sp.Rational(fraction) for key, fraction in distributions.normalised(name, pairs).items()}
     if len(names) > 1:
@@ -165,7 +195,7 @@ def _read_distribution(name: str, pairs: list[tuple[_Key, Any]]) -> dict[_Key, s
     symbol = sp.Symbol(*names)
     if symbol.name in _RESERVED_NAMES:
         raise InputError(f"{symbol} has a meaning in the equations; give the fraction another name, such as r")
-    distribution = {key: sp.expand(arithmetic(str(fraction))) for key, fraction in pairs}
+    distribution = {key: sp.expand(_fraction(str(fraction))) for key, fraction in pairs}
     if len(distribution) < len(pairs):
         raise InputError(f"a value of {name} is given twice; give each value once")
     for fraction in distribution.values():
@@ -176,24 +206,21 @@ def _read_distribution(name: str, pairs: list[tuple[_Key, Any]]) -> dict[_Key, s
     return {key: fraction for key, fraction in distribution.items() if fraction}
 
 
-def arithmetic(text: str, powers: bool = False) -> sp.Expr:
-    """Parse numbers, symbols, + − * / and brackets exactly, and with `powers` also ** and sqrt.
-
-    Nothing else is evaluated, so the text may come from a user's file.
-    """
-    allowed, values, code = ["+", "-", "*", "/", "(", ")", *(["**", "sqrt"] if powers else [])], {}, []
+def _fraction(text: str) -> sp.Expr:
     try:
-        for k, match in enumerate(_TOKEN.finditer(text.replace("−", "-"))):
-            if match[0] in allowed:
-                code.append(match[0])
-            elif match["number"] or match["name"]:
-                atom = (
-                    sp.Symbol(match[0]) if match["name"] else sp.Rational(distributions.number("a fraction", match[0]))
-                )
-                values[f"v{k}"] = atom
-                code.append(f"v{k}")
-            else:
-                raise SyntaxError
-        return sp.parse_expr(" ".join(code), values, transformations=()) + 0
-    except (SyntaxError, TokenError, TypeError, RecursionError):
+        return parsed(text)
+    except arithmetic.UnreadableFormula:
         raise InputError(f"a fraction must be a number, or linear in a symbol as 1-2*r is, not {text!r}") from None
+
+
+def parsed(text: str, powers: bool = False) -> sp.Expr:
+    """Read numbers, symbols, + − * / and brackets exactly, and with `powers` also **, sqrt and log.
+
+    Nothing is run as code, so the text may come from a user's file.
+    """
+    functions = {"pow": sp.Pow, "sqrt": sp.sqrt, "log": sp.log} if powers else {}
+    return arithmetic.evaluate(text, _number, sp.Symbol, functions)
+
+
+def _number(text: str) -> sp.Rational:
+    return sp.Integer(int(text)) if text.isdecimal() else sp.Rational(distributions.number("a fraction", text))

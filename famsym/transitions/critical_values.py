@@ -161,7 +161,7 @@ def _sigma_slope(model: Model) -> tuple[fmpq_poly, fmpq_poly]:
 def is_algebraic(model: Model, transition: Transition) -> bool:
     """Tell whether `exact` can handle this transition. With a Poisson distribution, P_c > 0 is transcendental."""
     if model.poisson:
-        return transition.P_c == 0
+        return transition.P_c == 0 and model.has_rational_slope
     return transition.root.polynomial.degree() <= roots.FACTORED_UP_TO
 
 

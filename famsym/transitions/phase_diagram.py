@@ -21,7 +21,7 @@ from famsym.percolation import fixed_points, roots
 from famsym.percolation.fixed_points import IDENTITY, Transition
 from famsym.percolation.roots import Root, to_fmpq, value_at
 from famsym.symbolic import blocking
-from famsym.symbolic.mixture import Mixture, arithmetic
+from famsym.symbolic.mixture import Mixture, parsed
 from famsym.transitions import critical_values
 
 PolynomialRatio = tuple[fmpq_poly, fmpq_poly]
@@ -251,7 +251,7 @@ class TransitionLine:
     @property
     def p_c(self) -> sp.Expr | None:
         """The `formula` as a SymPy expression, or None if there is no closed form."""
-        return None if self.formula is None else arithmetic(self.formula, powers=True)
+        return None if self.formula is None else parsed(self.formula, powers=True)
 
 
 class LineTracer:
@@ -314,7 +314,9 @@ class LineTracer:
         return abs((self.family.value(candidate.root, candidate.p) or 0) - transition.p_c) < self.tolerance
 
     def _is_exact(self, root: Root) -> bool:
-        return root.high == 0 if self.mixture.poisson else root.polynomial.degree() <= 2
+        if self.mixture.poisson:
+            return root.high == 0 and self.mixture.typical().has_rational_slope
+        return root.polynomial.degree() <= 2
 
     def _number(self, root: Root, ratio: PolynomialRatio) -> Coordinate:
         exact = str(critical_values.ratio_at(root, *ratio)) if self._is_exact(root) else None
@@ -324,7 +326,7 @@ class LineTracer:
         """Find p_c(r) in closed form, if P_c is at most quadratic, by eliminating P with a resultant."""
         family, r, p = self.family, self.mixture.symbol, sp.Dummy("p")
         root = run[0].transitions[label].root
-        if label.kind == "continuous":
+        if label.kind == "continuous" and self._is_exact(root):
             return sp.factor(self._in_sympy(family.m) / self._in_sympy(family.N.coefficient(1)))
         degree = root.polynomial.degree() if label.fixed else max(part.degree() for part in family.moving.zero())
         if self.mixture.poisson or degree > 2:

@@ -4,6 +4,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
+import sympy as sp
 from scipy import stats
 
 from famsym import InputError, Model
@@ -12,6 +13,7 @@ MIXTURES = [
     (4, "2:0.7,3:0.3"),
     ("3:1/3,5:2/3", "z-2"),
     ("poisson:4.5", "0:0.1,2:0.8,pinned:0.1"),
+    ("poisson:4", "min(z, 3):0.5,ceil(z/2):0.5"),
     ({0: 3, 1: 5, 2: 7, 6: 1}, 2),
 ]
 
@@ -42,6 +44,26 @@ def test_spellings_of_one_distribution():
     assert Model(4, "2:0.9,pinned:0.1") == Model(4, "2:0.9,5:0.1")
     assert [(kind.z, kind.f) for kind in Model("1:1,4:1", "z-2").types] == [(1, 0), (4, 2)]
     assert [(model.z, model.f) for model in (Model("poisson:4", 2), Model(4, "2:1,3:1"))] == [(None, 2), (4, None)]
+
+
+@pytest.mark.parametrize(
+    ("rule", "expected"),
+    [
+        ("ceil(z/2)", [2, 3, 5, 13]),
+        ("Floor( z / 3 ) + 1", [2, 3, 4, 9]),
+        ("z//3 + 1", [2, 3, 4, 9]),
+        ("ceil(0.28z)", [1, 2, 3, 7]),  # In floats, 0.28·25 exceeds 7.
+        ("max(2, z−7)", [2, 2, 3, 18]),
+        ("2*z-13", [0, 0, 7, 37]),
+        ("z+2", [5, 8, 12, 27]),
+        (sp.ceiling(sp.Symbol("z") / 2), [2, 3, 5, 13]),
+    ],
+)
+def test_a_rule_for_f_is_applied_to_each_degree(rule, expected):
+    model = Model("3:1,6:1,10:1,25:1", {rule: 0.5, 1: 0.5})
+    listed = {(kind.z, kind.f) for kind in model.types}
+    assert listed == {(z, f) for z, of_rule in zip((3, 6, 10, 25), expected, strict=True) for f in (1, of_rule)}
+    assert model == Model(*model.arguments)
 
 
 @pytest.mark.parametrize("mean", [0.01, 4, 37.5])
@@ -75,6 +97,12 @@ def test_truncating_a_poisson_distribution(mean):
         ("poisson:0", 2, "mean degree"),
         ("poisson:-1", 2, "mean degree"),
         ("poisson:1e9", 2, "mean degree"),
+        (5, "z/2", "is 5/2 at z = 5; round it"),
+        (4, "ceil(z/(z-4))", "divides by zero at z = 4"),
+        *((4, rule, "cannot read the rule") for rule in ("ceil(z/2", "z**z", "ceil(z,2)", "z z", "z/0", "[z][0]")),
+        pytest.param(4, "z" + "+1" * 5000, "cannot read the rule", id="long"),
+        *((4, rule, "whole number or a distribution") for rule in ("round(z/2)", "z.real", "print(z)")),
+        ("z", 2, "derive, bootstrap and series take the letter"),
         (4.5, 2, "whole number"),
     ],
 )

@@ -291,6 +291,7 @@ def test_one_f_for_each_node(saved):
     for f in ([2, 1, 0], np.array([9.0, 1, 0]), by_node, pd.Series(by_node), saved("node,f\n3,0\n2,1\n1,pinned\n")):
         assert facilitations(graph, f)[1].tolist() == [2, 1, 0]
     assert facilitations(graph, "z-1")[1].tolist() == [0, 1, 0]
+    assert facilitations(graph, "floor(z/2) + 1")[1].tolist() == [1, 2, 1]
     assert [facilitations(graph, f)[1] for f in ("2", 2.0, np.int64(2))] == [2, 2, 2]
     for bad in ([1, 2], [1, -1, 1], [1, 1.5, 1], [1, np.nan, 1], {1: 1, 2: 1}, -1, None, "2:0.5,3:0.5", saved("1 -1")):
         with pytest.raises(InputError):

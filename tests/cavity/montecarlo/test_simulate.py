@@ -125,6 +125,7 @@ def test_f_on_a_given_graph():
         return cavity.simulate(4, f, 0.5, graph=graph, time=5, samples=3, jobs=1)[0].observables["blocked_up"]
 
     assert run("z-2") == run([3, 1, 1, 1, 1, 1]) == run({"b": 1, "c": 1, "a": 3, "d": 1, "e": 1, "f": 1})
+    assert run("ceil(z/2)") == run([3, 2, 2, 2, 2, 2])
     assert run("0:0.5,pinned:0.5").value > 0 == run({0: 0.5, 1: 0.5}).value
     with pytest.raises(InputError, match="each of the 6 sites"):
         run([2, 2])

@@ -135,6 +135,13 @@ def test_a_continuous_transition_of_a_poisson_distribution_is_exact():
     assert (found.p_c, found.T_c, found.decimals["T_c"], found.points[0]["P"]) == (sp.S.Half, sp.oo, "inf", "0.0")
 
 
+def test_a_rule_can_make_that_transition_transcendental():
+    """Only a neighbour with up to 4 branches is blocked by one of them, so B′(0) is a part of the Poisson sum."""
+    found = famsym.bootstrap("poisson:3", "min(z-1,4)", digits=30)
+    slope = sum(k * sp.exp(-3) * 3**k / sp.factorial(k) for k in range(5))
+    assert found.p_c.is_Float and abs(found.p_c * slope - 1).evalf(40) < 1e-29
+
+
 def test_several_transitions_or_none(tmp_path):
     two, none = famsym.bootstrap(8, "2:1,7:1", "pc"), famsym.bootstrap(4, "2:1,pinned:1", 0.5)
     assert [one["kind"] for one in two.transitions] == ["continuous", "discontinuous"]
