@@ -3,10 +3,8 @@
 import json
 from pathlib import Path
 
-import mpmath
-
 import famsym
-from enumeration import Expansion, Series
+from enumeration import Expansion, Series, coefficients, printing
 from enumeration.result import RESPONSES
 from famsym.io.atomic import write_text
 from famsym.results.table import Table
@@ -17,14 +15,13 @@ _CLOSED_TERMS = 3
 """The number of coefficients shown as polynomials in z. Later ones do not fit a line."""
 _LONGEST_DENOMINATOR = 10**7
 """A fraction with a larger denominator is shown as a decimal, so that the table fits the page."""
-_WORKING_DIGITS = 200
-"""The logarithms of primes in a coefficient cancel to many digits."""
 _INTRODUCTION = """\
 # The series obtained
 
 This page lists the exact low-temperature series that have been computed, and how each was checked. With δ = 1 − p,
 they are q = Σ q_n·δⁿ and s = Σ (a_n + b_n·log δ)·δⁿ. A long fraction is shown to 15 digits, and so is a_n, which holds
-logarithms of primes. The linked files have them all exactly, for `famsym.load`.
+logarithms of primes. The linked files have them all exactly, for `famsym.load`. The column *root* is the root test
+|q_n|^(1/n); see [how far a series holds](higher-order.md#how-far-a-series-holds).
 
 The column *confirmed* says `exactly` where the cluster enumerator gives the same coefficients as merged branches.
 Beyond that it gives the digits to which the many-digit solver agrees, for each series of the table in turn.
@@ -34,19 +31,16 @@ Digits = dict[str, dict[str, int]]
 """By the name of a series and the order, the digits that the solver confirms."""
 
 
-def _number(series: Series, order: int, without: str = "") -> str:
-    """The coefficient, but for the factor `without`. It is exact if it is a short fraction."""
-    terms = {name: number for name, number in series[order].items() if name != without}
-    if set(terms) <= {"1"} and terms.get("1", 0).denominator < _LONGEST_DENOMINATOR:
-        return str(terms.get("1", 0))
-    with mpmath.workdps(_WORKING_DIGITS):
-        factors = {name: 1 if name == "1" else mpmath.log(int(name.removeprefix("log_"))) for name in terms}
-        total = mpmath.fsum(factors[name] * mpmath.mpf(c.numerator) / c.denominator for name, c in terms.items())
-        return mpmath.nstr(total, 15, max_fixed=14)  # 15 whole digits would get a false 16th, as .0
+def _number(series: Series, order: int, log_power: int = 0) -> str:
+    """The factor of δ^order·(log δ)^log_power. It is exact if it is a short fraction."""
+    terms = [(name, number) for name, number in series[order].items() if coefficients.log_power(name) == log_power]
+    if all(name in coefficients.LOG_POWERS and number.denominator < _LONGEST_DENOMINATOR for name, number in terms):
+        return str(sum(number for _, number in terms))
+    return printing.decimal(coefficients.by_log_power(series[order])[log_power])
 
 
-def _factor_of(name: str, series: Series) -> Series:
-    return Series({"1": [series[k].get(name, 0) for k in range(series.order + 1)]}, series.order)
+def _root(series: Series, order: int) -> str:
+    return next((f"{test.root:#.3g}" for test in series.growth() if test.order == order), "")
 
 
 def _digits(stem: str) -> Digits:
@@ -70,8 +64,8 @@ def _source(path: Path, merged: Expansion, flags: str = "") -> str:
 def _closed_forms(path: Path) -> str:
     merged = famsym.load(path)
     orders = range(merged.model.f + 1, merged.model.f + 1 + _CLOSED_TERMS)
-    lines = [f"q_{n} = {merged.q._coefficient(n)}" for n in orders]
-    lines += [f"s_{n} = {merged.s._coefficient(n)}" for n in orders[:-1]]
+    lines = [f"q_{n} = {printing.for_a_reader(merged.q._factors(n))}" for n in orders]
+    lines += [f"s_{n} = {printing.for_a_reader(merged.s._factors(n))}" for n in orders[:-1]]
     return (
         f"## Every z, for f = {merged.model.f}\n\nThe first coefficients, for z ≥ {merged.model.least_z}; "
         f"s_n is a_n + b_n·log δ. They are known {_source(path, merged)}.\n\n```text\n" + "\n".join(lines) + "\n```"
@@ -80,10 +74,10 @@ def _closed_forms(path: Path) -> str:
 
 def _responses(path: Path, by_clusters: Expansion) -> str:
     merged: Expansion = famsym.load(path)
-    columns = [merged["chi_sg"], _factor_of("log_delta_squared", merged["c_v"]), merged["edge_correlation"]]
+    columns = [(merged["chi_sg"], 0), (merged["c_v"], 2), (merged["edge_correlation"], 0)]
     confirmed = _confirmations(merged, RESPONSES, by_clusters, _digits(path.stem))
     orders = range(merged.model.types[0].f + 1, merged.order + 1)
-    rows: list = [(n, *(_number(series, n) for series in columns), confirmed[n]) for n in orders]
+    rows: list = [(n, *(_number(series, n, power) for series, power in columns), confirmed[n]) for n in orders]
     table = Table(("n", "χ_SG", "c_V", "edge correlation", "confirmed"), rows)
     return (
         f"The responses are known {_source(path, merged, '--responses')}. For c_V the table has the factor "
@@ -96,16 +90,15 @@ def _section(path: Path) -> str:
     merged: Expansion = famsym.load(path)
     by_clusters: Expansion = famsym.load(by_clusters_path)
     confirmed = _confirmations(merged, ("q", "s"), by_clusters, _digits(path.stem))
-    slopes = _factor_of("log_delta", merged.s)
     rows: list = [
-        (n, _number(merged.q, n), _number(merged.s, n, without="log_delta"), _number(slopes, n), confirmed[n])
+        (n, _number(merged.q, n), _root(merged.q, n), _number(merged.s, n), _number(merged.s, n, 1), confirmed[n])
         for n in range(merged.model.types[0].f + 1, merged.order + 1)
     ]
     parts = [
         f"## {merged.model}",
         f"Merged branches go {_source(path, merged)}. "
         f"The clusters go {_source(by_clusters_path, by_clusters, '--method clusters')}.",
-        Table(("n", "q_n", "a_n", "b_n", "confirmed"), rows).markdown(),
+        Table(("n", "q_n", "root", "a_n", "b_n", "confirmed"), rows).markdown(),
     ]
     if responses_path.exists():
         parts.append(_responses(responses_path, by_clusters))

@@ -13,7 +13,7 @@ from flint import fmpq_poly as Poly
 
 from enumeration import printing
 from enumeration.polynomials import ZERO, rational
-from enumeration.power_series import Series, rank, sympy_factor
+from enumeration.power_series import PrintableSeries, Series, rank, sympy_factor
 from enumeration.request import MAX_DEGREE, SeriesRequest, checked_request
 from famsym import distributions
 from famsym.errors import InputError, require_int
@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     import sympy
 
 LETTER = "z"
+NO_VALUE_IN_Z = "with the letter z a series has no values to sum or draw; give a number for z"
 
 
 @dataclass(frozen=True)
@@ -70,7 +71,7 @@ def requests(models: AnyDegree, order: int, responses: bool) -> list[SeriesReque
     return [replace(first, model=Model(z, models.f), label=f"z = {z}: ") for z in degrees]
 
 
-class ClosedForm(printing.PrintableSeries):
+class ClosedForm(PrintableSeries):
     """Σ c_k(z)·δ^k through `order`, for every whole z from `least_z` on.
 
     `form[k]` is c_k as a SymPy expression, factored, and `form.at(z)` is the `Series` of one model.
@@ -120,7 +121,9 @@ class ClosedForm(printing.PrintableSeries):
 
     def evaluate(self, *_: object, **__: object) -> None:
         """Refuse, with a hint: a closed form has a value only after `at(z)`."""
-        raise InputError("a closed form has no value until z has one; use .at(z).evaluate(delta)")
+        raise InputError("a closed form has no value until z has one; take .at(z) first")
+
+    growth = best_order = evaluate
 
     def __getitem__(self, k: int) -> "sympy.Expr":
         """Return the factored coefficient of δ^k, in `sympy.Symbol("z")` and `sympy.Symbol("delta", positive=True)`."""

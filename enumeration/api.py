@@ -8,11 +8,13 @@ from functools import partial
 from itertools import accumulate
 
 from enumeration import any_degree, migrations
+from enumeration.coefficients import Deltas, checked_deltas
+from enumeration.convergence import warnings_at
 from enumeration.power_series import Series, log_p
-from enumeration.request import SeriesCost, SeriesRequest, checked_request, require_time
+from enumeration.request import SECONDS_WORTH_PROCESSES, SeriesCost, SeriesRequest, checked_request, require_time
 from enumeration.result import Expansion, ExpansionInZ
 from famsym.distributions import ModelArgument
-from famsym.errors import require_choice
+from famsym.errors import InputError, require_choice
 from famsym.io import PathLike
 from famsym.results.result import Provenance
 from famsym.results.serialization import Json
@@ -21,8 +23,6 @@ from famsym.running.resources import require_memory
 from famsym.running.run import Run
 
 METHODS = ("merged", "clusters")
-_SECONDS_WORTH_PROCESSES = 5
-"""A shorter run is over before worker processes have started and imported the package."""
 
 
 @dataclass(frozen=True)
@@ -67,6 +67,7 @@ def series(
     method: str = "merged",
     *,
     responses: bool = False,
+    delta: Deltas = None,
     jobs: int | None = None,
     executor: Executor | None = None,
     checkpoint: PathLike | None = None,
@@ -85,6 +86,8 @@ def series(
         the flip rule alone, and also gives their densities.
     responses : bool
         Also expand chi_sg, c_v and edge_correlation. The clusters always do.
+    delta : float or list of float, optional
+        Values of δ at which to find the best order to stop at, and to sum each series. They make the result's `sums`.
     jobs : int, optional
         The number of cores to use. The result does not depend on it.
     executor : concurrent.futures.Executor, optional
@@ -109,6 +112,9 @@ def series(
     -2*z*(z - 2)*(z - 1)/3
     """
     family = any_degree.family(f) if any_degree.is_letter(z) else None
+    deltas = checked_deltas(delta)
+    if family and deltas:
+        raise InputError(any_degree.NO_VALUE_IN_Z)
     responses = bool(responses) and method == "merged"
     if family:
         requests = any_degree.requests(family, order, responses)
@@ -122,7 +128,7 @@ def series(
     identity = {"command": "series", "model": str(model)} | parameters
     by_degree = {}
     migration = partial(migrations.finished_series, requests, method)
-    with Run(identity, jobs, executor, checkpoint, seconds > _SECONDS_WORTH_PROCESSES, migration) as run:
+    with Run(identity, jobs, executor, checkpoint, seconds > SECONDS_WORTH_PROCESSES, migration) as run:
         if chosen.memory_in_tasks:
             run.require_memory(what, memory, 1, "lower the order")
         else:
@@ -133,5 +139,9 @@ def series(
                 by_degree[request.model.max_degree] = _with_Sigma(chosen.expand(request, run))
                 show(done)
     if family:
-        return ExpansionInZ(family, Provenance(parameters), order, any_degree.closed_forms(family, by_degree))
-    return Expansion(requests[0].model, Provenance(parameters), order, *by_degree.values())
+        forms = any_degree.closed_forms(family, by_degree)
+        return ExpansionInZ(family, Provenance(parameters), order, forms).announced()
+    (by_name,) = by_degree.values()
+    provenance = Provenance(parameters | ({"delta": deltas} if deltas else {}))
+    warnings = warnings_at(requests[0].model, deltas)
+    return Expansion(requests[0].model, provenance, order, by_name, warnings=warnings).announced()

@@ -7,6 +7,7 @@ import click
 
 import enumeration
 from famsym.cli import options
+from famsym.errors import InputError
 
 _order = click.option("--order", type=int, required=True, help="The highest power of delta = 1 - p.")
 
@@ -16,10 +17,12 @@ _order = click.option("--order", type=int, required=True, help="The highest powe
 @_order
 @click.option("--method", type=click.Choice(["merged", "clusters"]), default="merged")
 @click.option("--responses", is_flag=True, help="Also expand chi_sg, c_v and the edge correlation.")
+@click.option("--delta", help="Find the best order to stop at, and sum the series, at these values: 0.01,0.02.")
 @options.output(".tex")
+@options.plot
 @options.workers
 @options.checkpoint
-def series(as_json: bool, output: Path | None, **arguments: Any) -> None:
+def series(as_json: bool, output: Path | None, plot: Path | None, **arguments: Any) -> None:
     """Expand q, s and Sigma exactly at low temperature.
 
     With the letter z for Z, the coefficients are polynomials in z. Z and F may also be finite
@@ -27,8 +30,14 @@ def series(as_json: bool, output: Path | None, **arguments: Any) -> None:
 
     The method `clusters` is slower and independent. It always gives the responses, and the density
     of clusters of each size.
+
+    The table has the ratio and root tests. The plot draws them, and the sums against the solver.
     """
-    options.show(enumeration.series(**arguments), as_json, output)
+    from enumeration.any_degree import NO_VALUE_IN_Z, is_letter  # They are slow to import, and --help needs neither.
+
+    if plot and is_letter(arguments["z"]):
+        raise InputError(NO_VALUE_IN_Z)
+    options.show(enumeration.series(**arguments), as_json, output, plot)
 
 
 @click.command()
@@ -36,6 +45,8 @@ def series(as_json: bool, output: Path | None, **arguments: Any) -> None:
 @_order
 @options.output(".tex")
 @options.plot
+@options.workers
+@options.checkpoint
 def clusters(as_json: bool, output: Path | None, plot: Path | None, **arguments: Any) -> None:
-    """List the clusters of free spins, with their reachability vectors."""
+    """List the clusters of free spins, with their reachability vectors and their contributions."""
     options.show(enumeration.clusters(**arguments), as_json, output, plot)

@@ -11,6 +11,8 @@ MAX_ORDER = 500
 MAX_DEGREE = 1_000_000
 MAX_SECONDS = 3e7
 """A year of one core."""
+SECONDS_WORTH_PROCESSES = 5
+"""A shorter run is over before worker processes have started and imported the package."""
 
 
 @dataclass(frozen=True)

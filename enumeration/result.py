@@ -3,22 +3,53 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from decimal import Decimal
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from enumeration import printing
-from enumeration.any_degree import LETTER, AnyDegree, ClosedForm
+from enumeration import latex, printing
+from enumeration.any_degree import LETTER, NO_VALUE_IN_Z, AnyDegree, ClosedForm
+from enumeration.coefficients import by_log_power, checked_deltas, log_power
 from enumeration.power_series import Series
-from famsym.errors import UnknownName
+from famsym.errors import InputError, UnknownName
 from famsym.io import PathLike
 from famsym.io.atomic import write_text
 from famsym.model import Model
+from famsym.results import plotting
+from famsym.results.estimate import Estimate
 from famsym.results.result import Result
 from famsym.results.serialization import Json, converter
-from famsym.results.table import Table
+from famsym.results.table import Cell, LongDecimal, Table
 
 RESPONSES = ("chi_sg", "c_v", "edge_correlation")
 _WITH_LOGS = ("s", "Sigma", "c_v")
+_DIGITS_OF_A_FLOAT = 17
+_DIGITS_IN_A_PAPER = 8
+_TESTS = (
+    "The ratio test has |c_n/c_(n−1)|, and the root test |c_n|^(1/n). For a + b log δ, |c_n| is max(|a|, |b|).\n"
+    "A limit of either is 1/(radius of convergence), and growth without bound means divergence at every δ.\n"
+    "Finitely many orders prove neither, and the ratios scatter where the signs change."
+)
+_SUMS = (
+    "The best order ends the three smallest successive terms. A + marks the last order known: more may help.\n"
+    "The errors are estimates, not bounds."
+)
+
+
+def _rounded(test: float | None) -> str:
+    return "" if test is None else f"{test:.4g}"
+
+
+@dataclass(frozen=True)
+class Sum:
+    """One series at one δ: the best order to stop at, the sum to that order, and the Padé approximant of all orders."""
+
+    series: str
+    delta: float
+    best_order: int
+    optimal: Estimate
+    pade: Estimate
 
 
 @dataclass(frozen=True, repr=False)
@@ -34,6 +65,9 @@ class Expansion(Result):
     series : dict
         All series by name. With `responses` there are also chi_sg, c_v and edge_correlation. The cluster method always
         has those, and the densities n_1, n_2, … of clusters.
+    sums : tuple
+        For each `delta` that was asked for and each `series`: the `best_order`, the sum `optimal` through that order,
+        and the approximant `pade`.
 
     Examples
     --------
@@ -59,9 +93,59 @@ class Expansion(Result):
     def __iter__(self) -> Iterator[str]:
         return iter(self.series)
 
+    @cached_property
+    def sums(self) -> tuple[Sum, ...]:
+        """Each series, summed at each δ that was asked for."""
+        return tuple(
+            Sum(name, delta, one.best_order(delta), one.evaluate(delta, "optimal"), one.evaluate(delta, "pade"))
+            for delta in checked_deltas(self.provenance.parameters.get("delta"))
+            for name, one in self.series.items()
+        )
+
     def to_latex(self) -> str:
-        """Return all the series as a whole LaTeX document."""
-        return printing.document(self._heading(), self.series)
+        """Return all the series as a whole LaTeX document. Those with long fractions come first in decimals."""
+        heading = rf"Series in $\delta = 1 - p$ for {self._model_in_latex()}, through order {self.order}."
+        exact = [
+            latex.equation(latex.symbol(name), "=", latex.terms(series._all_factors()))
+            for name, series in self.series.items()
+        ]
+        if rounded := self._rounded_in_latex():
+            return latex.document([heading, *rounded, r"\par The exact series are as follows.", *exact])
+        return latex.document([heading, *exact])
+
+    def _model_in_latex(self) -> str:
+        return latex.model(*self.model.arguments)
+
+    def _rounded_in_latex(self) -> list[str]:
+        equations = []
+        for name, series in self.series.items():
+            if latex.has_long_numbers(series._all_factors()):
+                rounded = [printing.decimal_factors(parts, _DIGITS_IN_A_PAPER) for parts in series._decimals]
+                equations.append(latex.equation(latex.symbol(name), r"\approx", latex.terms(rounded)))
+        return equations
+
+    def plot(self, path: PathLike | None = None, *, ax: plotting.Target = None) -> plotting.Drawn:
+        """Draw, for 1 − q and for s, the growth of the coefficients, and the sums against the noise-free solver.
+
+        Parameters
+        ----------
+        path : path, optional
+            The file to write, in the format of its suffix.
+        ax : matplotlib axes, optional
+            Existing axes to draw on, which get the first panels.
+
+        Returns
+        -------
+        list of matplotlib axes
+            The axes that were drawn on.
+
+        Notes
+        -----
+        δ runs up to 0.9·δ_c. A model that the spectral solver refuses is drawn without it, with a warning.
+        """
+        from enumeration.plots import draw_expansion
+
+        return draw_expansion(self.model, self.q, self.s, path, ax)
 
     def save(self, path: PathLike) -> None:
         """Write JSON, CSV or LaTeX, by the suffix of `path`."""
@@ -70,37 +154,82 @@ class Expansion(Result):
         else:
             super().save(path)
 
-    def _table(self) -> Table:
+    def _exact_table(self) -> Table:
         rows = [
             (name, k, factor, coefficient)
             for name, series in self.series.items()
-            for k in range(series.order + 1)
-            for factor, coefficient in series._factors(k).items()
+            for k, factors in enumerate(series._all_factors())
+            for factor, coefficient in factors.items()
         ]
         return Table(("series", "order", "factor", "coefficient"), rows)
+
+    def _table(self) -> Table:
+        """The logarithms of primes cancel, so `total` has the sum of the rows of one order and one power of log δ."""
+
+        def cell(number: Decimal) -> Cell:
+            return LongDecimal(printing.decimal(number, _DIGITS_OF_A_FLOAT))
+
+        alone, totals = [], []
+        for series in self.series.values():
+            for coefficient, parts in zip(series._coefficients, series._decimals, strict=True):
+                alone += [cell(by_log_power({"1": number})[0]) for number in coefficient.values()]
+                totals += [cell(parts[log_power(factor)]) for factor in coefficient]
+        return self._exact_table().with_column("decimal", alone).with_column("total", totals)
 
     def _brief(self) -> str:
         return f"{len(self.series)} series through order {self.order}"
 
     def _heading(self) -> str:
-        return f"Coefficients of delta**order for {self.model}, delta = 1 - p, through order {self.order}"
+        return f"Coefficients c_n of δⁿ for {self.model}, with δ = 1 − p, through order {self.order}"
 
-    def _text(self) -> str:
-        blocks = [self._heading()]
-        for name, series in self.series.items():
-            rows = [(k, series._coefficient(k)) for k in range(self.order + 1) if series._factors(k)]
-            blocks.append(str(Table(("order", name), rows or [("all", 0)])))
-        return "\n\n".join(blocks)
+    def _decimal_table(self, name: str) -> Table:
+        """The coefficients of one series that are not zero, as decimals and with the ratio and root tests."""
+        series, rows = self.series[name], []
+        tests = {test.order: (_rounded(test.ratio), _rounded(test.root)) for test in series.growth()}
+        for k, parts in enumerate(series._decimals):
+            if series[k]:
+                rows.append((k, printing.in_decimals(parts), *tests.get(k, ("", ""))))
+        return Table(("n", printing.symbol(name), "ratio", "root"), rows)
+
+    def _coefficient_table(self, name: str, shortened: bool) -> Table:
+        write = printing.shortened if shortened else printing.for_a_reader
+        exact = [write(factors) for factors in self.series[name]._all_factors() if factors]
+        return self._decimal_table(name).with_column("exact", exact)
+
+    def _sums_table(self) -> Table:
+        rows: list = []
+        for one in self.sums:
+            best_order = f"{one.best_order}{'+' if one.best_order == self.order else ''}"
+            rows.append((one.delta, printing.symbol(one.series), best_order, one.optimal, one.pade))
+        return Table(("δ", "series", "best order", "sum to that order", "Padé"), rows)
+
+    def _notes(self) -> list[str]:
+        return [_TESTS, str(self._sums_table()), _SUMS] if self.sums else [_TESTS]
+
+    def _shortened_text(self) -> str:
+        return self._text(shortened=True)
+
+    def _text(self, shortened: bool = False) -> str:
+        blocks = []
+        for name in self:
+            table = self._coefficient_table(name, shortened)
+            blocks.append(str(table) if table.rows else f"{printing.symbol(name)} is 0 through this order.")
+        if any("…" in block for block in blocks):
+            blocks.append("… marks what is left out on a terminal. A pipe, --json and -o give every digit.")
+        return "\n\n".join([self._heading(), *blocks, *self._notes()])
 
     def _markdown(self) -> str:
-        return "\n\n".join(f"`{name}` = ${series.to_latex()}$" for name, series in self.series.items())
+        sums = [self._sums_table().markdown(), _SUMS] if self.sums else []
+        formulas = [f"{latex.symbol(name)} = {series.to_latex()}" for name, series in self.series.items()]
+        return "\n\n".join([*map(latex.for_a_notebook, formulas), *sums])
 
     def _to_layout(self, tree: Json) -> Json:
         """Each series stands at the top of the file. One that has no logarithms is a plain list of numbers."""
         series = tree.pop("series")
         for name in series.keys() - _WITH_LOGS:
             series[name] = [term.get("1", "0") for term in series[name]]
-        return tree | {"names": list(series)} | series
+        derived = {"growth": {name: one.growth() for name, one in self.series.items()}, "sums": self.sums}
+        return tree | {"names": list(series)} | series | converter.unstructure(derived)
 
     @staticmethod
     def _from_layout(tree: Json) -> Json:
@@ -130,12 +259,31 @@ class ExpansionInZ(Expansion):
         series = {name: form.at(z) for name, form in self.series.items()}
         return Expansion(Model(z, self.model.f), self.provenance, self.order, series)
 
+    def plot(self, path: PathLike | None = None, *, ax: plotting.Target = None) -> plotting.Drawn:
+        """Refuse: there is something to draw only after `at(z)`."""
+        raise InputError(NO_VALUE_IN_Z)
+
     def _heading(self) -> str:
-        return f"{super()._heading()}, for every z >= {self.model.least_z}"
+        return f"{super()._heading()}, for every z ≥ {self.model.least_z}"
+
+    def _model_in_latex(self) -> str:
+        return rf"$f = {self.model.f}$ and every $z \ge {self.model.least_z}$"
+
+    def _rounded_in_latex(self) -> list[str]:
+        return []
+
+    def _coefficient_table(self, name: str, shortened: bool) -> Table:
+        """A polynomial is never shortened, since no decimal could stand in for it."""
+        coefficients = enumerate(self.series[name]._all_factors())
+        rows = [(k, printing.for_a_reader(factors)) for k, factors in coefficients if factors]
+        return Table(("n", printing.symbol(name)), rows)
+
+    def _notes(self) -> list[str]:
+        return []
 
     def _table(self) -> Table:
         """A polynomial that starts with a minus gets brackets. CSV would give it a quote, which SymPy cannot parse."""
-        table = super()._table()
+        table = self._exact_table()
         rows = [(*row[:-1], f"({row[-1]})" if re.match(r"-.*z", str(row[-1])) else row[-1]) for row in table.rows]
         return Table(table.columns, rows)
 

@@ -1,17 +1,17 @@
-"""Resummation: a number with an error from a truncated series, by the partial sum or by Padé approximants."""
+"""Resummation: a number with an error from a series, by its partial sum, optimal truncation or Padé approximants."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 from itertools import dropwhile
 
 import mpmath
 
+from enumeration.coefficients import Coefficient
+from enumeration.convergence import WINDOW, best_order
 from famsym.percolation.roots import Real
 from famsym.results.estimate import Estimate
 
-WINDOW = 3
-"""The number of last terms that estimate the error. Coefficients change sign, so one can be small by accident."""
 _PADE_SAFETY_FACTOR = 2
 """Successive approximants can drift one way, so that their spread understates the distance to the limit."""
 _GUARD_BITS = 200
@@ -26,6 +26,11 @@ def _sum(ctx: mpmath.MPContext, terms: list[Real]) -> tuple[Real, Real]:
         return ctx.fsum(terms), ctx.inf
     tail = min(len(terms), before / (before - last)) if last < before else len(terms)
     return ctx.fsum(terms), last * tail
+
+
+def _optimal(ctx: mpmath.MPContext, terms: list[Real]) -> tuple[Real, Real]:
+    """Return the partial sum that stops where the terms are smallest, and its error."""
+    return _sum(ctx, terms[: best_order(terms) + 1])
 
 
 def _pade(ctx: mpmath.MPContext, terms: list[Real]) -> tuple[Real, Real]:
@@ -46,23 +51,40 @@ def _pade(ctx: mpmath.MPContext, terms: list[Real]) -> tuple[Real, Real]:
     return values[0], _PADE_SAFETY_FACTOR * max(abs(value - values[0]) for value in values)
 
 
-METHODS: dict[str, Callable[[mpmath.MPContext, list[Real]], tuple[Real, Real]]] = {"sum": _sum, "pade": _pade}
+METHODS: dict[str, Callable[[mpmath.MPContext, list[Real]], tuple[Real, Real]]] = {
+    "sum": _sum,
+    "optimal": _optimal,
+    "pade": _pade,
+}
 
 
-def evaluate(coefficients: list[dict[str, Fraction]], delta: float, method: str) -> Estimate:
-    """Sum a series at δ by the named method. log δ is fixed at its value, which leaves an ordinary power series."""
-    if delta == 0:
-        return Estimate(float(coefficients[0].get("1", 0)), 0)
-    ctx = mpmath.mp.clone()
+def terms_at(ctx: mpmath.MPContext, coefficients: Sequence[dict[str, Fraction]], delta: float) -> list[Real]:
+    """Return the terms c_k·δ^k at δ > 0, with log δ at its value. This sets the precision of `ctx` that they need."""
     # The logarithms of primes cancel to many digits, and the terms span many orders of δ.
     numbers = [number for coefficient in coefficients for number in coefficient.values()]
-    largest = max((int(abs(number)).bit_length() for number in numbers), default=0)
+    largest = max((int(number).bit_length() for number in numbers), default=0)
     ctx.prec = _GUARD_BITS + largest + int(2 * len(coefficients) * -math.log2(delta))
     basis = {"1": 1, "log_delta": ctx.log(delta), "log_delta_squared": ctx.log(delta) ** 2}
-    basis |= {name: ctx.log(int(name[4:])) for term in coefficients for name in term if name not in basis}
-    terms = [
+    basis |= {name: ctx.log(int(name[4:])) for name in set().union(*coefficients) - basis.keys()}
+    return [
         ctx.mpf(delta) ** k * ctx.fsum(basis[name] * ctx.mpf(c.numerator) / c.denominator for name, c in term.items())
         for k, term in enumerate(coefficients)
     ]
-    value, error = METHODS[method](ctx, terms)
-    return Estimate(value, error + math.ulp(value))
+
+
+def evaluate(coefficients: Sequence[dict[str, Fraction]], deltas: Sequence[float], method: str) -> list[Estimate]:
+    """Sum a series at each δ by the named method. With log δ fixed at its value, it is an ordinary power series."""
+    ctx = mpmath.mp.clone()
+
+    def at(delta: float) -> Estimate:
+        if delta == 0:
+            return Estimate(float(Coefficient(coefficients[0])), 0)
+        value, error = METHODS[method](ctx, terms_at(ctx, coefficients, delta))
+        return Estimate(value, error + math.ulp(value))
+
+    return list(map(at, deltas))
+
+
+def best_order_at(coefficients: Sequence[dict[str, Fraction]], delta: float) -> int:
+    """Return the order at which the method `optimal` stops."""
+    return best_order(terms_at(mpmath.mp.clone(), coefficients, delta)) if delta else len(coefficients) - 1

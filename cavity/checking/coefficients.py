@@ -137,7 +137,7 @@ def _compare(term: Term, series: Mapping[str, Series]) -> Comparison:
         return replace(row, status=FAILED, note="it is not a finite number")
     if term.given is None or term.name not in series:
         return replace(row, note="the cell is empty" if term.given is None else "famsym has no such series")
-    truth = series[term.name][term.order]
+    truth: dict[str, Fraction] = series[term.name][term.order]
     if term.factor:
         truth = {term.factor: truth.get(term.factor, Fraction(0))}
     elif term.rounding and set(truth) - {"1"}:

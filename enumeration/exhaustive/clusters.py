@@ -118,7 +118,7 @@ class Cluster:
 
     @property
     def multiplicity(self) -> Fraction:
-        """How often the cluster occurs, per site."""
+        """The number of embeddings of the cluster and its up legs in the lattice, per site."""
         return self.tree.density(self.model.max_degree) * len(self.labellings) * self.leg_choices
 
     @property
@@ -135,6 +135,11 @@ class Cluster:
     def fewest_up(self) -> int:
         """The fewest up spins in a reachable configuration."""
         return self.order - sum(fewest_up_legs(self.model, site) for site in self.sites)
+
+    @property
+    def initial_conditions(self) -> int:
+        """The number of reachable configurations with the fewest up spins. Only those count at leading order."""
+        return int(np.count_nonzero(np.bitwise_count(np.flatnonzero(self.reachability())) == self.fewest_up))
 
     def reachability(self, labelling: int = 0) -> np.ndarray:
         """Return a vector with 1 at each reachable configuration c, in which spin i is up if bit i of c is set."""

@@ -2,26 +2,43 @@
 
 import math
 from collections import defaultdict
+from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
-from enumeration.exhaustive.clusters import Cluster, candidate_trees, checked_regular_request, clusters_on
-from famsym.errors import InputError, counted
+from enumeration import latex, printing
+from enumeration.exhaustive import contributions
+from enumeration.exhaustive.clusters import Cluster, candidate_trees, checked_regular_request, clusters_on, cost
+from enumeration.exhaustive.trees import Tree
+from enumeration.power_series import Series
+from enumeration.request import SECONDS_WORTH_PROCESSES
+from famsym.errors import InputError, counted, require_choice
 from famsym.io import PathLike
 from famsym.io.atomic import write_text
+from famsym.model import Model
 from famsym.results import plotting
 from famsym.results.result import Provenance, Result
 from famsym.results.serialization import Json, converter
 from famsym.results.table import Table
-from famsym.running.progress import progress
+from famsym.running.run import Run
 
 _MOST_SPINS_PRINTED = 6
 """The reachability vector of a larger cluster does not fit a line of the terminal."""
 _MOST_SPINS_TYPESET = 11
 """The reachability vector of a larger cluster does not fit a page."""
+_MOST_CLUSTERS_ADDED_UP = 240
+"""Nobody reads a longer sum term by term."""
+_COLUMNS_EXPLAINED = (
+    "A cluster is named by its number of spins and a letter. Its density at leading order is the number of its\n"
+    "embeddings in the lattice, per site, times the number of its initial conditions with the fewest up spins."
+)
+_VECTORS_EXPLAINED = (
+    "Entry c of a vector, counted from 0, has spin i up if bit i of c is set. The paper goes by the number of up\n"
+    "spins instead: it has our entries in the order 0 2 1 3 for two spins, and 0 1 2 4 3 5 6 7 for three."
+)
 
 
 @dataclass(frozen=True)
@@ -46,7 +63,10 @@ class Clusters(Result):
     order : int
         The highest power of δ = 1 − p.
     clusters : tuple
-        Each has `tree.edges`, `up_legs`, `order`, `multiplicity` (per site) and `reachability()`.
+        Each has `tree.edges`, `up_legs`, `order`, `reachability()`, `multiplicity` (embeddings per site) and
+        `initial_conditions` (with the fewest up spins). Its leading density is the product of those two and δ^order.
+    labels : tuple
+        The name of each cluster in the tables and the plot: its number of spins, and a letter.
     reachabilities : tuple
         Each has `edges`, `vector` and `multiplicities`, counted as in the paper.
 
@@ -73,6 +93,43 @@ class Clusters(Result):
                     row[n] += count * choices
         return tuple(Reachability(edges, vector, tuple(row)) for (edges, vector), row in listed.items())
 
+    @cached_property
+    def labels(self) -> tuple[str, ...]:
+        """The name of each cluster, such as "2a". It stays the same at every higher order."""
+        return contributions.labels(self.clusters)
+
+    def contributions(self, name: str) -> dict[str, Series]:
+        """Return the contribution of each cluster to an observable, per site and through the order of the listing.
+
+        Parameters
+        ----------
+        name : {"density", "one_minus_q", "s"}
+            The number of clusters, 1 − q, or the entropy of one state.
+
+        Returns
+        -------
+        dict
+            A series for each label. They add up to the series of the observable.
+
+        Examples
+        --------
+        >>> density = clusters(4, 2, 3).contributions("density")
+        >>> density["2a"] + density["2b"]
+        72*delta**3 + O(delta**4)
+        """
+        require_choice("name", name, contributions.NAMES)
+        return {label: by_name[name] for label, by_name in self._contributions.items()}
+
+    @cached_property
+    def _by_label(self) -> dict[str, Cluster]:
+        """The clusters by size, and then in the order of their letters."""
+        pairs = zip(self.labels, self.clusters, strict=True)
+        return dict(sorted(pairs, key=lambda pair: (pair[1].tree.size, pair[1].order)))
+
+    @cached_property
+    def _contributions(self) -> dict[str, dict[str, Series]]:
+        return {label: contributions.of_cluster(cluster, self.order) for label, cluster in self._by_label.items()}
+
     def _table(self, longest: float = math.inf) -> Table:
         orders = range(self.model.types[0].f, self.order + 1)
         rows: list = []
@@ -84,20 +141,42 @@ class Clusters(Result):
     def _brief(self) -> str:
         return f"{counted(len(self.clusters), 'cluster')} through order {self.order}"
 
-    def _text(self) -> str:
+    def _listing(self) -> Table:
         rows: list = []
-        for cluster in self.clusters:
-            tree, legs = cluster.tree, " ".join(map(str, cluster.up_legs))
+        for label, cluster in self._by_label.items():
+            tree, embeddings, initial = cluster.tree, cluster.multiplicity, cluster.initial_conditions
+            shape = (_edges(tree.edges), " ".join(map(str, cluster.up_legs)), tree.automorphisms)
+            density = f"{embeddings * initial} {printing.delta_to(cluster.order)}"
             vector = _vector(_digits(cluster.reachability()), _MOST_SPINS_PRINTED)
-            per_site = str(cluster.multiplicity)
-            rows.append((cluster.order, tree.size, _edges(tree.edges), legs, tree.automorphisms, per_site, vector))
-        listing = Table(("order", "spins", "edges", "up legs", "symmetry", "per site", "reachability"), rows)
-        return (
-            f"{len(rows)} clusters of {self.model} through order {self.order}. "
-            f"Entry c of a vector has spin i up if bit i of c is set.\n\n{listing}\n\n"
-            f"States of each numbered tree. m_n counts the initial conditions with n up spins and legs.\n\n"
-            f"{self._table(_MOST_SPINS_PRINTED)}"
-        )
+            rows.append((label, *shape, str(embeddings), initial, density, vector))
+        counts = ("symmetry", "embeddings", "initial conditions", "density")
+        return Table(("cluster", "edges", "up legs", *counts, "reachability"), rows)
+
+    def _sections(self) -> list[str | Table]:
+        """The paragraphs and tables that the terminal and a notebook show."""
+        sections: list[str | Table] = [
+            f"{counted(len(self.clusters), 'cluster')} of {self.model} through order {self.order}."
+        ]
+        if not self.clusters:
+            return sections
+        sections += [_COLUMNS_EXPLAINED, self._listing(), _VECTORS_EXPLAINED]
+        if len(self.clusters) <= _MOST_CLUSTERS_ADDED_UP:
+            sections += [
+                "The density of each cluster, order by order. Those of K spins add up to n_K.",
+                contributions.density_table(self._by_label, self.contributions("density")),
+                "The contribution of each cluster to 1 − q.",
+                contributions.overlap_table(self._by_label, self.contributions("one_minus_q")),
+            ]
+        else:
+            sections.append("These are too many to add up one by one. `series --method clusters` gives their sums.")
+        states = "States of each numbered tree. m_n counts the initial conditions with n up spins and legs."
+        return [*sections, states, self._table(_MOST_SPINS_PRINTED)]
+
+    def _text(self) -> str:
+        return "\n\n".join(map(str, self._sections()))
+
+    def _markdown(self) -> str:
+        return "\n\n".join(part.markdown() if isinstance(part, Table) else part for part in self._sections())
 
     def to_latex(self) -> str:
         """Return the reachability table as a whole LaTeX document."""
@@ -109,15 +188,16 @@ class Clusters(Result):
         head = ["spins", "edges", *(f"$m_{{{name[2:]}}}$" for name in table.columns[2:-1]), "reachability"]
         rows = [[*map(str, row[:-1]), rf"\ttfamily {row[-1]}"] for row in table.rows]
         columns = rf"r>{{\raggedright}}p{{3cm}}{'r' * (len(head) - 3)}>{{\raggedright\arraybackslash}}p{{7cm}}"
-        return "\n".join(
-            [
-                r"\documentclass{article}\usepackage{array,longtable}\usepackage[landscape,margin=2cm]{geometry}",
-                rf"\begin{{document}}\begin{{longtable}}{{{columns}}}",
-                " & ".join(head) + r" \\ \hline \endhead",
-                *(" & ".join(row) + r" \\" for row in rows),
-                "\\end{longtable}\\end{document}\n",
-            ]
-        )
+        body = [
+            rf"States of the clusters for {latex.model(*self.model.arguments)}, through order {self.order}.",
+            "The multiplicity $m_n$ counts the initial conditions with $n$ up spins and legs.",
+            "Entry $c$ of a reachability vector, counted from 0, has spin $i$ up if bit $i$ of $c$ is set.",
+            rf"\begin{{longtable}}{{{columns}}}",
+            " & ".join(head) + r" \\ \hline \endhead",
+            *(" & ".join(row) + r" \\" for row in rows),
+            r"\end{longtable}",
+        ]
+        return latex.document(body, "landscape,margin=2cm")
 
     def save(self, path: PathLike) -> None:
         """Write JSON, or the reachability table as CSV or LaTeX, by the suffix of `path`."""
@@ -127,7 +207,7 @@ class Clusters(Result):
             super().save(path)
 
     def plot(self, path: PathLike | None = None, *, ax: plotting.Target = None) -> plotting.Drawn:
-        """Draw each cluster in a configuration with the fewest up spins.
+        """Draw each cluster in a configuration with the fewest up spins, with its density and its part of 1 − q.
 
         Parameters
         ----------
@@ -138,25 +218,28 @@ class Clusters(Result):
 
         Returns
         -------
-        The axes that were drawn on.
+        matplotlib axes, or a list of them
+            The axes that were drawn on.
         """
         from enumeration.exhaustive.plots import draw_clusters
 
-        return draw_clusters(self.clusters, path, ax)
+        return draw_clusters(self._by_label, self.order, path, ax)
 
     def _to_layout(self, tree: Json) -> Json:
         """The file has the model once, and adds what follows from each cluster."""
         listed = [
             {
+                "label": label,
                 "edges": cluster.tree.edges,
                 "up_legs": cluster.up_legs,
                 "labellings": cluster.labellings,
                 "order": cluster.order,
                 "symmetry": cluster.tree.automorphisms,
                 "multiplicity": str(cluster.multiplicity),
+                "initial_conditions": cluster.initial_conditions,
                 "reachability": _digits(cluster.reachability()),
             }
-            for cluster in self.clusters
+            for label, cluster in zip(self.labels, self.clusters, strict=True)
         ]
         return tree | {"clusters": listed, "reachabilities": converter.unstructure(self.reachabilities)}
 
@@ -180,7 +263,42 @@ def _vector(digits: str, longest: float) -> str:
     return f"[{' '.join(digits[k : k + 8] for k in range(0, len(digits), 8))}]"
 
 
-def clusters(z: int, f: int, order: int) -> Clusters:
+@dataclass(frozen=True)
+class LegsOnTree:
+    """The clusters on one tree, as a checkpoint keeps them: the labellings and the order of each."""
+
+    labellings: tuple[tuple[tuple[int, ...], ...], ...]
+    orders: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class ListOnTree:
+    """The task that lists all clusters on one tree."""
+
+    model: Model
+    tree: Tree
+    order: int
+
+    @property
+    def identifier(self) -> Json:
+        """What a checkpoint knows this task by."""
+        return {"edges": self.tree.edges}
+
+    def run(self) -> LegsOnTree:
+        """Enumerate the clusters."""
+        found = clusters_on(self.model, self.tree, self.order)
+        return LegsOnTree(tuple(cluster.labellings for cluster in found), tuple(cluster.order for cluster in found))
+
+
+def clusters(
+    z: int,
+    f: int,
+    order: int,
+    *,
+    jobs: int | None = None,
+    executor: Executor | None = None,
+    checkpoint: PathLike | None = None,
+) -> Clusters:
     """List every cluster of free spins that contributes through δ^order.
 
     Parameters
@@ -189,6 +307,12 @@ def clusters(z: int, f: int, order: int) -> Clusters:
         The degree and the facilitation of a regular model, with f ≥ 2.
     order : int
         The highest power of δ = 1 − p.
+    jobs : int, optional
+        The number of cores to use. The result does not depend on it.
+    executor : concurrent.futures.Executor, optional
+        An executor that runs the tasks, in place of local workers.
+    checkpoint : path, optional
+        A file that keeps the finished trees, so that the same call resumes an interrupted run.
 
     Returns
     -------
@@ -207,9 +331,14 @@ def clusters(z: int, f: int, order: int) -> Clusters:
     """
     request = checked_regular_request(z, f, order, listing=True)
     model, order = request.model, request.order
-    listed, trees = [], candidate_trees(model, order)
-    with progress("trees", len(trees)) as show:
-        for done, tree in enumerate(trees):
-            listed += clusters_on(model, tree, order)
-            show(done + 1)
-    return Clusters(model, Provenance({"order": order}), order, tuple(listed))
+    identity = {"command": "clusters", "model": str(model), "order": order}
+    processes = cost(request, listing=True).seconds > SECONDS_WORTH_PROCESSES
+    with Run(identity, jobs, executor, checkpoint, processes) as run:
+        trees = candidate_trees(model, order)
+        largest_first = run.map("trees", [ListOnTree(model, tree, order) for tree in reversed(trees)])
+    listed = [
+        Cluster(model, tree, labellings, own_order)
+        for tree, legs in zip(trees, reversed(largest_first), strict=True)
+        for labellings, own_order in zip(legs.labellings, legs.orders, strict=True)
+    ]
+    return Clusters(model, Provenance({"order": order}), order, tuple(listed)).announced()

@@ -6,6 +6,7 @@ proportional to Z (Appendix B of the paper).
 """
 
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -111,34 +112,39 @@ class SumOnTree:
         return {"edges": self.tree.edges}
 
     def run(self) -> ClusterTotals:
-        """Enumerate the clusters, group them into families, and add up the series of each family."""
-        families: dict[_Family, _Numerators] = defaultdict(_Numerators)
-        for cluster in clusters_on(self.model, self.tree, self.order):
-            report_progress()
-            family, rows = _correlation_numerators(cluster, self.order)
-            families[family].labellings += len(cluster.labellings)
-            families[family].rows += len(cluster.labellings) * rows
+        """Enumerate the clusters on the tree, and add up their series."""
+        return totals_of(self.model, self.tree, self.order, clusters_on(self.model, self.tree, self.order))
 
-        terms, per_site = self.order + 1, rational(per_labelling(self.model, self.tree))
-        totals, logs = ClusterTotals(), LogSum(terms)
-        for family, numerators in families.items():
-            report_progress()
-            # A state of this family occurs weight·Z times per site, for each of its labellings.
-            weight = per_site * weight_of_legs(self.model, self.order, family.sites).left_shift(family.fewest_up)
-            Z = Poly(list(family.Z))
-            inverse_Z = inverse(Z, len(family.Z))
-            diagonal, on_edges, everywhere, squares = map(Poly, np.asarray(numerators.rows).tolist())
 
-            totals.variance += correlation_sum(weight, inverse_Z, diagonal, terms)
-            totals.on_edges += correlation_sum(weight, inverse_Z, on_edges, terms)
-            totals.energy_variance += correlation_sum(weight, inverse_Z, everywhere, terms)
-            totals.chi_sg += spin_glass_susceptibility(weight, inverse_Z, squares, terms)
+def totals_of(model: Model, tree: Tree, order: int, clusters: Iterable[Cluster]) -> ClusterTotals:
+    """Group clusters on one tree into families, and add up the series of each family."""
+    families: dict[_Family, _Numerators] = defaultdict(_Numerators)
+    for cluster in clusters:
+        report_progress()
+        family, rows = _correlation_numerators(cluster, order)
+        families[family].labellings += len(cluster.labellings)
+        families[family].rows += len(cluster.labellings) * rows
 
-            weight *= numerators.labellings
-            totals.clusters += weight.mul_low(Z, terms)
-            add_state_entropy(weight, Z, inverse_Z, terms, logs, totals.entropy)
-        add_parts(totals.entropy, logs.parts(weight_order=0, unit_order=0))
-        return totals
+    terms, per_site = order + 1, rational(per_labelling(model, tree))
+    totals, logs = ClusterTotals(), LogSum(terms)
+    for family, numerators in families.items():
+        report_progress()
+        # A state of this family occurs weight·Z times per site, for each of its labellings.
+        weight = per_site * weight_of_legs(model, order, family.sites).left_shift(family.fewest_up)
+        Z = Poly(list(family.Z))
+        inverse_Z = inverse(Z, len(family.Z))
+        diagonal, on_edges, everywhere, squares = map(Poly, np.asarray(numerators.rows).tolist())
+
+        totals.variance += correlation_sum(weight, inverse_Z, diagonal, terms)
+        totals.on_edges += correlation_sum(weight, inverse_Z, on_edges, terms)
+        totals.energy_variance += correlation_sum(weight, inverse_Z, everywhere, terms)
+        totals.chi_sg += spin_glass_susceptibility(weight, inverse_Z, squares, terms)
+
+        weight *= numerators.labellings
+        totals.clusters += weight.mul_low(Z, terms)
+        add_state_entropy(weight, Z, inverse_Z, terms, logs, totals.entropy)
+    add_parts(totals.entropy, logs.parts(weight_order=0, unit_order=0))
+    return totals
 
 
 def correlation_sum(weight: Poly, inverse_Z: Poly, sum_of_C: Poly, terms: int) -> Poly:

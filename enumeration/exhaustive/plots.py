@@ -1,12 +1,15 @@
 """Clusters drawn as in the paper: a down spin is filled, a leg is solid if up and dashed if down."""
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+import math
+from collections.abc import Mapping
+from fractions import Fraction
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from enumeration.exhaustive import contributions
 from enumeration.exhaustive.clusters import Cluster
-from famsym.errors import InputError
+from famsym.errors import InputError, counted
 from famsym.io import PathLike
 from famsym.results import plotting
 
@@ -19,6 +22,10 @@ MAX_DRAWN_DEGREE = 60
 _LEG = 0.45
 """The length of a leg, in edges. It is below one half, so that the legs of neighbours do not touch."""
 _DASHED = (0, (1.5, 1.2))
+_LONGEST_FRACTION = 14
+"""A fraction of more characters does not fit over its diagram, and is rounded."""
+_TERMS_IN_A_LINE = 5
+_LEGEND = (7.5, 1.6)  # inches
 
 
 def _layout(cluster: Cluster) -> tuple[dict[int, complex], list[tuple[int, complex]]]:
@@ -44,12 +51,24 @@ def _layout(cluster: Cluster) -> tuple[dict[int, complex], list[tuple[int, compl
     return places, legs
 
 
+def _styles(axes: "Axes") -> dict[str, dict[str, Any]]:
+    """How each part of a diagram is drawn, by its entry in the legend. The colours are those of the axes."""
+    ink = axes.title.get_color()
+    spin = {"color": ink, "marker": "o", "markersize": 6, "linestyle": ""}
+    return {
+        "free spin, down": spin | {"markerfacecolor": ink, "markeredgecolor": ink},
+        "free spin, up": spin | {"markerfacecolor": axes.get_facecolor(), "markeredgecolor": ink},
+        "leg blocked up": {"color": ink, "linestyle": "-"},
+        "leg blocked down": {"color": ink, "linestyle": _DASHED},
+    }
+
+
 def _draw(axes: "Axes", cluster: Cluster, span: float) -> None:
     places, legs = _layout(cluster)
+    down, up, solid_line, dashed_line = _styles(axes).values()
 
     def line(start: complex, stop: complex, solid: bool = True) -> None:
-        dashes = "-" if solid else _DASHED
-        axes.plot([start.real, stop.real], [start.imag, stop.imag], color="black", linestyle=dashes, linewidth=1)
+        axes.plot([start.real, stop.real], [start.imag, stop.imag], **(solid_line if solid else dashed_line))
 
     for a, b in cluster.tree.edges:
         line(places[a], places[b])
@@ -59,27 +78,92 @@ def _draw(axes: "Axes", cluster: Cluster, span: float) -> None:
         up_left[spin] -= 1
     lowest = min(np.flatnonzero(cluster.reachability()).tolist(), key=int.bit_count)
     for spin, at in places.items():
-        axes.plot(at.real, at.imag, "o", ms=6, mec="black", mfc="white" if lowest >> spin & 1 else "black")
+        axes.plot(at.real, at.imag, **(up if lowest >> spin & 1 else down))
     xs = [at.real for at in places.values()]
     ys = [at.imag for at in places.values()]
     middle = complex(min(xs) + max(xs), min(ys) + max(ys)) / 2
-    height = max(span / 3, (max(ys) - min(ys)) / 2 + 0.6)
+    height = max(span / 5, (max(ys) - min(ys)) / 2 + 0.6)
     axes.set(xlim=(middle.real - span / 2, middle.real + span / 2), ylim=(middle.imag - height, middle.imag + height))
     axes.set_aspect("equal")
-    axes.set_title(rf"$\delta^{{{cluster.order}}}$,  {cluster.multiplicity} per site", fontsize=8, pad=0)
     axes.set_axis_off()
 
 
-def draw_clusters(clusters: Sequence[Cluster], path: PathLike | None, ax: plotting.Target) -> plotting.Drawn:
-    """Draw one diagram for each cluster, by rising order, with its order and multiplicity as the title."""
+def _number(number: Fraction) -> str:
+    """Write a number for mathtext: exactly if it is short, and otherwise rounded and marked so."""
+    exact = str(number)
+    return exact if len(exact) <= _LONGEST_FRACTION else r"{\approx}\mathrm{" + f"{float(number):.5g}" + "}"
+
+
+def _title(label: str, cluster: Cluster, in_overlap: Fraction, order: int) -> str:
+    embeddings, initial = cluster.multiplicity, cluster.initial_conditions
+    density = rf"{_number(embeddings)} \times {initial}\,\delta^{{{cluster.order}}}"
+    return rf"$\mathbf{{{label}}}$:  ${density}$" + "\n" + rf"adds ${_number(in_overlap)}\,\delta^{{{order}}}$"
+
+
+def _in_lines(terms: list[str]) -> str:
+    return "\n".join("  ".join(terms[k : k + _TERMS_IN_A_LINE]) for k in range(0, len(terms), _TERMS_IN_A_LINE))
+
+
+def _densities(clusters: Mapping[str, Cluster]) -> str:
+    """Write the leading term of each n_K, which is the sum of the densities of the first clusters of K spins."""
+    terms = []
+    for size, labels in contributions.by_size(clusters).items():
+        order = min(clusters[label].order for label in labels)
+        first = [clusters[label] for label in labels if clusters[label].order == order]
+        total = sum((cluster.multiplicity * cluster.initial_conditions for cluster in first), Fraction(0))
+        terms.append(rf"$n_{{{size}}} \simeq {_number(total)}\,\delta^{{{order}}}$ ")
+    return "The densities add up to " + _in_lines(terms)
+
+
+def _last_coefficient(clusters: Mapping[str, Cluster], in_overlap: Mapping[str, Fraction], order: int) -> str:
+    """Write how the clusters of each size add up to the last coefficient of 1 − q."""
+    terms: list[str] = []
+    for size, labels in contributions.by_size(clusters).items():
+        total = sum((in_overlap[label] for label in labels), Fraction(0))
+        sign = "-" if total < 0 else "+" if terms else ""
+        terms.append(f"${sign}{_number(abs(total))}$ ({counted(size, 'spin')})")
+    coefficient = _number(sum(in_overlap.values(), Fraction(0)))
+    return rf"The coefficient of $\delta^{{{order}}}$ in $1-q$ is ${coefficient}$, the sum of" + "\n" + _in_lines(terms)
+
+
+def _explain(axes: "Axes", clusters: Mapping[str, Cluster], in_overlap: Mapping[str, Fraction], order: int) -> None:
+    """Give the figure of these axes its heading, and a legend that adds up the contributions."""
+    from matplotlib.lines import Line2D
+
+    styles, canvas = _styles(axes), axes.figure
+    canvas.suptitle(f"The clusters of {next(iter(clusters.values())).model} through order {order}")
+    lines = [
+        "Above each cluster: its density at leading order, as embeddings per site × initial conditions,",
+        rf"and what it adds to $1-q$ at order $\delta^{{{order}}}$.",
+        _densities(clusters),
+        _last_coefficient(clusters, in_overlap, order),
+    ]
+    handles = [Line2D([], [], label=label, **style) for label, style in styles.items()]
+    legend = canvas.legend(handles=handles, title="\n".join(lines), loc="outside lower center", ncols=len(handles))
+    legend.get_title().set(multialignment="center", linespacing=1.6)
+
+
+def draw_clusters(
+    clusters: Mapping[str, Cluster], order: int, path: PathLike | None, ax: plotting.Target
+) -> plotting.Drawn:
+    """Draw a diagram for each cluster, which is given by its label. A figure of the user's own gets no legend."""
     if not 0 < len(clusters) <= MAX_DIAGRAMS:
         raise InputError(f"a plot takes 1 to {MAX_DIAGRAMS} clusters, and this order has {len(clusters)}")
-    if clusters[0].model.max_degree > MAX_DRAWN_DEGREE:
+    if any(cluster.model.max_degree > MAX_DRAWN_DEGREE for cluster in clusters.values()):
         raise InputError(f"a plot draws every leg, and so takes z up to {MAX_DRAWN_DEGREE}")
-    span = max(cluster.tree.size for cluster in clusters) + 0.2
-    columns = max(4, round(len(clusters) ** 0.5 / 1.2))
-    size = (max(1.3, 0.38 * span), max(1.1, 0.27 * span))
+    in_overlap = {
+        label: contributions.of_cluster(cluster, order)["one_minus_q"][order].get("1", Fraction(0))
+        for label, cluster in clusters.items()
+    }
+    span = max(cluster.tree.size for cluster in clusters.values()) + 0.2
+    columns = min(len(clusters), max(5, round(len(clusters) ** 0.5 / 1.2)))
+    rows = math.ceil(len(clusters) / columns)
+    # The heading and the legend need a width and a height of their own, however few the diagrams are.
+    size = (max(1.6, 0.38 * span, _LEGEND[0] / columns), max(1.2, 0.2 * span + 0.4) + _LEGEND[1] / rows)
     with plotting.figure(path, ax=ax, panels=len(clusters), columns=columns, size=size) as panels:
-        for axes, cluster in zip(panels, sorted(clusters, key=lambda c: c.order), strict=True):
+        for axes, (label, cluster) in zip(panels, clusters.items(), strict=True):
             _draw(axes, cluster, span)
+            axes.set_title(_title(label, cluster, in_overlap[label], order), pad=0)
+        if ax is None:
+            _explain(panels[0], clusters, in_overlap, order)
     return plotting.drawn_on(panels)

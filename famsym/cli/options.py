@@ -2,6 +2,7 @@
 
 import functools
 import os
+import sys
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, Executor
 from contextlib import ExitStack, contextmanager
@@ -13,6 +14,7 @@ import click
 from famsym.errors import InputError
 from famsym.io.atomic import require_resumable, require_writable
 from famsym.results import plotting
+from famsym.running.progress import is_terminal
 
 if TYPE_CHECKING:
     from famsym.results.result import Result
@@ -141,6 +143,6 @@ def show(result: "Result", as_json: bool, output: Path | None, plot: Path | None
     with ExitStack() as steps:  # They run last to first.
         if plot:
             steps.callback(result.plot, plot)  # type: ignore[attr-defined]
-        steps.callback(echo, result.to_json().rstrip() if as_json else str(result))
+        steps.callback(echo, result.to_json().rstrip() if as_json else result.to_text(is_terminal(sys.stdout)))
         if output:
             result.save(output)

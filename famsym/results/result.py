@@ -99,6 +99,9 @@ class Result(ABC):
     def _text(self) -> str:
         return str(self._table())
 
+    def _shortened_text(self) -> str:
+        return self._text()
+
     def _markdown(self) -> str:
         return self._table().markdown()
 
@@ -150,9 +153,14 @@ class Result(ABC):
         first, rest = self.warnings[:_WARNINGS_SHOWN], self.warnings[_WARNINGS_SHOWN:]
         return [*first, f"{len(rest)} more warnings are in the JSON and the CSV"] if rest else [*first]
 
-    def __str__(self) -> str:
+    def to_text(self, shortened: bool = False) -> str:
+        """The text that `print` shows. With `shortened`, as on a terminal, very long numbers lose their middle."""
+        text = self._shortened_text() if shortened else self._text()
         lines = [f"warning: {shown(warning)}" for warning in self._first_warnings()]
-        return "\n".join([self._text(), "", *lines]) if lines else self._text()
+        return "\n".join([text, "", *lines]) if lines else text
+
+    def __str__(self) -> str:
+        return self.to_text()
 
     def _repr_markdown_(self) -> str:
         lines = [f"**Warning:** {in_markdown(warning)}" for warning in self._first_warnings()]

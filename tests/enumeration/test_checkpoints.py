@@ -6,6 +6,7 @@ import pytest
 import enumeration
 import famsym
 from enumeration.exhaustive import observables
+from enumeration.exhaustive.listing import ListOnTree
 from enumeration.exhaustive.observables import SumOnTree
 from enumeration.merged import scheduling
 from enumeration.merged.iteration import IterationTask
@@ -27,7 +28,7 @@ def watch(monkeypatch):
         tasks = []  # noqa: RUF012
         stop = staticmethod(lambda task: False)
 
-    for task_type in (IterationTask, PairTask, SumOnTree):
+    for task_type in (IterationTask, PairTask, SumOnTree, ListOnTree):
 
         def run(task, original=task_type.run):
             if Watch.stop(task):
@@ -110,3 +111,16 @@ def test_a_checkpoint_serves_one_request(tmp_path, other):
     assert enumeration.series(**request) == enumeration.series(**request)
     with pytest.raises(famsym.InputError, match="other parameters"):
         enumeration.series(**request | other)
+
+
+def test_a_listing_of_clusters_resumes(watch, tmp_path):
+    whole = enumeration.clusters(4, 2, 5, jobs=1)
+    trees = len(watch.tasks)
+    watch.stop = lambda task: len(watch.tasks) == trees + 3
+    with pytest.raises(Stop):
+        enumeration.clusters(4, 2, 5, jobs=1, checkpoint=tmp_path / "c")
+    watch.stop = lambda task: False
+    assert enumeration.clusters(4, 2, 5, jobs=1, checkpoint=tmp_path / "c") == whole
+    assert len(watch.tasks) == 2 * trees
+    with pytest.raises(famsym.InputError, match="other parameters"):
+        enumeration.clusters(4, 2, 4, checkpoint=tmp_path / "c")

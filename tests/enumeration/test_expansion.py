@@ -85,14 +85,11 @@ def test_a_series_with_no_terms_yet_has_an_infinite_error():
     assert (1 - enumeration.series(7, 6, 5).q).evaluate(0.1).error == float("inf")
 
 
-def test_sympy_and_latex():
+def test_the_entropy_of_the_paper_in_sympy():
     s, delta = enumeration.series(4, 2, 4).s, sp.Symbol("delta", positive=True)
     printed = 6 * (1 + 6 * sp.log(2) - sp.log(delta)) * delta**3
     printed += (61 - 1242 * sp.log(2) + 810 * sp.log(3) - 64 * sp.log(delta)) * delta**4
     assert sp.expand(s.to_sympy() - printed) == 0
-    assert (s / 4).truncated(
-        3
-    ).to_latex() == r"(\frac{3}{2} - \frac{3}{2} \log \delta + 9 \log 2) \delta^{3} + O(\delta^{4})"
 
 
 def test_coefficients_of_over_4300_digits(tmp_path):

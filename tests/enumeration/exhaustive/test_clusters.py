@@ -1,5 +1,6 @@
 from collections import Counter
 from fractions import Fraction
+from pathlib import Path
 
 import networkx as nx
 import numpy as np
@@ -108,10 +109,46 @@ def test_an_observable_of_ones_own():
         enumeration.cluster_series(5, 3, 4, lambda state: 0.5)
 
 
+@pytest.mark.parametrize(("z", "f", "order"), [(4, 2, 5), (5, 3, 8)])
+def test_the_contributions_add_up_to_the_series_of_the_other_method(z, f, order):
+    found, merged = enumeration.clusters(z, f, order), enumeration.series(z, f, order)
+    assert sum(found.contributions("one_minus_q").values()) == 1 - merged.q
+    assert sum(found.contributions("s").values()) == merged.s
+    densities = found.contributions("density")
+    for label, cluster in zip(found.labels, found.clusters, strict=True):
+        leading = [0] * cluster.order + [cluster.multiplicity * cluster.initial_conditions]
+        assert densities[label].truncated(cluster.order) == Series({"1": leading}, cluster.order)
+
+
+def test_a_label_means_the_same_cluster_at_a_higher_order():
+    low, high = (enumeration.clusters(4, 2, order) for order in (5, 6))
+    named = dict(zip(high.labels, high.clusters, strict=True))
+    assert len(named) == len(high.clusters)
+    assert [named[label] for label in low.labels] == list(low.clusters)
+
+
+def test_the_stated_order_of_the_papers_configurations():
+    text = str(enumeration.clusters(4, 2, 3))
+    for edges, words in ((((0, 1),), "for two spins"), (((0, 1), (1, 2)), "for three")):
+        entries = " ".join(str(int(c[::-1], 2)) for c in PAPER[edges][0].split())
+        assert f"{entries} {words}" in text
+    page = (Path(__file__).parents[3] / "docs" / "higher-order.md").read_text(encoding="utf-8")
+    for order, _ in PAPER.values():
+        assert f"| {' '.join(str(int(c[::-1], 2)) for c in order.split())} |" in page
+
+
+def test_the_diagrams_add_up_to_the_papers_numbers(tmp_path):
+    panels = enumeration.clusters(4, 2, 3).plot(tmp_path / "d.png")
+    assert panels[2].get_title() == r"$\mathbf{2a}$:  $18 \times 2\,\delta^{3}$" + "\n" + r"adds $72\,\delta^{3}$"
+    legend = panels[0].figure.legends[0].get_title().get_text()
+    assert r"$n_{2} \simeq 72\,\delta^{3}$" in legend and "is $96$" in legend and "$24$ (1 spin)  $+72$" in legend
+    assert "(4,2)" in panels[0].figure.get_suptitle()
+
+
 def test_tables_and_diagrams(cli, tmp_path, overfull_boxes):
-    assert (
-        cli("clusters 4 2 --order 4 -o t.csv --plot d.png").status == cli("clusters 4 2 --order 6 -o t.tex").status == 0
-    )
+    listed = cli("clusters 4 2 --order 4 -o t.csv --jobs 2")
+    assert "sum: 1 − q  0   96  700" in listed.out
     assert '2,"(0,1)",0,18,51,[1111]' in (tmp_path / "t.csv").read_text()
+    assert cli("clusters 4 2 --order 2 --plot d.png").status == cli("clusters 4 2 --order 6 -o t.tex").status == 0
     assert (tmp_path / "d.png").read_bytes().startswith(b"\x89PNG")
     assert overfull_boxes((tmp_path / "t.tex").read_text()) == []
