@@ -20,7 +20,7 @@ from famsym.results import plotting
 from famsym.results.estimate import Estimate
 from famsym.results.result import Result
 from famsym.results.serialization import Json, converter
-from famsym.results.table import Cell, LongDecimal, Table
+from famsym.results.table import Cell, LongDecimal, Table, in_markdown
 
 RESPONSES = ("chi_sg", "c_v", "edge_correlation")
 _WITH_LOGS = ("s", "Sigma", "c_v")
@@ -218,10 +218,13 @@ class Expansion(Result):
             blocks.append("… marks what is left out on a terminal. A pipe, --json and -o give every digit.")
         return "\n\n".join([self._heading(), *blocks, *self._notes()])
 
+    def _formulas_in_markdown(self) -> list[str]:
+        return [latex.for_a_notebook(f"{latex.symbol(name)} = {self[name].to_latex()}") for name in self]
+
     def _markdown(self) -> str:
+        tables = [table.markdown() for table in map(self._decimal_table, self) if table.rows]
         sums = [self._sums_table().markdown(), _SUMS] if self.sums else []
-        formulas = [f"{latex.symbol(name)} = {series.to_latex()}" for name, series in self.series.items()]
-        return "\n\n".join([*map(latex.for_a_notebook, formulas), *sums])
+        return "\n\n".join([in_markdown(self._heading()), *self._formulas_in_markdown(), *tables, _TESTS, *sums])
 
     def _to_layout(self, tree: Json) -> Json:
         """Each series stands at the top of the file. One that has no logarithms is a plain list of numbers."""
@@ -280,6 +283,9 @@ class ExpansionInZ(Expansion):
 
     def _notes(self) -> list[str]:
         return []
+
+    def _markdown(self) -> str:
+        return "\n\n".join([in_markdown(self._heading()), *self._formulas_in_markdown()])
 
     def _table(self) -> Table:
         """A polynomial that starts with a minus gets brackets. CSV would give it a quote, which SymPy cannot parse."""

@@ -54,3 +54,10 @@ def test_a_rounded_coefficient_does_not_pass_for_an_integer(saved):
 
 def test_polynomials_in_z_for_a_reader(saved):
     assert "4   -(1/3) z (z - 1) (10 z³ - 36 z² + 29 z - 5)\n" in str(saved("any_z_f2"))
+
+
+def test_a_notebook_shows_the_model_the_formulas_and_the_tests(saved):
+    shown = enumeration.series(4, 2, 4, delta=0.01)._repr_markdown_()
+    assert "(4,2)" in shown and r"$q = 1 - 96 \delta^{3} - 700 \delta^{4} + O(\delta^{5})$" in shown
+    assert "| 4 | -700 | 7.292 | 5.144 |" in shown and "| 0.01 | q | 4+ |" in shown
+    assert r"$q = 1 - 2 z^{2} (z - 1) \delta^{3}" in saved("any_z_f2")._repr_markdown_()
