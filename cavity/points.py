@@ -3,11 +3,12 @@
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
-from famsym import units
+from famsym import scans, units
 from famsym.errors import InputError, UnknownName, counted
 from famsym.model import Model
 from famsym.percolation import fixed_points
@@ -68,8 +69,8 @@ class Point:
 
     Attributes
     ----------
-    p, x, temperature : float
-        The temperature of the initial condition, in the three units.
+    p, x, temperature, beta, delta : float
+        The temperature of the initial condition, in the five units.
     p_decimal : str or None
         p as a decimal, if no float holds it.
     phase : str
@@ -116,6 +117,20 @@ class Point:
         """The temperature T = −2/log x of the initial condition."""
         return units.temperature_of(self.x)
 
+    @property
+    def beta(self) -> float:
+        """The inverse temperature β = 1/T of the initial condition."""
+        return float(units.from_p("beta", self._exact_p))
+
+    @property
+    def delta(self) -> float:
+        """The probability δ = 1 − p of an up spin in the initial condition. It keeps its digits when it is tiny."""
+        return float(1 - self._exact_p)
+
+    @property
+    def _exact_p(self) -> Fraction:
+        return Fraction(self.p_decimal or repr(float(self.p)))
+
     def __getitem__(self, name: str) -> Estimate:
         return self.observables[name]
 
@@ -132,7 +147,7 @@ class Point:
 class PointsResult(Result):
     """A list of points, which `result[k]` and iteration give one by one.
 
-    `result["q"]`, `result.p`, `result.x` and `result.temperature` are arrays on a scan, and numbers at one point.
+    `result["q"]`, `result.p`, `result.temperature` and the other units are arrays on a scan, and numbers at one point.
     """
 
     points: tuple[Point, ...]
@@ -175,6 +190,16 @@ class PointsResult(Result):
         return self._along(point.temperature for point in self.points)
 
     @property
+    def beta(self) -> Any:
+        """The inverse temperature of the initial condition."""
+        return self._along(point.beta for point in self.points)
+
+    @property
+    def delta(self) -> Any:
+        """The probability 1 − p of an up spin in the initial condition."""
+        return self._along(point.delta for point in self.points)
+
+    @property
     def x_dynamics(self) -> Any:
         """The x of the dynamics. It equals `x` unless the run is a quench."""
         return self._along(point.x if point.x_dynamics is None else point.x_dynamics for point in self.points)
@@ -194,10 +219,8 @@ class PointsResult(Result):
         """Return the columns that locate a point: p, the unit that the user gave, and the x of the dynamics."""
         unit = self.provenance.parameters["unit"]
         coordinates: dict[str, Cell] = {"p": LongDecimal(point.p_decimal) if point.p_decimal else point.p}
-        if unit == "x":
-            coordinates["x"] = point.x
-        if unit == "temperature":
-            coordinates["T"] = point.temperature
+        if unit != "p":
+            coordinates[scans.SYMBOLS[unit]] = getattr(point, unit)
         if point.x_dynamics is not None:
             coordinates["x_dynamics"] = point.x_dynamics
         return coordinates
@@ -271,14 +294,17 @@ def scan(
     x: units.Values,
     x_dynamics: units.Values,
     temperature_dynamics: units.Values,
+    *,
+    beta: units.Values = None,
+    delta: units.Values = None,
 ) -> tuple[list[tuple[units.Temperature, float | None]], Json]:
     """List every pair of an initial condition and an x of the dynamics, and the parameters for the provenance."""
-    points = units.temperatures(model, p, temperature, x)
+    points = units.temperatures(model, p, temperature, x, beta=beta, delta=delta)
     dynamics = units.dynamics(model, x_dynamics, temperature_dynamics)
-    if len(points) * len(dynamics) > units.MAX_POINTS:
-        raise InputError(f"a scan takes at most {units.MAX_POINTS} points, not {len(points) * len(dynamics)}")
+    if len(points) * len(dynamics) > scans.MAX_POINTS:
+        raise InputError(f"a scan takes at most {scans.MAX_POINTS} points, not {len(points) * len(dynamics)}")
     parameters = {
-        "unit": "p" if p is not None else "x" if x is not None else "temperature",
+        "unit": units.given_unit(p=p, temperature=temperature, x=x, beta=beta, delta=delta)[0],
         "p": ["pc" if point.critical else str(point.p) for point in points],
         "x_dynamics": None if dynamics == [None] else dynamics,
     }

@@ -1,49 +1,37 @@
-"""One temperature in three units: p, x = (1 − p)/p and T = −2/log x (Sec. II). Parsing keeps p exact.
+"""One temperature in five units: p, δ = 1 − p, x = δ/p, T = −2/log x and β = 1/T (Sec. II). Parsing keeps p exact.
 
 As p falls from 1 to 0, T rises from 0 to ∞ at p = 1/2, and then from −∞ to −0. So a temperature of 0 is p = 1, and one
 of −0 is p = 0.
 
-A user's values go through three steps: `_Parser` turns them into exact numbers in their own unit, `to_p` converts
+A user's values go through three steps: `famsym.scans` turns them into exact numbers in their own unit, `to_p` converts
 those to p, and `_rounded_transition_warnings` looks for a p_c that was pasted with too few digits to be p_c.
 """
 
 import math
-from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from fractions import Fraction
-from typing import NamedTuple, SupportsFloat
-
-import sympy as sp
+from functools import cache, partial
 
 from famsym import decimals
-from famsym.errors import InputError, require_int
+from famsym.errors import InputError
 from famsym.model import Model
 from famsym.percolation import fixed_points
 from famsym.percolation.fixed_points import DEFAULT_DIGITS, Transition
 from famsym.percolation.roots import context, places, to_fraction, to_real
+from famsym.scans import MINUS_ZERO, SYMBOLS, ExactValue, Parsed, Parser, Values
 
-Values = str | SupportsFloat | Iterable[str | SupportsFloat] | None
-"""A number, a SymPy number, `"23/25"`, `"pc"`, a list (also as `"a,b,c"`), or a range `"START:STOP:COUNT"`."""
-ExactValue = Fraction | float
-"""A value of p, x or T: a Fraction, or a float that is infinite."""
-
-MAX_POINTS = 100_000
 COLDEST = Fraction(3, 1000)
 """Below this |T|, x or 1/x is out of the range of a float, and T is rounded to ±0."""
 FEWEST_PASTED_DIGITS = 5
 """A value that agrees with a transition to so many digits was probably meant to be that transition."""
 
-_SYMBOLS = {"p": "p", "x": "x", "temperature": "T"}
-_MAX_EXPONENT = 300  # Within this range both a number and its inverse fit a float.
 _MAX_X_DYNAMICS = 1e30  # The solvers take powers of x, which must fit a float.
 _FLOAT_DIGITS = 17  # A float is printed with at most so many digits, unless more are asked for.
 _FLOAT_ULPS = 4  # A critical value that was computed in floats is off by a few units in the last place.
 _LONG_ULPS = 100  # One that was computed with more digits, such as 1/p_c − 1 in SymPy, can lose the last two.
 _GUARD_DIGITS = 10
-_SYMPY_DIGITS_FACTOR = 10  # A SymPy number is taken for p_c only if it agrees to this multiple of the working digits.
 _SPARE_DIGITS_OF_P = 30  # Near p_c, ten digits of an observable depend on twenty of p.
-_MINUS_ZERO = Fraction(-1, 10**1000)  # A Fraction has no −0.
 
 
 @dataclass(frozen=True)
@@ -51,13 +39,16 @@ class Temperature:
     """A temperature, held as the exact probability p of a down spin.
 
     `critical` says that it is p_c, which a fraction can often only approach. `rounded` says that it is 0 or 1 in place
-    of a temperature too close to ±0. `warnings` say how the value may not be what was meant.
+    of a temperature too close to ±0. `warnings` say how the value may not be what was meant. It is not `exact`
+    if an irrational number was given. For a point such as pc+1e-30, `extra_digits` are those that it shares with p_c.
     """
 
     p: Fraction
     critical: bool = False
     rounded: bool = False
     warnings: tuple[str, ...] = field(default=(), compare=False)
+    exact: bool = field(default=True, compare=False)
+    extra_digits: int = field(default=0, compare=False)
 
     @property
     def x(self) -> float:
@@ -69,9 +60,16 @@ class Temperature:
 
 
 def temperatures(
-    model: Model | None, p: Values, temperature: Values, x: Values, digits: int = DEFAULT_DIGITS
+    model: Model | None,
+    p: Values,
+    temperature: Values,
+    x: Values,
+    digits: int = DEFAULT_DIGITS,
+    *,
+    beta: Values = None,
+    delta: Values = None,
 ) -> list[Temperature]:
-    """Read the points that exactly one of `p`, `temperature` and `x` names.
+    """Read the points that exactly one of `p`, `temperature`, `x`, `beta` and `delta` names.
 
     `pc` is the last transition. The float nearest to it, such as 8/9 for (4,2), means it too.
 
@@ -80,7 +78,7 @@ def temperatures(
     >>> [str(point.p) for point in temperatures(Model(4, 2), "pc:1:3", None, None)]
     ['8/9', '17/18', '1']
     """
-    points = _read(model, p, temperature, x, digits)
+    points = _read(model, *given_unit(p=p, temperature=temperature, x=x, beta=beta, delta=delta), digits)
     if (
         model
         and any(point.rounded and point.p == 1 for point in points)
@@ -90,9 +88,17 @@ def temperatures(
     return points
 
 
-def one_temperature(model: Model | None, p: Values, temperature: Values = None, x: Values = None) -> Temperature:
+def one_temperature(
+    model: Model | None,
+    p: Values,
+    temperature: Values = None,
+    x: Values = None,
+    *,
+    beta: Values = None,
+    delta: Values = None,
+) -> Temperature:
     """Read a point as `temperatures` does, for a computation that takes only one."""
-    points = temperatures(model, p, temperature, x)
+    points = temperatures(model, p, temperature, x, beta=beta, delta=delta)
     if len(points) != 1:
         raise InputError(f"give one value of p here, not {len(points)}")
     return points[0]
@@ -104,26 +110,34 @@ def dynamics(model: Model, x_dynamics: Values, temperature_dynamics: Values) -> 
         return [None]
     if x_dynamics is not None and temperature_dynamics is not None:
         raise InputError("give the dynamics as x or as a temperature, not both")
-    xs = [point.x for point in _read(model, None, temperature_dynamics, x_dynamics, DEFAULT_DIGITS)]
+    unit, values = given_unit(temperature=temperature_dynamics, x=x_dynamics)
+    xs = [point.x for point in _read(model, unit, values, DEFAULT_DIGITS)]
     if max(xs) > _MAX_X_DYNAMICS:
         raise InputError("x of the dynamics must be at most 1e30")
     return [*xs]
 
 
-def _read(model: Model | None, p: Values, temperature: Values, x: Values, digits: int) -> list[Temperature]:
-    """Parse the values of the one unit that is given, convert them to p, and recognise p_c among them."""
-    given = {unit: v for unit, v in (("p", p), ("temperature", temperature), ("x", x)) if v is not None}
+def given_unit(**arguments: Values) -> tuple[str, Values]:
+    """Return the name and the values of the one argument that is not None."""
+    given = [(unit, values) for unit, values in arguments.items() if values is not None]
     if len(given) != 1:
-        raise InputError(f"give one of p, temperature and x{', not ' + ' and '.join(given) if given else ''}")
-    ((unit, values),) = given.items()
-    critical = _spellings_of_p_c(model, unit, digits)
+        *others, last = arguments
+        too_many = f", not {' and '.join(unit for unit, _ in given)}" if given else ""
+        raise InputError(f"give one of {', '.join(others)} and {last}{too_many}")
+    return given[0]
 
+
+def _read(model: Model | None, unit: str, values: Values, digits: int) -> list[Temperature]:
+    """Parse the values, convert them to p, and recognise p_c among them."""
+    critical = _spellings_of_p_c(model, unit, digits)
     points = []
-    for number in _Parser(model, unit, digits).values(values):
-        point = critical.get(number.value) or to_p(unit, number.value, digits)
-        if model and not point.critical:
-            point = replace(point, warnings=_rounded_transition_warnings(model, unit, number, point.p, digits))
-        points.append(point)
+    for number in Parser(unit, digits, cache(partial(_critical_value, model, unit))).values(values):
+        if not number.offset and number.value in critical:
+            points.append(critical[number.value])
+            continue
+        point = to_p(unit, number.value, digits + number.extra_digits)
+        warnings = _rounded_transition_warnings(model, unit, number, point.p, digits) if model else ()
+        points.append(replace(point, warnings=warnings, exact=number.exact, extra_digits=number.extra_digits))
     return points
 
 
@@ -131,35 +145,48 @@ def _read(model: Model | None, p: Values, temperature: Values, x: Values, digits
 
 
 def to_p(unit: str, value: ExactValue, digits: int) -> Temperature:
-    """Convert a value of `p`, `x` or `temperature` to p = 1/(1 + x), with x = e^(−2/T). Only T is not exact."""
+    """Convert a value in any unit to p = 1/(1 + x), with x = e^(−2/T). Only T and β are not exact."""
     if unit == "temperature":
         return _at_temperature(value, digits)
-    if unit == "p":
+    if unit == "beta":
+        return _at_temperature(_inverse(value), digits)
+    if unit in ("p", "delta"):
         if not 0 <= value <= 1:
-            raise InputError(f"p must lie in [0, 1], not {float(value)!r}")
-        return Temperature(Fraction(value))
+            raise InputError(f"{unit} must lie in [0, 1], not {float(value)!r}")
+        return Temperature(Fraction(value if unit == "p" else 1 - value))
     if value < 0:
         raise InputError(f"x must not be negative, but is {float(value)!r}")
     return Temperature(Fraction(0) if value == math.inf else 1 / (1 + Fraction(value)))
+
+
+def _inverse(value: ExactValue) -> ExactValue:
+    """Convert T to β, or β to T."""
+    if isinstance(value, float):
+        return Fraction(0) if value > 0 else MINUS_ZERO
+    if value in (0, MINUS_ZERO):
+        return -math.inf if value else math.inf
+    return 1 / value
 
 
 def _at_temperature(T: ExactValue, digits: int) -> Temperature:
     if not isinstance(T, Fraction):
         return Temperature(Fraction(1, 2))
     if abs(T) < COLDEST:
-        return Temperature(Fraction(T >= 0), rounded=T not in (0, _MINUS_ZERO))
+        return Temperature(Fraction(T >= 0), rounded=T not in (0, MINUS_ZERO))
     ctx = context(2 * digits + places(1 / abs(T)) // 10 * 10)  # At high T, the digits of p − 1/2 count.
     return Temperature(1 / (1 + to_fraction(ctx.exp(-2 / to_real(ctx, T)))))
 
 
 def from_p(unit: str, p: Fraction, digits: int = DEFAULT_DIGITS) -> ExactValue:
-    """Convert p to the unit `p`, `x` or `temperature`. The first two are exact."""
-    if unit == "p":
-        return p
+    """Convert p to the unit of this name. Only T and β are not exact."""
+    if unit in ("p", "delta"):
+        return p if unit == "p" else 1 - p
+    if unit == "beta":
+        return _inverse(from_p("temperature", p, digits))
     if unit == "x":
         return (1 - p) / p if p else math.inf
     if p in (0, 1):
-        return Fraction(0) if p else _MINUS_ZERO
+        return Fraction(0) if p else MINUS_ZERO
     if 2 * p == 1:
         return math.inf
     ctx = context(2 * digits)
@@ -184,7 +211,7 @@ def decimal_p(model: Model, point: Temperature, digits: int | None = None) -> st
         return None
     count = (digits or 0) + _SPARE_DIGITS_OF_P
     p = fixed_points.critical_point(model, count)[0] if point.critical else point.p
-    return terminating_decimal(p) or _to_decimal(p, count + places(1 - p))
+    return terminating_decimal(p) or _to_decimal(p, count + places(1 - p) + point.extra_digits)
 
 
 def terminating_decimal(value: Fraction) -> str | None:
@@ -200,109 +227,11 @@ def _to_decimal(value: Fraction, digits: int) -> str:
         return str(Decimal(value.numerator) / value.denominator).lower()
 
 
-# Parsing
-
-
-class _Parsed(NamedTuple):
-    """A number that the user gave. `written` has its digits, if it was given as a decimal."""
-
-    value: ExactValue
-    written: Decimal | None = None
-
-
-@dataclass(frozen=True)
-class _Parser:
-    """Turns what the user gave for one unit into exact numbers in that unit. The model gives `pc` its value."""
-
-    model: Model | None
-    unit: str
-    digits: int
-
-    def values(self, given: Values) -> list[_Parsed]:
-        """Parse a number, a range, or a list of those."""
-        if isinstance(given, str):
-            parts = given.split(",")
-            # 0,92 is one number in much of the world, and a list of two here.
-            if len(parts) == 2 and parts[0].strip() == "0" and parts[1].isdigit() and len(parts[1]) > 1:
-                raise InputError(f"{self.unit} = {given} is ambiguous: a comma separates values; use a decimal point")
-            given = parts
-        numbers = []
-        # A NumPy array without dimensions claims to be iterable, but is one number.
-        for item in given if isinstance(given, Iterable) and getattr(given, "ndim", None) != 0 else [given]:
-            numbers += self.range(item) if isinstance(item, str) and ":" in item else [self.number(item)]
-        if not numbers:
-            raise InputError(f"the list of values of {self.unit} is empty")
-        return numbers
-
-    def range(self, text: str) -> list[_Parsed]:
-        """Parse START:STOP:COUNT into evenly spaced values, with both ends."""
-        parts = text.split(":")
-        if len(parts) != 3 or not parts[2].strip().isdecimal():
-            raise InputError(f"a range of {self.unit} is START:STOP:COUNT, such as pc:1:50, not {text!r}")
-        start, stop = self.number(parts[0]), self.number(parts[1])
-        count = require_int("the count of a range", int(parts[2]), 1, MAX_POINTS)
-        if math.inf in (abs(start.value), abs(stop.value)):
-            raise InputError(f"the range {text!r} has an infinite end; give it in p")
-        if count == 1:
-            return [start]
-        step = (stop.value - start.value) / (count - 1)
-        return [start, *(_Parsed(start.value + k * step) for k in range(1, count - 1)), stop]
-
-    @decimals.own_context()
-    def number(self, item: object) -> _Parsed:
-        """Parse one number. A float means the decimal that it prints as."""
-        if isinstance(item, Fraction):
-            if item and not Fraction(1, 10**_MAX_EXPONENT) <= abs(item) < 10 ** (_MAX_EXPONENT + 1):
-                raise InputError(f"a value of {self.unit} is out of range; exponents go up to ±{_MAX_EXPONENT}")
-            return _Parsed(item)
-        if isinstance(item, sp.Expr) and not item.is_Float:
-            return self.sympy_number(item)
-        text = str(item).strip().replace("−", "-")
-        if text.lower().replace("_", "") in ("pc", "tc", "xc"):
-            return _Parsed(_critical_value(self.model, self.unit, self.digits))
-        return self.decimal_or_ratio(text)
-
-    def decimal_or_ratio(self, text: str) -> _Parsed:
-        """Parse text such as 0.92, 23/25 or inf."""
-        try:
-            above, slash, below = text.partition("/")
-            top, bottom = Decimal(above), Decimal(below if slash else 1)
-            if top.is_infinite() and not slash:
-                return _Parsed(float(top))
-            upper, lower = top.adjusted() if top else 0, bottom.adjusted()
-            in_range = max(abs(upper), abs(lower), abs(upper - lower)) <= _MAX_EXPONENT
-            value = Fraction(top) / Fraction(bottom) if in_range else None
-        except (ArithmeticError, ValueError):
-            raise InputError(f"{self.unit} must be a number such as 0.92, 23/25 or pc, not {text!r}") from None
-        if value is None:
-            raise InputError(f"{self.unit} = {text} is out of range; exponents go up to ±{_MAX_EXPONENT}")
-        if self.unit == "temperature" and value == 0 and top.is_signed():
-            return _Parsed(_MINUS_ZERO)
-        return _Parsed(value, None if slash else top)
-
-    def sympy_number(self, item: sp.Expr) -> _Parsed:
-        """Parse an exact SymPy number. An irrational one is rounded beyond the working digits, unless it is p_c."""
-        if item in (sp.oo, -sp.oo):
-            return _Parsed(float(item))
-        if item.is_Rational:
-            return self.number(Fraction(item.p, item.q))
-        if not item.is_number or not item.evalf().is_Float:
-            raise InputError(f"{self.unit} must be a real number, not {item!s:.60}")
-        for digits in (self.digits, self.digits * _SYMPY_DIGITS_FACTOR):
-            rounded = self.number(item.evalf(digits + _GUARD_DIGITS))
-            if self.model is None or not fixed_points.has_critical_point(self.model, self.digits):
-                return rounded
-            critical = _critical_value(self.model, self.unit, digits)
-            if not abs(rounded.value - critical) <= abs(rounded.value) / 10**digits:
-                return rounded
-        return _Parsed(_critical_value(self.model, self.unit, self.digits))
-
-
 # Values that are p_c, or were meant to be
 
 
 def _critical_value(model: Model | None, unit: str, digits: int) -> ExactValue:
-    """Return p_c, x_c or T_c of the last transition."""
+    """Return the value of this unit at the last transition."""
     if model is None:
         raise InputError("p_c is defined on regular graphs with z ≥ 3 and f ≤ z only; give a number")
     return from_p(unit, fixed_points.critical_point(model, digits)[0], digits)
@@ -320,7 +249,7 @@ def _spellings_of_p_c(model: Model | None, unit: str, digits: int) -> dict[Exact
     return dict.fromkeys(spellings, Temperature(p_c, critical=True))
 
 
-def _rounded_transition_warnings(model: Model, unit: str, number: _Parsed, p: Fraction, digits: int) -> tuple[str, ...]:
+def _rounded_transition_warnings(model: Model, unit: str, number: Parsed, p: Fraction, digits: int) -> tuple[str, ...]:
     """Warn if a decimal is a discontinuous transition, rounded. The rounding then decides on which side it lies."""
     written = number.written
     if written is None or len(written.as_tuple().digits) < FEWEST_PASTED_DIGITS:
@@ -332,7 +261,7 @@ def _rounded_transition_warnings(model: Model, unit: str, number: _Parsed, p: Fr
     remedy = "for the transition itself, give pc" if is_last else "for the state at this transition, round p up"
     with decimals.own_context():
         return (
-            f"{_SYMBOLS[unit]} = {written:.40} equals a discontinuous transition to the digits given, but lies just "
+            f"{SYMBOLS[unit]} = {written:.40} equals a discontinuous transition to the digits given, but lies just "
             f"{'above' if p > transition.p_c else 'below'} it in p, in the {fixed_points.phase(model, p, False)}; "
             f"{remedy}",
         )

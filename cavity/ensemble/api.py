@@ -106,6 +106,8 @@ def solve(
     *,
     temperature: units.Values = None,
     x: units.Values = None,
+    beta: units.Values = None,
+    delta: units.Values = None,
     x_dynamics: units.Values = None,
     temperature_dynamics: units.Values = None,
     method: str | None = None,
@@ -124,8 +126,9 @@ def solve(
     ----------
     z, f
         Whole numbers, or the distributions of a mixture, as `famsym.Model` takes them.
-    p, temperature, x
-        The initial condition, in one of these units: a number, `"pc"`, a list or `"START:STOP:COUNT"`.
+    p, temperature, x, beta, delta
+        The initial condition, in one of these units: a number, `"pc"`, `"pc+1e-3"`, a list, or a range
+        `"START:STOP:COUNT"`, which is logarithmic if it ends in `:log`.
     x_dynamics, temperature_dynamics
         The dynamics, if it runs at another temperature. Zero gives the limit T → 0. The `details` of such a point
         say under `reachability` whether the dynamics can reach its state, and it has a warning unless it can.
@@ -167,13 +170,13 @@ def solve(
     '0.66337195624094491065'
     """
     model, options = Model(z, f), _options(method, size, sweeps, members, digits, seed)
-    requested, parameters = scan(model, p, temperature, x, x_dynamics, temperature_dynamics)
+    requested, parameters = scan(model, p, temperature, x, x_dynamics, temperature_dynamics, beta=beta, delta=delta)
     parameters |= {"method": method, "size": options.size, "sweeps": options.sweeps}
     parameters |= {name: given for name in ("members", "digits") if (given := getattr(options, name))}
     if options.digits is None:
         state_points = [StatePoint.at(model, *request) for request in requested]
     else:  # A temperature, or p_c, has to be read to those digits too.
-        initial = units.temperatures(model, p, temperature, x, options.digits + _SPARE_DIGITS)
+        initial = units.temperatures(model, p, temperature, x, options.digits + _SPARE_DIGITS, beta=beta, delta=delta)
         dynamics = _exact_dynamics(model, x_dynamics, temperature_dynamics, options.digits + _SPARE_DIGITS)
         state_points = [StatePoint.at(model, *request) for request in product(initial, dynamics)]
 

@@ -13,7 +13,14 @@ from famsym.results.plotting import Panel, Trace, draw_panels
 
 _IN_A_SCAN = ("q", "u", "s", "Sigma", "edge_correlation", "chi_sg", "c_v", "blocked_down", "blocked_up")
 _CLASSES = {"R": ("all", "k-"), "R_00": (r"$\eta = 0$", "C0-"), "R_10": (r"$\eta = 1$, $\mu = 0$", "C1-")}
-_AXES = {"p": "$p$", "x": "$x$", "temperature": "$T$", "x_dynamics": "$x$ of the dynamics"}
+_AXES = {
+    "beta": r"$\beta$",
+    "delta": r"$\delta$",
+    "p": "$p$",
+    "x": "$x$",
+    "temperature": "$T$",
+    "x_dynamics": "$x$ of the dynamics",
+}
 
 
 def draw_solution(

@@ -129,6 +129,8 @@ def accelerated_dynamics(
     time: float,
     temperature: units.Values = None,
     x: units.Values = None,
+    beta: units.Values = None,
+    delta: units.Values = None,
     spins: PerNode | None = None,
     seed: int = 0,
     columns: Columns = None,
@@ -147,8 +149,8 @@ def accelerated_dynamics(
     f : int, str, array, dict or path
         The number of up neighbours that a spin needs: one number, `"z-2"` for each degree less 2, or one for each node,
         given like `spins`. A spin with f = 0 may always flip, and one with f above its degree never.
-    p, temperature, x : float
-        Give one of them: the probability p of a down spin, the temperature T, or x = (1 − p)/p = exp(−2/T).
+    p, temperature, x, beta, delta : float
+        Give one of them: the probability p of a down spin, T, x = exp(−2/T), β = 1/T, or δ = 1 − p.
     radius : int
         The radius of the ball, in edges. Radius 0 is the heat-bath dynamics of single spins.
     time : float
@@ -184,6 +186,8 @@ def accelerated_dynamics(
         x,
         spins,
         seed,
+        beta=beta,
+        delta=delta,
         columns=columns,
         skip=skip,
         spins_columns=spins_columns,

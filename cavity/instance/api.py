@@ -41,6 +41,8 @@ def solve_instance(
     *,
     temperature: units.Values = None,
     x: units.Values = None,
+    beta: units.Values = None,
+    delta: units.Values = None,
     spins: PerNode | None = None,
     samples: int = 0,
     seed: int = 0,
@@ -61,8 +63,8 @@ def solve_instance(
     f : int, str, array, dict or path
         The number of up neighbours that a spin needs: one number, `"z-2"` for each degree less 2, or one for each node,
         given like `spins`. A spin with f = 0 may always flip, and one with f above its degree never.
-    p, temperature, x : float
-        Give one of them: the probability p of a down spin, the temperature T, or x = (1 − p)/p = exp(−2/T).
+    p, temperature, x, beta, delta : float
+        Give one of them: the probability p of a down spin, T, x = exp(−2/T), β = 1/T, or δ = 1 − p.
     spins : array, dict or path, optional
         The initial ±1: in the order of the nodes, by node, or in a file. A node that only the file names is added as an
         isolated one. By default the spins are drawn at p.
@@ -103,6 +105,8 @@ def solve_instance(
         x,
         spins,
         seed,
+        beta=beta,
+        delta=delta,
         columns=columns,
         skip=skip,
         spins_columns=spins_columns,

@@ -70,6 +70,8 @@ def checked_problem(
     spins: PerNode | None,
     seed: int,
     *,
+    beta: units.Values = None,
+    delta: units.Values = None,
     columns: Columns = None,
     skip: int | None = None,
     spins_columns: Columns = None,
@@ -92,7 +94,7 @@ def checked_problem(
     f_of = np.full(len(simple), given_f, np.int32)
 
     lattice = Lattice(z=_common(simple.degrees), f=_common(f_of))
-    point = units.one_temperature(lattice.model(), p, temperature, x)
+    point = units.one_temperature(lattice.model(), p, temperature, x, beta=beta, delta=delta)
     rng = generator(seed, INITIAL_SPINS_STREAM)
     if up is None:
         up = rng.random(len(simple)) >= float(point.p)

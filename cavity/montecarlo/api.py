@@ -44,6 +44,8 @@ def simulate(
     sites: int | None = None,
     temperature: units.Values = None,
     x: units.Values = None,
+    beta: units.Values = None,
+    delta: units.Values = None,
     x_dynamics: units.Values = None,
     temperature_dynamics: units.Values = None,
     samples: int = 8,
@@ -61,8 +63,8 @@ def simulate(
     z, f
         The degree and the facilitation, as in `Model`. With a `graph`, f may also be an array, a dict by node or a
         file, with one f for each node.
-    p, temperature, x
-        The initial condition, in one of three units: the probability p that a spin is down, T, or x = e^(−2/T).
+    p, temperature, x, beta, delta
+        The initial condition, as one of: the probability p that a spin is down, T, x = e^(−2/T), β = 1/T, δ = 1 − p.
         Several values make a scan, as in `solve`.
     time
         The length of the run in sweeps, of N attempted flips each. By default it lasts until the persistence has
@@ -114,7 +116,7 @@ def simulate(
     if time is not None:
         require_time(time, sites)
         time = float(time)
-    scanned, parameters = scan(model, p, temperature, x, x_dynamics, temperature_dynamics)
+    scanned, parameters = scan(model, p, temperature, x, x_dynamics, temperature_dynamics, beta=beta, delta=delta)
     if not system.has_theory and any(initial.critical for initial, _ in scanned):
         raise InputError("pc is not known where each node has its own f and the degrees are not all z; give a number")
     samples, seed = require_int("samples", samples, 1), require_int("seed", seed, 0)

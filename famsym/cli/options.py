@@ -62,9 +62,15 @@ def file_option(
 
 model = _together(click.argument("z"), click.argument("f"))
 point = _together(
-    click.option("--p", help="Probability of a down spin: 0.92, 23/25, pc, a list a,b,c or START:STOP:COUNT."),
+    click.option(
+        "--p",
+        help="Probability of a down spin: 0.92, 23/25, pc, pc+1e-3, a list a,b,c, or a range START:STOP:COUNT, "
+        "which is logarithmic with a final :log.",
+    ),
     click.option("--temperature", help="The same as T, where x = exp(-2/T)."),
     click.option("--x", help="The same as x = (1-p)/p."),
+    click.option("--beta", help="The same as beta = 1/T."),
+    click.option("--delta", help="The same as delta = 1-p."),
 )
 dynamics = _together(
     click.option("--x-dynamics", help="x of the dynamics, if not that of the initial condition."),

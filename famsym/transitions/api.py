@@ -2,6 +2,7 @@
 
 import math
 from decimal import Decimal
+from functools import partial
 from typing import Any
 
 from famsym import units
@@ -33,6 +34,8 @@ def bootstrap(
     *,
     temperature: units.Values = None,
     x: units.Values = None,
+    beta: units.Values = None,
+    delta: units.Values = None,
     digits: int = DEFAULT_DIGITS,
 ) -> Any:
     """Find the transitions of a model with their exponents, and its blocked fractions at each p given.
@@ -42,11 +45,10 @@ def bootstrap(
     z, f : int, str or dict
         The degree and the facilitation, as for `Model`. The fractions of one of them may be linear in a symbol.
     p : number, str or iterable, optional
-        The probability of a down spin: a number, `"23/25"`, `"pc"`, a list, or a range `"START:STOP:COUNT"`.
-    temperature : number, str or iterable, optional
-        The temperature in place of p, for H = Σ s_i and k_B = 1.
-    x : number, str or iterable, optional
-        x = e^(−2/T) = (1 − p)/p in place of p.
+        The probability of a down spin: a number, `"23/25"`, `"pc"`, `"pc+1e-3"`, a list, or a range
+        `"START:STOP:COUNT"`, which is logarithmic if it ends in `:log`.
+    temperature, x, beta, delta : number, str or iterable, optional
+        In place of p: T, for H = Σ s_i and k_B = 1; x = e^(−2/T) = δ/p; β = 1/T; or δ = 1 − p.
     digits : int, default 20
         The number of significant digits of each decimal.
 
@@ -74,7 +76,7 @@ def bootstrap(
     >>> [line.p_c for line in bootstrap(4, "2:1-r,3:r").lines]
     [(12*r - 8)/(12*r - 9), 1/(3*r)]
     """
-    mixture, has_points = Mixture.read(z, f), any(given is not None for given in (p, temperature, x))
+    mixture, has_points = Mixture.read(z, f), any(given is not None for given in (p, temperature, x, beta, delta))
     if mixture.symbol is not None:
         if has_points:
             raise InputError(f"a phase diagram covers every p; for one point, give a number for {mixture.symbol}")
@@ -83,10 +85,11 @@ def bootstrap(
     model, digits = Model(z, f), require_int("digits", digits, 1, MAX_DIGITS)
     if model.poisson:
         require_int("digits, for a Poisson distribution,", digits, 1, MAX_POISSON_DIGITS)
+    read_points = partial(units.temperatures, model, p, temperature, x, beta=beta, delta=delta)
     if has_points:
-        _require_within_reach(model, len(units.temperatures(model, p, temperature, x)), digits)
+        _require_within_reach(model, len(read_points()), digits)
     working = critical_values.working_digits(model, digits)
-    points = units.temperatures(model, p, temperature, x, working) if has_points else []
+    points = read_points(working) if has_points else []
 
     rows = [_solve_at(model, point, digits, working) for point in points]
     warnings = [warning for point in points for warning in point.warnings]
@@ -100,7 +103,7 @@ def bootstrap(
 def _solve_at(model: Model, point: units.Temperature, digits: int, working: int) -> dict[str, str]:
     """Return the row of one point. A decimal p keeps all its digits, since rounding could move it across p_c."""
     values = fixed_points.solve(model, point.p, point.critical, working, differences=False)
-    p = decimal(point.p, digits)
+    p = decimal(point.p, digits + point.extra_digits)
     if not point.critical and (whole := units.terminating_decimal(point.p)) and Decimal(whole) != Decimal(p):
         p = whole
     row = {"p": p} | {name: decimal(values[name], digits) for name in AT_A_POINT}

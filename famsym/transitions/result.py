@@ -142,6 +142,8 @@ class Bootstrap(Result):
                 f"exact values need z ≤ {roots.FACTORED_UP_TO} and no Poisson distribution; ask for digits instead"
             )
         point = units.one_temperature(self.model, p)
+        if not point.exact:
+            raise InputError(f"exact values need a rational p, or p_c itself, not {p!s:.60}; ask for digits instead")
         for warning in point.warnings:
             warn(warning, ResultWarning, stacklevel=2)
         if point.critical:

@@ -13,7 +13,7 @@ MODEL = Model(4, 2)
 
 
 def p_of(**given):
-    return [point.p for point in units.temperatures(MODEL, *map(given.get, ("p", "temperature", "x")))]
+    return [point.p for point in units.temperatures(MODEL, **{"p": None, "temperature": None, "x": None} | given)]
 
 
 def test_three_units_name_one_point():
@@ -28,6 +28,17 @@ def test_three_units_name_one_point():
     assert float(p_of(temperature=-2 / math.log(2 / 23))[0]) == pytest.approx(0.92, abs=1e-15)
     assert p_of(temperature="0,inf,0.0001") == [1, Fraction(1, 2), 1]
     assert p_of(x="0,1,inf") == [1, Fraction(1, 2), 0]
+
+
+def test_beta_and_delta():
+    assert p_of(delta="0.08,0,1,pc") == [Fraction(23, 25), 1, 0, Fraction(8, 9)]
+    assert p_of(beta="inf,0,-inf,1e5,pc") == [1, Fraction(1, 2), 0, 1, Fraction(8, 9)]
+    assert p_of(beta="2,-0.25") == p_of(temperature="0.5,-4")
+    assert p_of(delta=1 / 9) == p_of(beta=math.log(8) / 2) == [Fraction(8, 9)]
+    with pytest.raises(InputError, match=r"delta must lie in \[0, 1\]"):
+        p_of(delta=1.5)
+    with pytest.raises(InputError, match="not p and beta"):
+        p_of(p=0.9, beta=1)
 
 
 def test_the_float_nearest_to_p_c_means_p_c():
