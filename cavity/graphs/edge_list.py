@@ -1,6 +1,6 @@
 """Edge lists: a line for each edge, with the labels of its two end nodes and perhaps other columns.
 
-`famsym.io.layout` finds the header and the rows. This module decides which two columns hold the ends, and whether the
+`famsym.io.layout` finds the header and the rows, and `end_columns` the two columns. This module decides whether the
 first row counts the others. It refuses rows that describe a graph in another way, such as an adjacency matrix, and
 warns of signs that the file was misread. A node exists only if a row names it.
 """
@@ -10,36 +10,27 @@ import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
-from itertools import chain, combinations, pairwise
+from itertools import chain
 
 import numpy as np
 
+from cavity.graphs.end_columns import find_ends, is_data, is_reserved, named_ends
 from cavity.graphs.graph import from_edges
 from famsym.errors import InputError
 from famsym.io import PathLike
 from famsym.io.cells import Line, Rows, abridged, ignored_lines, lines_of, refusal, spread
-from famsym.io.layout import Block, Stated, Vocabulary, read_block, spelling
-from famsym.io.numbers import CELL_ERROR, MISSING, as_whole, is_count, is_number, parse_number
+from famsym.io.layout import Block, Stated, Vocabulary, read_block
+from famsym.io.numbers import CELL_ERROR, MISSING, as_whole, is_count, is_number
 
 _TRIANGLE = 3  # rows; the neighbour table of a triangle is also its edge list
-_COLUMNS_JUDGED = 8  # The ends are among the first few columns, unless a header or the user says otherwise.
-# The overlap of the two ends is 1 in a ring, about 0.6 in a sorted list of degree 4, and 0 in a bipartite graph.
-_SOME_OVERLAP = 1 / 4
-_CLEAR_OVERLAP = 1 / 2
 
 _COUNT = r"(?:0|[1-9][0-9]{0,17})"
 _PLAIN = re.compile(rf"(?P<comments>(?:[#%].*\n|\n)*+)(?P<edges>(?:{_COUNT}[ \t,]{_COUNT}(?:\n|\Z))++)\n*")
-_BIPARTITE = re.compile(r"\s*+%\s*+bip\b")  # the first line of a KONECT file whose two sides are each numbered from 1
+# The first line of a KONECT file, whose ends come first. In `bip`, the two sides are each numbered from 1.
+_KONECT = re.compile(r"\s*+%\s*+(?:(?P<bipartite>bip)\b|a?sym \w++\s*?\n)")
 _R_ROW_NAME = re.compile(r'\s*+"\d++"[\s,;|]++\d')  # R quotes the number of a row, and no other number
 # `bee #cat` and `bee,#cat` would be no edges if `#cat` were a remark.
 _ENDS_IN_HASH_LABEL = re.compile(rf"(?m)^(?:[ \t]*+[^\s#%,;|]++[ \t|]++|[^#%\n]*[,;])(?!{CELL_ERROR})#[^\s#,;|]")
-
-_NODE = r"(node|vertex|site|id|label|end|spin|n|v)"
-_SOURCE = re.compile(rf"(source|src|from|head|start|origin|parent){_NODE}?(id)?|{_NODE}(1|a|i|from)?")
-_TARGET = re.compile(rf"(target|tgt|dst|dest|destination|to|tail|end|neighbou?r|child){_NODE}?(id)?|{_NODE}(2|b|j|to)")
-_LETTERS = [("u", "v"), ("i", "j"), ("a", "b"), ("x", "y")]
-_RESERVED = [("source", "target"), ("from", "to")]
-_NO_NODES = re.compile(r"w|j|t|(weight|val|time|count|dist|len|layer).*", re.IGNORECASE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,8 +58,10 @@ def indexed(ends: Iterable[str], nodes: Iterable[str] = ()) -> tuple[list[str], 
 
 def parse_edge_list(path: PathLike, text: str, stated: Stated) -> Listing:
     """The edges of an edge list. The sites are sorted by label, as numbers if all labels are whole numbers."""
-    listing = (stated.columns is None and _plain(text, stated)) or _delimited(path, text, stated)
-    if _BIPARTITE.match(text):
+    konect = _KONECT.match(text)
+    layout = replace(stated, columns=stated.columns or ("1", "2")) if konect else stated
+    listing = (stated.columns is None and _plain(text, stated)) or _delimited(path, text, layout)
+    if konect and konect["bipartite"]:
         sides = (f"{side}{listing.labels[end]}" for edge in listing.edges for side, end in zip("LR", edge, strict=True))
         labels, edges = indexed(sides)
         return replace(listing, labels=labels, edges=edges, form="a bipartite edge list, with the sides named L and R")
@@ -90,37 +83,38 @@ def _plain(text: str, stated: Stated) -> Listing | None:
     first, labels = match["comments"].count("\n") + 1, list(map(str, values.tolist()))
     ignored = ignored_lines(lines_of(match["comments"]).comments)
     listing = Listing(labels, edges.reshape(-1, 2), range(first, first + size), ignored=ignored)
-    return replace(listing, warnings=list(_first_edge_may_be_a_header(listing, stated, has_words=False)))
+    return replace(listing, warnings=list(_first_edge_may_be_a_header(listing, stated, is_unlike_the_rest=False)))
 
 
 def _delimited(path: PathLike, text: str, stated: Stated) -> Listing:
     lines = lines_of(text, hash_labels="#" in text and _ENDS_IN_HASH_LABEL.search(text) is not None)
-    block = read_block(
-        path, lines, Vocabulary(lambda cells: 2 * bool(_named_ends(cells)), _is_data, _is_reserved, "an edge"), stated
-    )
+    vocabulary = Vocabulary(lambda cells: 2 * bool(named_ends(cells)), is_data, is_reserved, "an edge", has_labels=True)
+    block = read_block(path, lines, vocabulary, stated)
     if not len(block.rows):
         raise InputError(f"{path} has no edges; it needs two labels on each line")
     headings = block.layout.headings
-    if stated.columns is None and not _is_reserved(headings):
+    if stated.columns is None and not is_reserved(headings):
         _refuse_other_shapes(block)
-    if stated.skip is None and (not headings or block.layout.header in lines.comments):
+    if stated.skip != 0 and (not headings or block.layout.header in lines.comments):
         block = _without_count_line(block, stated)
 
     has_r_names = _R_ROW_NAME.match(lines.texts[-1]) is not None
-    ends = _find_ends(block, stated, has_r_names)
+    ends = find_ends(block, stated, has_r_names)
     first, second = block.rows.columns(ends.columns)
     if not all(first) or not all(second):
         row = min(column.index("") for column in (first, second) if "" in column)
-        raise refusal(
-            path, block.rows.numbers[row], "an edge needs two labels; start any other line with #, or give --skip"
-        )
+        line = block.rows.numbers[row]
+        remedy = "start any other line with #" + (f", or give --skip {line}" if row == 0 else "")
+        raise refusal(path, line, f"an edge needs two labels; {remedy}")
     listing = _sorted(path, Listing(*indexed(chain.from_iterable(zip(first, second, strict=True))), block.rows.numbers))
 
-    words = [k for k, label in enumerate(listing.labels) if not is_count(label)]
-    warnings = [*block.warnings, *ends.warnings, *_comment_may_be_an_edge(block, listing)]
+    warnings = [*block.warnings, *_comment_may_be_an_edge(block, listing)]
     if not headings:
-        warnings += _first_edge_may_be_a_header(listing, stated, bool(words))
-    warnings += _unlikely_labels(listing, words, stated)
+        top, widths = block.rows[0], block.rows.widths
+        is_numbered_by_pandas = len(top) > 2 and top == list(map(str, range(len(top))))
+        is_narrower = len(widths) > _TRIANGLE and len(top) < widths[1:].min()
+        warnings += _first_edge_may_be_a_header(listing, stated, is_numbered_by_pandas or is_narrower)
+    warnings += [*ends.warnings, *_unlikely_labels(listing, stated)]
     form = f"an edge list under the header {' '.join(headings).strip()!r:.60}" if headings else "an edge list"
     return replace(listing, form=form, ignored=ends.ignored + block.ignored, warnings=warnings)
 
@@ -142,176 +136,6 @@ def _sorted(path: PathLike, listing: Listing) -> Listing:
 
 def _line_with(listing: Listing, node: int) -> int:
     return listing.lines[np.argwhere(listing.edges == node)[0, 0]]
-
-
-# The roles of the columns.
-
-
-@dataclass(frozen=True)
-class _Ends:
-    """The two columns with the end nodes, counted from 0, and what to say about the others."""
-
-    columns: tuple[int, int]
-    ignored: list[str]
-    warnings: list[str]
-
-
-def _is_data(cell: str) -> bool:
-    return is_number(cell) or cell.startswith("{")  # networkx writes the data of an edge as a dict
-
-
-def _named_ends(headings: list[str]) -> tuple[int, int] | None:
-    """The columns that a header calls `source` and `target`, `node1` and `node2`, `u` and `v`, or the like."""
-    names = [re.sub(r"[\s_.#-]", "", heading).lower() for heading in headings]
-    sources = {name: k for k, name in reversed(list(enumerate(names))) if _SOURCE.fullmatch(name)}
-    targets = {name: k for k, name in reversed(list(enumerate(names))) if _TARGET.fullmatch(name)}
-    pairs = [(a, b) for a in sources.values() for b in targets.values() if a != b]
-    pairs = pairs or [(names.index(a), names.index(b)) for a, b in _LETTERS if a in names and b in names]
-    # In `id,source,target`, the ends are the two that stand side by side.
-    return min(pairs, key=lambda pair: (abs(pair[1] - pair[0]), pair[0] > pair[1], pair), default=None)
-
-
-def _is_reserved(headings: list[str]) -> bool:
-    return any(pair in _RESERVED for pair in pairwise(map(str.lower, headings)))
-
-
-def _find_ends(block: Block, stated: Stated, has_r_names: bool) -> _Ends:
-    """The stated columns; or those that the header names; or the first two, not counting row names or a tag."""
-    width, headings = int(block.rows.widths.max()), block.layout.headings
-    if width <= 2 and stated.columns is None:
-        return _Ends((0, 1), [], [])
-    columns = block.rows.columns(range(max(3, min(width, _COLUMNS_JUDGED))))
-    aside = 0 if has_r_names or headings[:1] == [""] else _column_without_nodes(columns)
-    if block.may_have_row_names() and all(columns[-1]) and (aside == 0 or _is_index(columns)):
-        headings, aside = ["", *headings], 0
-    headings = headings + [""] * (width - len(headings))
-
-    warnings = []
-    if stated.columns is not None:
-        ends = stated.pair(block.path, headings, width)
-    else:
-        _require_even_rows(block)
-        usable = [k for k in range(len(columns)) if k != aside]
-        likely = [k for k in usable if not _NO_NODES.fullmatch(headings[k]) and any(columns[k])]
-        first, second = ends = _named_ends(headings) or next(pairwise(likely if len(likely) > 1 else usable))
-        if aside == 0 and not has_r_names and _counter_may_be_nodes(block, columns):
-            warnings.append(f"column 1 was ignored as row numbers, but {_choice(ends, (0, 1))}")
-        elif max(first, second) < len(columns):
-            warnings = [*_better_ends(block, columns, ends), *_next_column(block, headings, columns, ends)][:1]
-
-    roles = {} if aside is None else {aside: "a tag" if len(set(columns[aside])) == 1 else "row names"}
-    ignored = [
-        f"the column {abridged(heading)}" if heading else f"column {k + 1} ({roles.get(k, 'weights or other data')})"
-        for k, heading in enumerate(headings)
-        if k not in ends
-    ]
-    return _Ends(ends, ignored if len(ignored) < _COLUMNS_JUDGED else [f"{len(ignored):,} other columns"], warnings)
-
-
-def _column_without_nodes(columns: list[list[str]]) -> int | None:
-    """Column 1 or 2, if it is an arrow, a tag as in `E 1 2` or a row counter, and the third has nodes."""
-    for k in (0, 1):
-        column, a, b = columns[k], columns[1 - k], columns[2]
-        is_tag = not is_number(column[0]) and len(set(column)) == 1
-        if (is_tag or (k == 0 and _counts_up(column))) and all(b) and not _share_labels(column, a) and column != b:
-            is_arrow = not any(map(str.isalnum, column[0]))
-            if is_arrow or (_are_labels(b) and (_share_labels(a, b) or (is_tag and len(set(a)) < len(a)))):
-                return k
-    return None
-
-
-def _is_index(columns: list[list[str]]) -> bool:
-    """Whether the heading that a header lacks is that of the first column, and not that of a weight."""
-    names, a, b = columns[:3]
-    is_before_words = all(map(is_count, spread(names))) and not _is_data(a[0]) and not _is_data(b[0])
-    return is_before_words or (_counts_up(names) and (len(columns) > 3 or _could_be_ends(a, b)))
-
-
-def _counter_may_be_nodes(block: Block, columns: list[list[str]]) -> bool:
-    """`0 10 5` above `1 11 10` may be numbered edges or weighted ones, unless a header or a self-loop tells."""
-    counter, a, b = columns[:3]
-    headings = block.layout.headings
-    fits_the_header = bool(headings) and (not headings[0] or len(columns) > 3 or _overlap(a, b) > _SOME_OVERLAP)
-    return is_count(counter[0]) and is_count(a[0]) and not fits_the_header and all(map(str.__ne__, counter, a))
-
-
-def _better_ends(block: Block, columns: list[list[str]], ends: tuple[int, int]) -> Iterator[str]:
-    """Unnamed ends that share no label may be an id or a time. Refuse, or warn, if two other columns share labels."""
-    if _named_ends(block.layout.headings) or _share_labels(*(columns[k] for k in ends)):
-        return
-    pairs = [(a, b) for a, b in combinations(range(len(columns)), 2) if _could_be_ends(columns[a], columns[b])]
-    if overlaps := {(a, b): _overlap(columns[a], columns[b]) for a, b in pairs}:
-        best = max(overlaps, key=overlaps.__getitem__)
-        # Two further columns may well overlap, as the start and the end of a contact in a bipartite graph do.
-        if overlaps[best] > _CLEAR_OVERLAP and not set(best).isdisjoint(ends):
-            raise InputError(f"{block.path}: {_choice(ends, best)}; say which")
-        yield f"columns {ends[0] + 1} and {ends[1] + 1} were read, but {_choice(ends, best)}"
-
-
-def _next_column(block: Block, headings: list[str], columns: list[list[str]], ends: tuple[int, int]) -> Iterator[str]:
-    """Warn if the column after the ends could hold nodes, or has a weight of 0. Refuse a third word with no heading."""
-    a, b, k = columns[ends[0]], columns[ends[1]], max(ends) + 1
-    if k == len(columns) or _NO_NODES.fullmatch(headings[k]):
-        return
-    # In `n1 n2 n3`, the last heading does not say that its column is anything but nodes.
-    if _named_ends(headings) and headings[k] and spelling(headings[k]) != spelling(headings[k - 1]):
-        return
-    column, values = columns[k], set(map(as_whole, set(columns[k]))) - {""}
-    choice, words = _choice(ends, (k - 1, k)), {value for value in values if not _is_data(value)}
-    if words and not headings[k] and not (_is_data(a[0]) and _is_data(b[0])):
-        row = next(row for row, cell in enumerate(column) if cell in words)
-        cause = f"expected two labels and perhaps weights, but found {abridged(column[row])} after them"
-        remedy = f"put labels with spaces in quotes; otherwise {choice}"
-        raise refusal(block.path, block.rows.numbers[row], f"{cause}; {remedy}")
-    is_like_the_ends = _share_labels(column, b) if words else all(map(is_count, {as_whole(b[0]), *values}))
-    if is_like_the_ends and len(values) + (not all(column)) > 1:
-        yield f"column {k + 1} was ignored as weights, but {choice}"
-    if any(number and number.value == 0 for number in map(parse_number, values)):
-        yield f"column {k + 1} was ignored as weights, so a line with a weight of 0 is an edge too"
-
-
-def _choice(*pairs: tuple[int, int]) -> str:
-    """Two readings, each with its option."""
-    readings = (f"columns {a + 1} and {b + 1} (--columns {a + 1},{b + 1})" for a, b in pairs)
-    return f"the ends could be {' or '.join(readings)}"
-
-
-def _share_labels(a: list[str], b: list[str]) -> bool:
-    return not set(a).isdisjoint(b)
-
-
-def _overlap(a: list[str], b: list[str]) -> float:
-    """The Jaccard index of two columns: the fraction of their labels that are in both."""
-    first, second = set(a), set(b)
-    return len(first & second) / len(first | second)
-
-
-def _are_labels(column: list[str]) -> bool:
-    return all(is_count(as_whole(cell)) or not _is_data(cell) for cell in spread(column))
-
-
-def _could_be_ends(a: list[str], b: list[str]) -> bool:
-    """They share labels, make no self-loop, and are not decimals."""
-    return _are_labels(b) and all(b) and all(map(str.__ne__, a, b)) and _share_labels(a, b)
-
-
-def _counts_up(column: list[str]) -> bool:
-    """0, 1, 2, … or 1, 2, 3, … or e1, e2, e3, … or [1,], [2,], [3,], …"""
-    prefix, start, suffix = re.split(r"(\d+|$)", column[0], maxsplit=1)
-    is_start = start in ("0", "1") and len(column) > 1
-    return is_start and all(cell == f"{prefix}{k}{suffix}" for k, cell in enumerate(column, int(start)))
-
-
-def _require_even_rows(block: Block) -> None:
-    """No row is wider than its header. Without one, all are equally wide, except that one weight may be left out."""
-    usual, headings = len(block.rows[0]), block.layout.headings
-    if len(headings) > 2 and (len(headings) >= usual or _named_ends(headings)):
-        block.require_width(0, len(headings) + block.may_have_row_names(), f"the header has {len(headings)}")
-    else:
-        remedy = "a list of neighbours for each node is not read; if the ends are the first two, give --columns 1,2"
-        block.require_width(
-            usual if usual > 3 else 0, max(usual, 3), f"line {block.rows.numbers[0]} has {usual}; {remedy}"
-        )
 
 
 # Rows that are no edges.
@@ -337,6 +161,9 @@ def _without_count_line(block: Block, stated: Stated) -> Block:
     question = f"this looks like {'N and z' if gives_degree else 'the numbers of nodes and edges'}"
     options = stated.title_or_row(number)
 
+    if stated.skip is not None:  # The user may have skipped a title, and overlooked this line.
+        warning = f"line {number} was read as an edge, as asked, but {question}; give --skip {number} to skip it"
+        return replace(block, warnings=(warning,)) if counts_all and not could_be_an_edge else block
     if (counts_all and not could_be_an_edge) or (gives_degree and first[0] not in labels):
         layout = replace(block.layout, skipped=[*block.layout.skipped, Line(number, " ".join(first))])
         warnings = (f"line {number} was skipped, since {question}; {options}",) if could_be_an_edge else ()
@@ -403,16 +230,21 @@ def _is_trivial_graph_format(block: Block) -> bool:
 # Signs of a misreading. They change nothing, and become warnings.
 
 
-def _first_edge_may_be_a_header(listing: Listing, stated: Stated, has_words: bool) -> Iterator[str]:
-    """Its labels occur nowhere else, and are words or the 0 and 1 of pandas; or they are names for the ends."""
-    first = [listing.labels[end] for end in listing.edges[0]]
-    if stated.skip is not None or len(listing.edges) < 2 or not (has_words or first == ["0", "1"]):
+def _first_edge_may_be_a_header(listing: Listing, stated: Stated, is_unlike_the_rest: bool) -> Iterator[str]:
+    """It may hold headings that are unknown, those that pandas makes up, or counts that no longer fit the rows."""
+    if stated.skip is not None or len(listing.edges) < 2:
         return
-    line, options = listing.lines[0], stated.title_or_row(listing.lines[0])
-    if not np.isin(listing.edges[1:], listing.edges[0]).any():
-        yield f"line {line} was read as an edge, but could be a header: its labels occur nowhere else; {options}"
-    elif _named_ends(first) and all(label.isalpha() and len(label) > 1 for label in first):
-        yield f"line {line} was read as an edge, but could be a header; {options}"
+    first = [listing.labels[end] for end in listing.edges[0]]
+    is_new = [end not in listing.edges[1:] for end in listing.edges[0]]
+    could_be = f"line {listing.lines[0]} was read as an edge, but could be a header"
+    options = stated.title_or_row(listing.lines[0])
+    other_nodes = len(listing.labels) - sum(is_new)
+    counts_nodes = first[0] == str(other_nodes) and is_new[1] and is_count(first[1]) and int(first[1]) > other_nodes + 1
+    are_names = named_ends(first) and all(label.isalpha() and len(label) > 1 for label in first)
+    if all(is_new) and (first == ["0", "1"] or not all(map(is_count, listing.labels))):
+        yield f"{could_be}: its labels occur nowhere else; {options}"
+    elif is_unlike_the_rest or counts_nodes or are_names:
+        yield f"{could_be}; {options}"
 
 
 def _comment_may_be_an_edge(block: Block, listing: Listing) -> Iterator[str]:
@@ -427,12 +259,14 @@ def _comment_may_be_an_edge(block: Block, listing: Listing) -> Iterator[str]:
             return
 
 
-def _unlikely_labels(listing: Listing, words: list[int], stated: Stated) -> Iterator[str]:
+def _unlikely_labels(listing: Listing, stated: Stated) -> Iterator[str]:
     """A total, a column of weights or an edge that passed for a label makes nodes that are unlike the others."""
     labels, edges = listing.labels, listing.edges
-    if 0 < len(words) <= 2 < len(labels) - len(words) and np.count_nonzero(edges == words[0]) == 1:
-        line = _line_with(listing, words[0])
-        yield f"line {line} was read as an edge, though {abridged(labels[words[0]])} is among numbered nodes"
+    words = [k for k, label in enumerate(labels) if not is_count(label)]
+    few, others = (words, "numbered") if len(words) <= 2 else (np.delete(range(len(labels)), words).tolist(), "named")
+    if 0 < len(few) <= 2 < len(labels) - len(few) and np.count_nonzero(edges == few[0]) == 1:
+        line = _line_with(listing, few[0])
+        yield f"line {line} was read as an edge, though {abridged(labels[few[0]])} is among {others} nodes"
 
     decimals = [k for k in words if re.fullmatch(r"-?\d*+[.,]\d++(e[-+]?\d+)?", labels[k])]
     is_decimal = np.isin(edges[1:], decimals) if decimals and stated.columns is None else None

@@ -11,6 +11,7 @@ from dataclasses import replace
 from itertools import takewhile
 from pathlib import Path
 from typing import TYPE_CHECKING
+from xml.etree import ElementTree
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from cavity.graphs.edge_list import Listing, indexed, parse_edge_list
 from cavity.graphs.graph import Graph, from_edges, simplifications
 from famsym.errors import InputError, counted
 from famsym.io import PathLike
-from famsym.io.cells import Line, refusal, summary, without_first_lines
+from famsym.io.cells import Line, abridged, refusal, summary, without_first_lines
 from famsym.io.layout import Columns, Stated
 from famsym.io.text import read_text, require_rows
 from famsym.running.resources import require_memory
@@ -29,6 +30,10 @@ if TYPE_CHECKING:
 _BYTES_PER_NODE = 200  # for its label, and its entries in the dicts of a reader
 _BYTES_PER_NETWORKX_NODE = 1500
 _BEGINNING = 20_000  # characters in which a format must show itself
+_REAL = r"[-+]?(?:[\d.]++(?:[ed][-+]?\d++)?|inf|nan)"
+# What says which nodes a graph has and which are joined, in GraphML and GEXF. networkx refuses a hyperedge.
+_XML_ELEMENTS = {"graph", "nodes", "node", "edges", "edge", "hyperedge"}
+_XML_ATTRIBUTES = {"id", "source", "target", "edgedefault", "defaultedgetype"}
 _PAJEK_WORD = re.compile(r"""\"([^"]*+)"|'([^']*+)'(?!\S)|(\S+)""")  # The apostrophe of d'Arc opens no quote.
 
 
@@ -131,8 +136,9 @@ def _matrix_market(text: str) -> Listing:
     from scipy import sparse
 
     banner, _, body = text.strip().replace("\xa0", " ").partition("\n")
-    data = f"{re.sub(r'(?i)(unsigned-)?integer', 'real', banner)}\n{body.replace(',', '.')}\n".encode()
-    rows, columns, entries, _, values, symmetry = scipy_io.mminfo(io.BytesIO(data))
+    body = body.replace(",", ".").replace(" +", " ")
+    data = f"{re.sub(r'(?i)(unsigned-)?integer', 'real', banner)}\n{body}\n".encode()
+    rows, columns, entries, storage, values, symmetry = scipy_io.mminfo(io.BytesIO(data))
     if rows != columns:
         raise ValueError(f"the matrix is {rows} by {columns}, and an adjacency matrix is square")
     if entries > 2 * len(data):  # SciPy would allocate them all first. Half of a symmetric matrix is left out.
@@ -140,6 +146,10 @@ def _matrix_market(text: str) -> Listing:
     labels = _numbered(rows)
     matrix = sparse.coo_array(scipy_io.mmread(io.BytesIO(data)))
     is_edge = matrix.data != 0
+    entry = (r"\d++[ \t]++\d++[ \t]" if storage == "coordinate" else "") + rf"(?:[ \t]*+{_REAL})++"
+    could_be_cut = storage != "coordinate" or not is_edge.all()
+    if could_be_cut and (odd := re.search(rf"(?im)^(?![ \t]*+(?:%.*|{entry})?\s*?$).++", body)):
+        raise ValueError(f"{abridged(odd[0])} is no entry; its indices must be whole numbers, and its value a decimal")
     edges = np.column_stack([matrix.row, matrix.col])[is_edge]
     if symmetry != "general":  # SciPy fills in the other triangle.
         edges = edges[edges[:, 0] >= edges[:, 1]]
@@ -167,34 +177,42 @@ def _gml(text: str) -> Listing:
     return _from_networkx(graph, networkx.get_node_attributes(graph, "label"))
 
 
-def _in_namespace(text: str, root: str, namespace: str) -> str:
-    """The XML with the default namespace that networkx expects. Programs write others, for the same elements."""
-    opening = re.search(rf"<{root}\b[^>]*+", text)
-    if opening is None:
-        raise ValueError(f"it has no element <{root}>")
-    tag = re.sub(r"""\sxmlns\s*+=\s*+("[^"]*+"|'[^']*+')""", "", opening[0])
-    tag = tag.replace(f"<{root}", f'<{root} xmlns="{namespace}"', 1)
-    return (text[: opening.start()] + tag + text[opening.end() :]).strip()
+def _bare_xml(text: str, namespace: str) -> tuple[str, list[str]]:
+    """The XML with only its nodes and edges, in the namespace that networkx expects; and what the edges lost.
+
+    Programs write other namespaces for the same elements, and data that networkx refuses: undeclared, of another type
+    than declared, or of a newer version.
+    """
+    root = ElementTree.fromstring(text.strip())
+    for element in root.iter():
+        element.tag = element.tag.rpartition("}")[2]
+    declared = (*root.iter("key"), *root.iter("attribute"))
+    titles = {key.get("id"): key.get("attr.name") or key.get("title") for key in declared}
+    keys = {name for edge in root.iter("edge") for name in edge.attrib} - _XML_ATTRIBUTES
+    keys |= {part.get("key") or part.get("for", "") for edge in root.iter("edge") for part in edge.iter()} - {""}
+    for element in root.iter():
+        element[:] = [child for child in element if child.tag in _XML_ELEMENTS]
+        element.attrib = {name: value for name, value in element.attrib.items() if name in _XML_ATTRIBUTES}
+    if (graphs := len(list(root.iter("graph")))) > 1:
+        raise ValueError(f"it holds {graphs} graphs; save one of them")
+    root.set("xmlns", namespace)
+    lost = ", ".join(sorted(titles.get(key) or key for key in keys))
+    return ElementTree.tostring(root, "unicode"), [f"the edges' {lost:.60}"] if lost else []
 
 
 def _graphml(text: str) -> Listing:
-    """Attributes are not used, so they are read as text: NetLogo's do not always have the type that it declares."""
     import networkx
 
-    if (graphs := len(re.findall(r"<graph[\s>]", text))) > 1:
-        raise ValueError(f"it holds {graphs} graphs; save one of them")
-    text = re.sub(r'attr\.type="\w*+"', 'attr.type="string"', text)
-    return _from_networkx(
-        networkx.parse_graphml(_in_namespace(text, "graphml", "http://graphml.graphdrawing.org/xmlns"))
-    )
+    bare, ignored = _bare_xml(text, "http://graphml.graphdrawing.org/xmlns")
+    return replace(_from_networkx(networkx.parse_graphml(bare)), ignored=ignored)
 
 
 def _gexf(text: str) -> Listing:
-    """Nodes and edges are the same in every version of GEXF, so each is read as 1.2, with its attributes as text."""
+    """Nodes and edges are the same in every version of GEXF, so each is read as 1.2."""
     import networkx
 
-    text = re.sub(r'(<attribute\s[^<>]*?\btype=)"\w*+"', r'\1"string"', text)
-    return _from_networkx(networkx.read_gexf(io.StringIO(_in_namespace(text, "gexf", "http://www.gexf.net/1.2draft"))))
+    bare, ignored = _bare_xml(text, "http://www.gexf.net/1.2draft")
+    return replace(_from_networkx(networkx.read_gexf(io.StringIO(bare))), ignored=ignored)
 
 
 def _pajek(text: str) -> Listing:
@@ -225,8 +243,9 @@ def _pajek(text: str) -> Listing:
 
 
 def _pajek_words(line: Line, nodes: Collection[str], vertices: int) -> list[str]:
-    """The words of a line that starts with the numbers of so many `vertices`."""
-    words = ["".join(parts) for parts in _PAJEK_WORD.findall(line.text)]
+    """The words of a line that starts with the numbers of so many `vertices`, after that of a relation, as in `2:`."""
+    words = ["".join(parts) for parts in _PAJEK_WORD.findall(re.sub(r"^\d++:", "", line.text))]
+    words[:vertices] = (word.lstrip("0") for word in words[:vertices])
     if len(words) < vertices or not all(word in nodes for word in words[:vertices]):
         raise ValueError(f"line {line.number} does not name vertices from 1 to {len(nodes)}")
     return words
@@ -303,5 +322,7 @@ _NOT_READ = {
     "LEDA": r"LEDA\.GRAPH",
     "UCINET (DL)": r"dl[\s,]+n\s*=",
     "GDF": r"nodedef>",
+    "MATPOWER case": r"function\s++mpc\s*+=",
+    "NetDraw (VNA)": r"\*(node|tie) data",
     "Tulip": r"\(tlp\b",
 }

@@ -18,7 +18,7 @@ from cavity.graphs.graph import Graph, GraphLike, as_graph, with_isolated
 from famsym import distributions
 from famsym.errors import InputError, counted, require_int
 from famsym.io import PathLike
-from famsym.io.cells import abridged, lines_of, refusal, summary, without_first_lines
+from famsym.io.cells import abridged, ignored_columns, lines_of, refusal, summary, without_first_lines
 from famsym.io.layout import Block, Columns, Stated, Vocabulary, read_block
 from famsym.io.numbers import as_whole, is_count, is_number, parse_number
 from famsym.io.text import read_text, require_rows
@@ -31,7 +31,6 @@ MAX_F = 10_000
 _PINNED = 2**29  # more neighbours than any site has
 _LABEL_HEADINGS = ("label", "node", "site", "vertex", "name", "id")  # the surest first
 _ROW_NUMBER_HEADINGS = re.compile(r"|index|row|level_\d+|unnamed: \d+")  # as pandas writes them
-_COLUMNS_NAMED = 4  # in a summary, which must stay one line
 _GUESSED = Stated()
 
 
@@ -187,7 +186,7 @@ def _from_file(
     nodes = dict.fromkeys(map(str, graph.labels))
     if len(nodes) < len(graph):
         raise InputError(f"two nodes of the graph print alike, so {path} cannot tell them apart; give a dict")
-    values, lines, ignored = _parse(path, quantity, nodes, stated)
+    values, lines, ignored, doubts = _parse(path, quantity, nodes, stated)
     others = [label for label in values if label not in nodes]
     if others and refuse_others:
         raise refusal(path, lines[others[0]], f"the graph has no node {abridged(others[0])}; {refuse_others}")
@@ -196,7 +195,8 @@ def _from_file(
         instead = f"; line {lines[others[0]]} names {abridged(others[0])}, which is in no edge" if others else ""
         raise InputError(f"{path} ends at line {max(lines.values())} with {cause}{instead}")
 
-    name, warnings = Path(path).name, graph.warnings
+    name = Path(path).name
+    warnings = (*graph.warnings, *(f"{name}: {doubt}" for doubt in doubts))
     read = f"read {name}: a {quantity.name} for each of {counted(len(values), 'site')}"
     if others:
         read += f", {len(others):,} of them isolated (in no edge), such as {abridged(others[0])}"
@@ -211,13 +211,14 @@ def _from_file(
 
 def _parse(
     path: PathLike, quantity: Quantity, nodes: Mapping[str, None], stated: Stated
-) -> tuple[dict[str, int], dict[str, int], list[str]]:
-    """The value and the line of each label in a file, and what was ignored."""
+) -> tuple[dict[str, int], dict[str, int], list[str], tuple[str, ...]]:
+    """The value and the line of each label in a file, what was ignored, and what may have been misread."""
     text = without_first_lines(read_text(path), stated.skip or 0)
     require_rows(path, text)
     vocabulary = Vocabulary(
         count_names=lambda cells: sum(cell.lower() in quantity.headings for cell in cells) if len(cells) > 1 else 0,
         is_value=lambda cell: quantity.parse(cell) is not None or is_number(cell),
+        has_labels=True,
     )
     hash_labels = "#" in text and any(label.startswith("#") for label in nodes)
     block = read_block(path, lines_of(text, hash_labels), vocabulary, stated)
@@ -236,7 +237,7 @@ def _parse(
             cause = f"the node {abridged(label)} already has a {quantity.name}, on line {lines[label]}"
             raise refusal(path, line, cause)
         values[label], lines[label] = value, line
-    return values, lines, [*stated.ignored, *ignored, *block.ignored]
+    return values, lines, [*stated.ignored, *ignored, *block.ignored], block.warnings
 
 
 def _label_and_value(block: Block, quantity: Quantity, stated: Stated) -> tuple[tuple[int, int], list[str]]:
@@ -261,12 +262,7 @@ def _label_and_value(block: Block, quantity: Quantity, stated: Stated) -> tuple[
         others = [k for k in range(len(names)) if k not in values[:1]]
         columns = (min(others, key=rank), values[0]) if values and others else (0, 1)
 
-    headings += [""] * (width - len(headings))
-    unused = [k for k in range(width) if k not in columns]
-    ignored = [f"the column {abridged(headings[k])}" if headings[k] else f"column {k + 1}" for k in unused]
-    if len(ignored) > _COLUMNS_NAMED:
-        ignored[_COLUMNS_NAMED:] = [counted(len(ignored) - _COLUMNS_NAMED, "more column")]
-    return columns, ignored
+    return columns, ignored_columns(headings + [""] * (width - len(headings)), columns)
 
 
 def _spelled_as(label: str, nodes: Container[str]) -> str:

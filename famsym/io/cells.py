@@ -8,7 +8,7 @@ garbage collector would take most of the time.
 """
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from enum import Enum
 from itertools import pairwise
@@ -24,6 +24,7 @@ T = TypeVar("T")
 
 _BRACKET_DEPTH = 4  # enough for a list of edges between the sites (x, y) of a lattice, with a dict of data
 _LINES_QUOTED = 3  # in a summary, which must stay one line
+_COLUMNS_NAMED = 6  # likewise
 _QUOTED_LENGTH = 30  # characters of a line or a label in a message
 
 _QUOTED = r'(?<![^\s,;|(\[{])"(?:[^"]|"")*+"'
@@ -38,8 +39,12 @@ _ITEM = re.compile(_BRACKETED)
 _ITEMS = rf"\s*+(?:{_BRACKETED}[\s,]*+)"
 _LIST = re.compile(rf"\s*+(?:[\[{{]{_ITEMS}++[\]}}]|\({_ITEMS}{{3,}}+\))\s*+")  # ((0, 0), (0, 1)) is one edge
 
-_MAY_BE_SPECIAL = re.compile(r'[#%!/`=(\[{]|^[\s,;|"]')
+_MAY_BE_SPECIAL = re.compile(r'[#%!/`=(\[{]|^(?:[\s,;|"+:─━_\]]|-\D|Name:)')
 _NO_CONTENT = re.compile(r'(?:[\s,;|]|"")*+|"?sep=.?"?[,;\s]*+|```\w*+')  # also a spreadsheet's hint, a Markdown fence
+# A rule drawn between rows, the end of a MATLAB matrix, and what pandas prints below a table.
+_DECORATION = re.compile(
+    r"(?:[\s|+:,;┼]*+[-=─━_]){2,}+[\s|+:,;]*+|\s*+\];?\s*+|\[\d++ rows x \d++ columns\]|Name: .*, dtype: \w++"
+)
 _COMMENT = rf"(?:(?!{CELL_ERROR})#|%|!(?=\s)|//)++"
 _COMMENT_LINE = re.compile(rf'\s*+{_COMMENT}(.*)|"{_COMMENT}((?:[^"]|"")*+)"[\s,;]*+')  # spreadsheets quote and pad it
 _REMARK = re.compile(rf"(?<=[\s,;])(?!{CELL_ERROR})#|(?<=\s)(?:%|!|//)\s")
@@ -155,12 +160,16 @@ def lines_of(text: str, hash_labels: bool = False) -> Lines:
     """Sort the lines of a text into comments and others, and leave out the empty ones.
 
     `#`, `%`, `!` and `//` start comments. With `hash_labels`, `#cat` is a cell, and `# cat` is still a comment.
+    A line of decoration, such as `-----`, counts as an empty comment.
     If all the text is one list of lists, as Python or Mathematica print it, each of these counts as a line.
     """
     lines = Lines()
     for number, written in _list_items(text) if _LIST.fullmatch(text) else _numbered(text):
         content = written
         if _MAY_BE_SPECIAL.search(written):
+            if _DECORATION.fullmatch(written):
+                lines.comments.append(Line(number, "", is_comment=True))
+                continue
             if hash_labels and _HASH_LABEL.search(written) and not re.match(r"\s*+#++\s", written):
                 content = re.sub(r"\s#++\s.*", "", written)
             elif comment := _COMMENT_LINE.fullmatch(written):
@@ -212,6 +221,16 @@ def ignored_lines(lines: Sequence[Line]) -> list[str]:
     if comments := len(lines) - len(others):
         words.append(counted(comments, "comment line"))
     return words
+
+
+def ignored_columns(headings: list[str], used: Container[int], role: Callable[[int], str] | None = None) -> list[str]:
+    """Describe the columns that were not `used`, by their headings, or else by their numbers and roles."""
+    unused = [k for k in range(len(headings)) if k not in used]
+    words = [
+        f"the column {abridged(headings[k])}" if headings[k] else f"column {k + 1}" + (f" ({role(k)})" if role else "")
+        for k in unused[:_COLUMNS_NAMED]
+    ]
+    return words + [counted(len(unused) - _COLUMNS_NAMED, "more column")] * (len(unused) > _COLUMNS_NAMED)
 
 
 def summary(read: str, ignored: Sequence[str]) -> str:

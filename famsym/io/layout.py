@@ -25,7 +25,7 @@ import numpy as np
 from famsym.errors import InputError, counted, require_int
 from famsym.io import PathLike
 from famsym.io.cells import Line, Lines, Rows, Separator, abridged, ignored_lines, refusal, spread, trimmed
-from famsym.io.numbers import is_number
+from famsym.io.numbers import is_number, with_minus_sign
 
 Columns: TypeAlias = str | Sequence[str | int] | None
 """Columns as the user names them: `"2,3"`, `(2, 3)` or `["from_bus", "to_bus"]`."""
@@ -33,9 +33,9 @@ Columns: TypeAlias = str | Sequence[str | int] | None
 _MOST_TITLES = 20  # lines; it bounds the work, and a longer preamble needs --skip
 _SAMPLE = 50  # rows that stand for the whole file in a guess
 
-_RULE = re.compile(r"(?:[\s|+:,;]*+[-=─━_]){2,}+[\s|+:,;]*+")  # drawn under a header
 _NUMBER_INSIDE = re.compile(r"\d[./]\d|^[-+]?\d++(?!/)")  # but not the units 1/K, s^-1 or [1]
-_BRACKETED_REMARK = re.compile(r"(?<=\s)(?:\([^()]*+\)|\[[^\[\]]*+\])(?!\S)")
+_REMARK = re.compile(r"^\w++:\s|(?<=\s)(?:\([^()]*+\)|\[[^\[\]]*+\])(?!\S)")  # `columns: p s (entropy)`
+_LINKING_WORDS = {"vs", "vs.", "versus", "against", "and", "of", "in", "at", "for", "is"}
 
 
 @dataclass(frozen=True)
@@ -103,10 +103,12 @@ class Vocabulary:
     """Whether these known headings make a header, even if the rows have the same words."""
     row: str = "a row"
     """What messages call a row."""
+    has_labels: bool = False
+    """Whether cells may be labels, which stay as written. Otherwise `(96)` is a negative number."""
 
     def is_header(self, cells: list[str]) -> bool:
-        """Whether a line has more known headings than values."""
-        return self.count_names(cells) > sum(map(self.is_value, cells))
+        """Whether a line has more known headings than values, and is no phrase such as `q versus p`."""
+        return self.count_names(cells) > sum(map(self.is_value, cells)) and _LINKING_WORDS.isdisjoint(cells[1:-1])
 
     def is_numeric(self, text: str) -> bool:
         """Whether a line starts with a value, or at least half of it is values."""
@@ -145,7 +147,8 @@ class Block:
 
         That is how R and pandas print the names of their rows.
         """
-        if not self.layout.headings or self.rows.widths.max() != len(self.layout.headings) + 1:
+        widths, width = self.rows.widths, len(self.layout.headings) + 1
+        if width == 1 or widths.max() != width or 2 * np.count_nonzero(widths == width) < len(widths):
             return False
         (names,) = self.rows.columns([0])
         return len(set(names)) == len(names) and all(name.isdigit() or not is_number(name) for name in spread(names))
@@ -173,7 +176,7 @@ def read_block(
     margin = min((_leading_empty(row) for row in cut_sample if len(row) > 1), default=0)
 
     top_of_file = _Top(lines, vocabulary, stated, separator, margin)
-    start, header = top_of_file.first_row(path, header)
+    start, header, warnings = top_of_file.first_row(path, header)
     header = header or top_of_file.header_above(start)
     skipped, numbers, texts = [lines[k] for k in range(start)], lines.numbers[start:], lines.texts[start:]
     if header and header.text in texts:  # files that were joined end to end
@@ -183,7 +186,12 @@ def read_block(
 
     skipped = [line for line in (*skipped, *lines.comments) if not header or line.number != header.number]
     layout = Layout(separator, header, top_of_file.headings(header.text) if header else [], skipped)
-    return Block(path, layout, Rows.of(numbers, map(top_of_file.cut, texts)))
+    rows = Rows.of(numbers, map(top_of_file.cut, texts))
+    bracketed = [] if vocabulary.has_labels else [cell for cell in rows.cells if cell.startswith("(")]
+    if changed := next((cell for cell in bracketed if with_minus_sign(cell) != cell), None):
+        rows = replace(rows, cells=list(map(with_minus_sign, rows.cells)))
+        warnings.append(f"numbers in brackets, such as {abridged(changed)}, were read as negative, as in accounting")
+    return Block(path, layout, rows, tuple(warnings))
 
 
 # Rule 1: the separator.
@@ -208,7 +216,7 @@ def _is_clean(separator: Separator, text: str, row: list[str]) -> bool:
     words = text.split()
     if separator is Separator.COMMAS and len(words) > 1 and all(_is_one_number(word) for word in words if "," in word):
         return False
-    left_over = r"[;|]|,$|^[\d.]++[\s,]++[\d.]" + ("" if separator.shows_empty_cells else r"|^[^,(\[{]*+,")
+    left_over = r"[;|\t]|,$|^[\d.]++[\s,]++[\d.]" + ("" if separator.shows_empty_cells else r"|^[^,(\[{]*+,")
     return not any(re.search(left_over, cell) and not _is_one_number(cell) for cell in row)
 
 
@@ -278,17 +286,19 @@ class _Top:
         """The cells of a line that may be a header, and so may have a separator of its own."""
         return self.cut(text) if _is_cut_by(self.separator, text) else _headings(text, self.separator)
 
-    def first_row(self, path: PathLike, header: Line | None) -> tuple[int, Line | None]:
-        """The index of the first row, and the line with known names above it, if there is one."""
+    def first_row(self, path: PathLike, header: Line | None) -> tuple[int, Line | None, list[str]]:
+        """The index of the first row, the line with known names above it if there is one, and warnings."""
         start, pending = bisect_right(self.lines.numbers, header.number) if header else 0, None
         top = range(start, min(len(self.lines), start + _MOST_TITLES))
         numeric = next((k for k in top if self.vocabulary.is_numeric(self.lines.texts[k])), 0)
+        like_rows = []
         for k in top:
             kind = self._kind(k, below=max(k + 1, numeric), has_header=header is not None)
             if kind is _Kind.ROW:
                 break
             if kind in (_Kind.HEADER, _Kind.UNKNOWN_HEADER) or (kind is _Kind.TITLE and not pending):
                 start, pending, header = k + 1, None, self.lines[k] if kind is _Kind.HEADER else header
+            like_rows += [k] if kind is _Kind.LIKE_A_ROW else []
             pending = pending or (kind if kind in (_Kind.LIKE_A_ROW, _Kind.UNCLEAR) else None)
         if not pending and start == top.stop < len(self.lines):
             cause = f"none of {_MOST_TITLES} lines is {self.vocabulary.row}; give {self.stated.prefix}skip N"
@@ -297,7 +307,11 @@ class _Top:
             number = self.lines.numbers[start]
             question = f"this could be a header or {self.vocabulary.row}"
             raise refusal(path, number, f"{question}; {self.stated.title_or_row(number)}")
-        return start, header
+        # One such line is a title of as many words as a row has. Several are more likely rows.
+        if len(dropped := [self.lines.numbers[k] for k in like_rows if k < start]) > 1:
+            remedy = f"move the header above them, or give {self.stated.prefix}skip {dropped[-1]} if they are titles"
+            return start, header, [f"lines {dropped[0]} to {dropped[-1]} were skipped, but look like rows; {remedy}"]
+        return start, header, []
 
     def header_above(self, start: int) -> Line | None:
         """A comment with known names, as `numpy.savetxt` writes it, or else the last title as wide as the rows."""
@@ -308,7 +322,7 @@ class _Top:
                 return line
         for line in (self.lines[k] for k in reversed(range(start))):
             width = len(self.headings(line.text))
-            if not _RULE.fullmatch(line.text) and (width in widths or (width > 1 and width + 1 in widths)):
+            if width in widths or (width > 1 and width + 1 in widths):
                 return line
         return None
 
@@ -322,8 +336,6 @@ class _Top:
         is_as_wide = any(len(row) == len(cells) for row in rows)
         heads_values = bool(misplaced) and (not word_columns or len(cells) <= max(map(len, rows)))
 
-        if _RULE.fullmatch(text):
-            return _Kind.TITLE
         if kind := self._kind_by_names(index, below, rows, heads_values, has_header):
             return kind
         if has_header:  # Only units may follow a header, and they hold no number.
@@ -400,7 +412,7 @@ def read_blocks(path: PathLike, lines: Lines, vocabulary: Vocabulary, stated: St
         row = stretches[k + 1][1][0] if k + 1 < len(stretches) else None
         if is_numeric or (headers and row is None):
             continue
-        header, doubts = _header_among(stretch, row, vocabulary, is_first=not headers)
+        header, doubts = _header_among(stretch, row, vocabulary, is_first=k == 0)
         warnings += doubts
         if header:
             # A line with two decimals is a damaged row of the block above, and no title of this one.
@@ -418,8 +430,9 @@ def read_blocks(path: PathLike, lines: Lines, vocabulary: Vocabulary, stated: St
             if line < header and _decimals(line) and all(map(vocabulary.is_value, _words(line.text))):
                 cause = f"this row is above the header, on line {header.number}"
                 raise refusal(path, line.number, f"{cause}; move it, or give {stated.prefix}skip {header.number - 1}")
-        blocks.append(replace(block, warnings=() if blocks else tuple(warnings)))
-    return blocks
+        blocks.append(block)
+        warnings += block.warnings
+    return [replace(block, warnings=() if k else tuple(warnings)) for k, block in enumerate(blocks)]
 
 
 def _header_among(
@@ -428,7 +441,7 @@ def _header_among(
     """The header among lines of words, and warnings. Best is one as wide as the row, mostly names, and last."""
     ranks, warnings = {}, []
     for line in stretch:
-        bare = line._replace(text=_BRACKETED_REMARK.sub("", line.text))  # as in `p s (entropy)`
+        bare = line._replace(text=_REMARK.sub("", line.text))
         line = bare if row and not _is_as_wide(line, row) and _is_as_wide(bare, row) else line
         cells = [cell for cell in _headings(line.text) if cell]
         if not vocabulary.is_header(cells):

@@ -43,6 +43,7 @@ _DIGITS = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)"
 _DECIMAL = re.compile(rf"(?P<digits>[-+]?{_DIGITS})(?:\((?P<bracket>{_DIGITS})\))?(?:e(?P<power>[-+]?[0-9]{{1,4}}))?")
 _FRACTION = re.compile(r"[-+]?[0-9]+/0*[1-9][0-9]*")
 _WHOLE_IN_DISGUISE = re.compile(r"-?\d{1,15}(\.\d+|(\.\d+)?e\+\d\d)|np\.\w+\(.*\)|[０-９]{1,18}", re.IGNORECASE)
+_IN_BRACKETS = re.compile(r"\((\d[\d.,\s]*+)\)")
 _INT64_DIGITS = 18
 
 
@@ -109,6 +110,12 @@ def as_whole(text: str) -> str:
         return str(int(text))
     number = parse_number(text)
     return str(int(number.value)) if number and number.value.is_integer() else text
+
+
+def with_minus_sign(text: str) -> str:
+    """`-96` for `(96)`, as the accounting format of a spreadsheet writes it. Any other text stays as it is."""
+    bracketed = _IN_BRACKETS.fullmatch(text)
+    return f"-{bracketed[1]}" if bracketed and ", " not in text else text
 
 
 def _single(text: str) -> Number | None:

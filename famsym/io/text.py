@@ -14,6 +14,7 @@ from famsym.io import PathLike
 # The module for each kind of compression. It is imported only when needed, since Python can be built without it.
 _DECOMPRESSORS = {rb"\x1f\x8b": "gzip", rb"BZh\d1AY&SY": "bz2", rb"\xfd7zXZ": "lzma"}
 _LFS_POINTER = re.compile(r"version https://\S*(git-lfs|hawser)\S*\n")
+_ANNEX_POINTER = re.compile(r"(?:[./]*\.git)?/annex/objects/\S++\n?")
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -70,6 +71,8 @@ def read_text(path: PathLike) -> str:
         text = re.sub("\r+\n?", "\n", text).replace("\ufeff", "").rstrip("\x1a")
         if _LFS_POINTER.match(text):
             raise InputError(f"{path} is a Git LFS pointer, and not the data; fetch the file with git lfs pull")
+        if _ANNEX_POINTER.fullmatch(text):
+            raise InputError(f"{path} is a git-annex pointer, and not the data; fetch the file with git annex get")
         return text
     raise InputError(f"{path} is not a text file; save it as plain text, in UTF-8")
 

@@ -49,7 +49,7 @@ def contents(table):
         ('"p" "q"\n"1" 0.9 1/2\n"2" pc 0.7\n', "a first column of row names"),
         (",p,q\n0,0.9,1/2\n1,pc,0.7\n", "a first column of row names"),
         ("p q\nfirst 0.9 1/2\nsecond pc 0.7\n", "a first column of row names"),
-        ("| p | q |\n|---|--:|\n| 0.9 | 1/2 |\n| pc | 0.7 |\n", "line 2 ('|---|--:|')"),
+        ("| p | q |\n|---|--:|\n| 0.9 | 1/2 |\n| pc | 0.7 |\n", "1 comment line"),
         ("p ; q\n0.9 ; 1/2\n# p is critical\npc ; 0.7\n", "1 comment line"),
         ("p q\n[1] 1/K\n0.9 1/2\npc 0.7\n", "line 2 ('[1] 1/K')"),
         ("q at fixed p, z = 4\np q\n0.9 1/2\npc 0.7\n", "line 1 ('q at fixed p, z = 4')"),

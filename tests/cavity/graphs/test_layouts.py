@@ -75,6 +75,24 @@ def question(path, **layout):
         ("My animal network\nann bob\nbob cat\n", pairs("ann-bob bob-cat")),
         (",,\n,source,target\n,1,2\n,2,3\n", pairs("1-2 2-3")),
         ("time,first,second\n20,a,b\n40,b,c\n", pairs("a-b b-c")),
+        ("start,end,source,target\n5,9,1,2\n6,8,2,3\n", pairs("1-2 2-3")),
+        ("id,sender,to\n1,6,7\n2,7,5\n3,8,5\n", pairs("6-7 7-5 8-5")),
+        ("% sym positive\n% 2 3 3\n1 2 3 99\n2 3 1 98\n", pairs("1-2 2-3")),
+        ("BY\tOF\tN\tALL\nann\tbob\t.5\t0.1,0.2,3,4\nbob\tcat\t.5\t0.4,0.5,6,7\n", pairs("ann-bob bob-cat")),
+        ("mpc.branch = [\n\t1\t4\t0.1\t250;\n\t4\t5\t0.2\t250;\n];\n", pairs("1-4 4-5")),
+        ("   source  target\n0  5  6\n1  6  7\n\n[2 rows x 2 columns]\n", pairs("5-6 6-7")),
+        ("%%MatrixMarket matrix coordinate real general\n2 2 2\n2 1 +0.5\n1 1 0\n", pairs("1-2")),
+        ("*Vertices 3\n*Edges\n1: 001 002\n2: 002 003\n", pairs("1-2 2-3")),
+        (
+            '<gexf xmlns="http://gexf.net/1.3"><graph mode="dynamic" timeformat="datetime"><nodes><node id="a"/>'
+            '<node id="b"/></nodes><edges><edge source="a" target="b" start="2020-01-01"/></edges></graph></gexf>',
+            pairs("a-b"),
+        ),
+        (
+            '<graphml><graph><node id="a"><data key="who">0</data></node><node id="b"/>'
+            '<edge source="a" target="b"/></graph></graphml>',
+            pairs("a-b"),
+        ),
     ],
 )
 def test_files_that_need_no_option(saved, content, expected):
@@ -91,6 +109,14 @@ def test_files_that_need_no_option(saved, content, expected):
         ("edges_weights_for_nodes.txt", "--columns 1,2", pairs("0-10 1-11 2-12 3-12")),
         ("edges_weights_for_nodes.txt", "--columns 2,3", pairs("10-5 11-10 12-5 12-7")),
         ("id,name,bus0,bus1\n1,La,11,12\n2,Lb,12,13\n3,Lc,13,11\n", "--columns 3,4", ring(11, 12, 13)),
+        ("id,user,target\n71,1,2\n75,2,3\n79,3,1\n", "--columns 2,3", ring(1, 2, 3)),
+        ("caller,callee,from,to\n1,2,10,15\n2,3,20,22\n3,1,30,39\n", "--columns 1,2", ring(1, 2, 3)),
+        ("i,j,start,end\n1,2,10,15\n2,3,20,22\n3,1,30,39\n", "--columns 1,2", ring(1, 2, 3)),
+        ("20 1 2 A B\n20 2 3 B A\n40 3 1 A A\n", "--columns 2,3", ring(1, 2, 3)),
+        ("from to weight\n17 1 2 0.5\n23 2 3 0.1\n40 3 1 0.7\n", "--columns 2,3", ring(1, 2, 3)),
+        ("0,1,2\n1,2,0.5\n2,3,0.5\n", "--skip 1", pairs("1-2 2-3")),
+        ("3 9\n1 2\n2 3\n", "--skip 1", pairs("1-2 2-3")),
+        ("id,name\nx,ann\nsource,target\nx1,x2\n", "--skip 2", pairs("x1-x2")),
         ("a pp b\nb pd c\nc pp a\n", "--columns 1,3", ring(*"abc")),
         ("1 ann bob\n1 bob cat\n", "--columns 2,3", pairs("ann-bob bob-cat")),
         ("1 5\n0 2\n1 3\n2 4\n3 5\n4 0\n", "--columns 1,2", ring(1, 3, 5) | ring(0, 2, 4)),
@@ -120,6 +146,9 @@ def test_an_ambiguous_file_is_asked_about_and_the_option_settles_it(saved, conte
         ("\t2\n2\t3\n3\t4\n", {}, "line 1: an edge needs two labels"),
         ("a b friend\nb c\nc d\n", {}, "line 1: this could be a header or an edge"),
         ("".join(f"title{k}\n" for k in range(30)) + "1 2\n2 3\n" * 20, {}, "--skip N"),
+        ("%%MatrixMarket matrix coordinate real general\n2 2 1\n2 1.0 1\n", {}, "'2 1.0 1' is no entry"),
+        ("function mpc = case9\nmpc.baseMVA = 100;\n", {}, "the MATPOWER case format"),
+        ("/annex/objects/MD5E-s12--0123.csv\n", {}, "a git-annex pointer"),
         ("edges.mtx", {"columns": "1,2"}, "fixes its columns"),
         ("%%MatrixMarket matrix array real general\n99999 99999\n1\n", {}, "too short"),
     ],
@@ -127,6 +156,37 @@ def test_an_ambiguous_file_is_asked_about_and_the_option_settles_it(saved, conte
 def test_refusals_name_the_cause(saved, content, layout, cause):
     with pytest.raises(InputError, match=re.escape(cause)):
         cavity.read_edges(saved(content), **layout)
+
+
+def test_skipping_a_title_does_not_turn_the_counts_into_an_edge_in_silence(saved):
+    assert "give --skip 2" in question(saved("A ring\n3 3 3\n0 1\n1 2\n2 0\n"), skip=1, drop_loops=True)
+
+
+@pytest.mark.parametrize(
+    ("content", "cells"),
+    [
+        ('order\tq\n3\t(96)\n4\t(700.00)\n5\t"(8,858)"\n', ["-96", "-700.00", "-8,858"]),
+        ("# columns: p q\n0.92 0.5\n", ["0.5"]),
+        ("p q s\n0.92 0.5 0.1\n# p and q\n0.95 0.6 0.2\n", ["0.5", "0.6"]),
+        ("+---+---+\n| p | q |\n+===+===+\n| 0.92 | 0.5 |\n+---+---+\n| 0.95 | 0.6 |\n+---+---+\n", ["0.5", "0.6"]),
+    ],
+)
+def test_tables_as_programs_write_them(saved, content, cells):
+    (table,), _, notes = read_table(saved(content), Stated())
+    assert (table.columns["q"].cells, "read as negative" in "".join(notes)) == (cells, "(" in content)
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        ("# p versus q\n0.92 0.5 0.01\n", "the names in 'p versus q' are unknown"),
+        ("rho,overlap\n0.92,0.5\n# p large\n0.95,0.6\n", "the names in 'rho,overlap' are unknown"),
+        ("order,q\n3,-96\n4,-700\n5,-8,858\n", "line 4: it has 3 fields"),
+    ],
+)
+def test_tables_are_refused_for_the_real_cause(saved, content, cause):
+    with pytest.raises(InputError, match=re.escape(cause)):
+        read_table(saved(content), Stated())
 
 
 def test_every_file_of_an_instance_has_its_own_options(cli):

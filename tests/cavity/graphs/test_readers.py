@@ -111,7 +111,7 @@ def test_the_graph_says_what_was_read(name, edges, said):
         ("start end\nend stop\nstop start\n", "line 1 was read as an edge, but could be a header"),
         ("4 2\n0 1\n1 2\n2 3\n3 0\n", "line 1 was skipped, since this looks like N and z"),
         ("0 11 12\n1 12 13\n2 13 11\n", "column 1 was ignored as row numbers"),
-        ("ann x 1 2\nann y 2 3\nbob y 3 1\n", "columns 1 and 2 were read, but"),
+        ("ann x 1 2\nann y 2 3\nbob y 3 1\n", "or columns 3 and 4 (--columns 3,4)"),
         ("a b 0.5\nb c 0.0\n", "a weight of 0 is an edge too"),
         ("gene1 gene2\nTP53 MDM2\nMDM2 ATM\n", "line 1 was read as an edge"),
         ("Person,Friend\nann,bob\ncat,dan\n", "line 1 was read as an edge"),
