@@ -8,7 +8,7 @@ from benchmarks import cluster, dynamics, exponents, series, solver, speed
 
 _FUNCTIONS = (
     *(speed.population, dynamics.metropolis, dynamics.replicas, dynamics.calibration),
-    *(solver.solver, solver.digits, series.orders, series.resummation),
+    *(solver.solver, solver.digits, solver.growth, series.orders, series.resummation),
     *(cluster.dask, speed.graphs, speed.latency, speed.generation, speed.validation, speed.scale, speed.accelerated),
     *(exponents.decay, exponents.relaxation),
 )

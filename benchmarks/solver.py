@@ -29,6 +29,8 @@ _POINTS: tuple[tuple[int | str, int, str, float | None], ...] = (
     ("poisson:4", 2, "0.9", None),
     *((z, f, "pc", x) for z, f, x in ((4, 2, 0.03), (4, 2, 0), (10, 5, 0.1))),
 )
+_GROWTH_POINTS = ((4, 2, "pc"), (6, 3, "0.9"), (10, 5, "pc"), ("3:0.5,5:0.5", 2, "0.97"), ("poisson:4", 2, "0.9"))
+_GROWTH_DIGITS = (10, 11, 12, 14, 16)
 
 
 def solver() -> Table:
@@ -48,12 +50,29 @@ def solver() -> Table:
 
 
 def digits() -> Table:
-    """Whole commands. The last starts with an empty kernel cache."""
+    """Whole commands, with the kernels in the cache or with an empty cache."""
     commands = ["solve 4 2 --p pc --digits 20", "solve 4 2 --p pc --digits 40", "solve 5 3 --p pc --digits 30"]
-    rows = [(command, f"{famsym(command).seconds:.1f}") for command in commands]
-    with tempfile.TemporaryDirectory() as empty, patch.dict(os.environ, XDG_CACHE_HOME=empty):
-        rows.append(("solve 40 20 --p pc", f"{famsym('solve 40 20 --p pc').seconds:.1f}"))
-    return Table(("command", "seconds"), rows)
+    famsym("solve 4 2 --p pc --digits 14")
+    rows = [(command, "full", f"{famsym(command).seconds:.1f}") for command in commands]
+    for command in ("solve 40 20 --p pc", *(f"solve poisson:4 2 --p 0.9 --digits {count}" for count in (10, 12))):
+        with tempfile.TemporaryDirectory() as empty, patch.dict(os.environ, XDG_CACHE_HOME=empty):
+            rows.append((command, "empty", f"{famsym(command).seconds:.1f}"))
+    return Table(("command", "cache", "seconds"), rows)
+
+
+def growth() -> Table:
+    """The CPU seconds of one warm call of `cavity.solve` by its digits, and the ratio of 12 digits to 10."""
+
+    def seconds(z: int | str, f: int, p: str, count: int) -> float:
+        start = time.process_time()
+        cavity.solve(z, f, p, digits=count, jobs=1)
+        return time.process_time() - start
+
+    rows = []
+    for z, f, p in _GROWTH_POINTS:
+        times = {count: min(seconds(z, f, p, count) for _ in range(2)) for count in _GROWTH_DIGITS}
+        rows.append((f"{z} {f}", p, *(f"{one:.2g}" for one in times.values()), f"{times[12] / times[10]:.1f}"))
+    return Table(("z f", "p", *map(str, _GROWTH_DIGITS), "12 over 10"), rows)
 
 
 def confirm(stem: str, resolution: float, seconds: float) -> None:

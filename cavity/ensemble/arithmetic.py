@@ -1,18 +1,23 @@
 """Double precision or arbitrary precision, behind the same code.
 
-Many digits are gmpy2's `mpfr`, in NumPy arrays of objects. Array expressions then work unchanged, and a kernel runs as
-the Python in which it is written. The functions here choose by the type of their argument.
+Many digits are gmpy2's `mpfr`, in NumPy arrays of objects, so array expressions work unchanged. That is slow, so a term
+of a long sum is computed in floats, or in double-double, if it is small enough for their rounding not to matter. The
+functions here choose by the type of their argument.
 """
 
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from enum import IntEnum
 from fractions import Fraction
 from typing import Any, TypeAlias
 
 import gmpy2
 import numpy as np
+
+from cavity.ensemble import double_double
+from cavity.ensemble.double_double import DoubleDouble
 
 Scalar: TypeAlias = Any
 """A float or an `mpfr`; gmpy2 has no types to offer."""
@@ -40,6 +45,10 @@ class Arithmetic:
         """Convert an array to this arithmetic."""
         return values.astype(float) if self.digits is None else _each_to_mpfr(values)
 
+    def zeros(self, *shape: int) -> np.ndarray:
+        """Return an array of zeros, in which terms of any precision can be added up."""
+        return np.full(shape, self.number(0))
+
     @property
     def epsilon(self) -> Scalar:
         """The relative error of one operation."""
@@ -55,39 +64,68 @@ def has_many_digits(values: Scalar) -> bool:
     return values.dtype == object if isinstance(values, np.ndarray) else isinstance(values, gmpy2.mpfr)
 
 
+class Precision(IntEnum):
+    """The kinds of number in which the terms of a sum can be computed, from the cheapest to the most accurate."""
+
+    FLOAT, DOUBLE_DOUBLE, MANY_DIGITS = range(3)
+
+    @classmethod
+    def of(cls, values: Scalar) -> "Precision":
+        """Return the precision of a number or an array."""
+        if isinstance(values, DoubleDouble):
+            return cls.DOUBLE_DOUBLE
+        return cls.MANY_DIGITS if has_many_digits(values) else cls.FLOAT
+
+    @property
+    def epsilon(self) -> float:
+        """The relative error of one operation. Many digits are always chosen so that theirs is negligible."""
+        return (FLOATS.epsilon, double_double.EPSILON, 0.0)[self]
+
+    def rounded(self, values: Scalar) -> Scalar:
+        """Round a number or an array to this precision."""
+        if self is Precision.FLOAT:
+            return np.asarray(values, float) if isinstance(values, np.ndarray) else float(values)
+        return DoubleDouble.of(values) if self is Precision.DOUBLE_DOUBLE else values
+
+
 def _in_either(for_floats: Callable, for_many_digits: Callable) -> Callable[[Scalar], Scalar]:
     for_each = np.frompyfunc(for_many_digits, 1, 1)
     return lambda values: (for_each if has_many_digits(values) else for_floats)(values)
 
 
-log = _in_either(np.log, gmpy2.log)
+_log = _in_either(np.log, gmpy2.log)
 log1p = _in_either(np.log1p, gmpy2.log1p)
 exp = _in_either(np.exp, gmpy2.exp)
 
 
-def kernel_for(kernel: Any, values: np.ndarray) -> Callable:
-    """Return the compiled kernel if `values` are floats, and otherwise its Python source, which must call no kernel."""
-    return kernel.py_func if has_many_digits(values) else kernel
+def log(values: Scalar) -> Scalar:
+    """Return the natural logarithm, in the precision of the argument."""
+    return values.log() if isinstance(values, DoubleDouble) else _log(values)
 
 
 def inverse(matrix: np.ndarray) -> np.ndarray:
-    """Invert a matrix, or raise `LinAlgError` if it is singular.
+    """Invert a matrix, or raise `LinAlgError` if it is singular."""
+    return solve_linear(matrix, np.eye(len(matrix), dtype=int))
+
+
+def solve_linear(matrix: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """Solve matrix @ solution = right, for a vector or for columns, or raise `LinAlgError` if the matrix is singular.
 
     Floats go to LAPACK. flint's `arb_mat` would serve for many digits, but its precision is one setting for the whole
     process, and solvers in different threads need different ones.
     """
     if not has_many_digits(matrix):
-        return np.linalg.inv(matrix)
-    # Gauss-Jordan elimination with partial pivoting. The column that a step clears takes a column of the inverse.
-    rows, order = matrix.copy(), np.arange(len(matrix))
-    for k in range(len(rows)):
+        return np.linalg.solve(matrix, right)
+    # Gaussian elimination with partial pivoting, and back substitution.
+    size, rows = len(matrix), np.column_stack([matrix, right])
+    for k in range(size):
         best = k + int(np.argmax(abs(rows[k:, k])))
-        rows[[k, best]], order[[k, best]] = rows[[best, k]], order[[best, k]]
-        column = rows[:, k].copy()
-        if column[k] == 0:
+        rows[[k, best]] = rows[[best, k]]
+        if rows[k, k] == 0:
             raise np.linalg.LinAlgError("singular matrix")
-        rows[:, k], rows[k, k] = 0, gmpy2.mpfr(1)
-        pivot_row = rows[k] / column[k]
-        rows -= np.outer(column, pivot_row)
-        rows[k] = pivot_row
-    return rows[:, np.argsort(order)]
+        rows[k, k + 1 :] /= rows[k, k]
+        rows[k + 1 :, k + 1 :] -= np.outer(rows[k + 1 :, k], rows[k, k + 1 :])
+    solution = rows[:, size:]
+    for k in range(size - 2, -1, -1):
+        solution[k] -= rows[k, k + 1 : size] @ solution[k + 1 :]
+    return solution.reshape(right.shape)

@@ -9,15 +9,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cavity.ensemble.arithmetic import Scalar, inverse, log
+from cavity.ensemble.arithmetic import Scalar, log, solve_linear
 from cavity.ensemble.formulas import formulas
 from cavity.ensemble.observables import SITE
-from cavity.ensemble.spectral.chebyshev import InterpolationGrid, moments
+from cavity.ensemble.spectral.chebyshev import Axis, InterpolationGrid, moments
 from cavity.ensemble.spectral.equations import CavityMap
 from cavity.ensemble.spectral.neighbours import InputDistribution
 from cavity.ensemble.state_point import CONDITIONAL, FREE
 
-_SMALL_GRID = 24
+_SMALL_GRID = 64
 """Up to so many Chebyshev points, even a many-digit grid is cheaper than finding Gauss nodes for it."""
 _EDGE_MARGIN = 100
 """The sum over an edge has only two inputs, so it can afford rules that are this much finer than the tolerance."""
@@ -36,16 +36,19 @@ class Averages:
     """The spectral radius of the F of χ_SG. Without it the responses are left out, and their means mean nothing."""
 
 
-def averages(equations: CavityMap, distribution: np.ndarray, tolerance: Scalar, responses: bool) -> Averages:
-    """Compute the averages over a distribution of messages, with the responses if they are asked for."""
+def averages(
+    equations: CavityMap, distribution: np.ndarray, tolerance: Scalar, responses: bool, radius: float | None = None
+) -> Averages:
+    """Compute the averages over a distribution of messages, with the responses if they are asked for.
+
+    The spectral `radius` is computed too, unless it is given.
+    """
     inputs = equations.inputs(distribution, tolerance)
     means = equations.point.exact() | _sites(equations, inputs, tolerance)
     means |= _edges(equations, inputs, tolerance, distribution.shape[1])
-    radius = None
     if responses:
-        (linear_response, squared_response), radius = _through_inputs(
-            equations, inputs, tolerance, distribution.shape[1]
-        )
+        on_grid = _grid(equations, distribution, inputs, tolerance)
+        (linear_response, squared_response), radius = _through_inputs(equations, *on_grid, tolerance, radius)
         means["linear_response"] += linear_response
         means["squared_response"] += squared_response
     return Averages(means, inputs.most_nodes, radius)
@@ -53,9 +56,10 @@ def averages(equations: CavityMap, distribution: np.ndarray, tolerance: Scalar, 
 
 def _sites(equations: CavityMap, inputs: InputDistribution, tolerance: Scalar) -> dict[str, Scalar]:
     """Average over free sites. Of the responses, this has only the part that comes from the spin itself."""
-    point, x = equations.point, equations.x
-    means = dict.fromkeys(SITE, 0 * x)
+    point = equations.point
+    means = dict.fromkeys(SITE, point.arithmetic.number(0))
     for batch in equations.tuples(inputs, equations.site_spins, tolerance * point.free, nodes=1, products=50):
+        x = batch.precision.rounded(equations.x)
         weight = batch.weight * equations.sent(batch.initial.e, batch.initial.t)[FREE]
         values = formulas().site_terms(batch.dynamics.t, x)
         source = formulas().site_source(batch.dynamics.t, x)
@@ -66,12 +70,12 @@ def _sites(equations: CavityMap, inputs: InputDistribution, tolerance: Scalar) -
 
 def _edges(equations: CavityMap, inputs: InputDistribution, tolerance: Scalar, count: int) -> dict[str, Scalar]:
     """Average over edges. The formulas are affine in each r, so the weight of (S, r) can be put on r = 0 and r = 1."""
-    x = equations.x
-    outgoing = np.zeros((2, 2, count), equations.group_masses.dtype)  # by class, r and moment
+    outgoing = equations.point.arithmetic.zeros(2, 2, count)  # by class, r and moment
     for batch in equations.message_tuples(inputs, tolerance, nodes=1, products=5 * count):
+        x = batch.precision.rounded(equations.x)
         positions = equations.axis.position(formulas().S_iter(batch.dynamics.e, batch.dynamics.t, x))
         r = formulas().r(batch.dynamics.t, x)
-        weights = batch.weight * equations.sent(batch.initial.e, batch.initial.t)[:, None] * np.array([1 - r, r])
+        weights = batch.weight * equations.sent(batch.initial.e, batch.initial.t)[:, None] * np.stack([1 - r, r])
         outgoing += moments(positions, weights.reshape(4, -1), count).reshape(outgoing.shape)
     outgoing *= equations.protection(outgoing.sum(axis=1))[:, None, None]
 
@@ -95,33 +99,33 @@ def _edges(equations: CavityMap, inputs: InputDistribution, tolerance: Scalar, c
 
 
 def _through_inputs(
-    equations: CavityMap, inputs: InputDistribution, tolerance: Scalar, count: int
+    equations: CavityMap, inputs: InputDistribution, grid: InterpolationGrid, tolerance: Scalar, radius: float | None
 ) -> tuple[np.ndarray, float]:
     """Return the parts of the two responses that reach a site through its inputs, and the spectral radius."""
-    point, x, groups = equations.point, equations.x, equations.groups
-    grid = _grid(equations, inputs, tolerance, count)
+    point, groups = equations.point, equations.groups
     S, nodes = equations.axis.S(grid.positions), len(grid.positions)
     eta_zero_probability = np.array([group.eta_zero_probability(S) for group in groups])
 
-    # The z − 1 inputs of a message are also those of a site, beside a marked one. The axes are power, group, node.
-    own, at_site = np.zeros((2, 2, len(groups), nodes), S.dtype)
+    # The z − 1 inputs of a message are also those of a site, beside a marked one. The axes are power, group, and
+    # moment or node.
+    own, at_site = point.arithmetic.zeros(2, 2, len(groups), nodes)
     for batch in equations.message_tuples(inputs, tolerance, nodes, products=10):
-        e, t = batch.dynamics.e, batch.dynamics.t
+        e, t, x = batch.dynamics.e, batch.dynamics.t, batch.precision.rounded(equations.x)
         source = formulas().message_source(e, t, x)
         sent = batch.weight * equations.by_group(equations.sent(batch.initial.e, batch.initial.t))
         positions = equations.axis.position(formulas().S_iter(e, t, x))
         own += moments(positions, np.concatenate([sent * source, sent * source**2]), nodes).reshape(own.shape)
 
-        by_log_S = formulas().site_by_log_S(S[:, None], e, t, x)
+        by_log_S = formulas().site_by_log_S(batch.precision.rounded(S[:, None]), e, t, x)
         free = batch.weight * equations.sent(*batch.initial.with_one_more(eta_zero_probability))[FREE]
         at_site += np.array([(free * by_log_S).sum(axis=-1), (free * by_log_S**2).sum(axis=-1)])
-    xi = own @ grid.to_weights
     at_site *= point.mean_degree * equations.group_masses[:, None]
 
+    # The unknowns are the weights of χ, and the equations are its moments.
     F = equations.transport(inputs, tolerance, grid)
-    identity = np.eye(F.shape[1], dtype=int)
-    parts = [at_site[power].ravel() @ (inverse(identity - F[power]) @ xi[power].ravel()) for power in range(2)]
-    return np.array(parts), _spectral_radius(F[1])
+    to_moments = np.kron(np.eye(len(groups), dtype=int), grid.to_moments.T)
+    parts = [at_site[power].ravel() @ solve_linear(to_moments - F[power], own[power].ravel()) for power in range(2)]
+    return np.array(parts), _spectral_radius(solve_linear(to_moments, F[1])) if radius is None else radius
 
 
 def _spectral_radius(F: np.ndarray) -> float:
@@ -131,17 +135,26 @@ def _spectral_radius(F: np.ndarray) -> float:
     return float(abs(values[weighty]).max(initial=0))
 
 
-def _grid(equations: CavityMap, inputs: InputDistribution, tolerance: Scalar, count: int) -> InterpolationGrid:
-    """Return Chebyshev points; or with many digits, where those would be many, the Gauss nodes of the distribution.
+def needs_gauss_grid(axis: Axis, tolerance: Scalar) -> bool:
+    """Return whether a Chebyshev grid for the responses would be too large for linear algebra with many digits."""
+    return axis.moments_for(tolerance) > _SMALL_GRID
 
+
+def _grid(
+    equations: CavityMap, distribution: np.ndarray, inputs: InputDistribution, tolerance: Scalar
+) -> tuple[InputDistribution, InterpolationGrid]:
+    """Return the inputs and the grid for the responses.
+
+    The grid has Chebyshev points; or with many digits, where those would be many, the Gauss nodes of the distribution.
     Interpolation on Gauss nodes errs by the square root of the error of the rule, so they take twice the digits.
     """
     arithmetic, nodes = equations.point.arithmetic, equations.axis.moments_for(tolerance)
-    if arithmetic.digits is None or nodes <= _SMALL_GRID:
-        return InterpolationGrid.chebyshev(nodes, arithmetic)
+    if arithmetic.digits is None or not needs_gauss_grid(equations.axis, tolerance):
+        return inputs, InterpolationGrid.chebyshev(nodes, arithmetic)
+    inputs, count = equations.inputs(distribution, tolerance, condition=1 / tolerance), distribution.shape[1]
     while True:
         count = 2 * min(count, nodes)
         rules = equations.rules(equations.image(equations.outgoing(inputs, tolerance, count)).sum(axis=0), tolerance**2)
         needed = rules.nodes_for(2 * float(log(tolerance)))
         if needed < count // 2 or count == 2 * nodes:
-            return InterpolationGrid(rules.rule(needed).positions[:needed])
+            return inputs, InterpolationGrid(rules.rule(needed).positions[:needed])

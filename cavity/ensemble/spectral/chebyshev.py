@@ -6,16 +6,18 @@ largest Bernstein ellipse in that strip. A `position` is that logarithm, scaled 
 """
 
 import math
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Self
 
 import gmpy2
 import numpy as np
 
-from cavity.ensemble.arithmetic import Arithmetic, Scalar, exp, has_many_digits, inverse, log
+from cavity.ensemble import double_double
+from cavity.ensemble.arithmetic import Arithmetic, Precision, Scalar, exp, has_many_digits, inverse, log
 from famsym.running.jit import kernel
 
 _LARGEST_X = 4  # Beyond it the interval would be too short for floats to resolve.
+_ROUNDING_GROWTH = 30  # The rounding error of an iteration, in operations, for each unit of the length of the axis.
 _CHUNK = 256  # points at a time, so that the scratch rows stay in the first cache
 _GUARD_BITS = 16  # for the rounding errors that add up along the recurrence in fixed point
 _to_integers = np.frompyfunc(gmpy2.mpz, 1, 1)
@@ -34,11 +36,14 @@ class Axis:
         self.log_rho = math.asinh(self.strip)
         self.poles = np.linspace(-1, 1, 3 + int(4 / self.strip)) + 1j * self.strip
         """Along the edge of the strip, close enough to stand for all."""
+        self.rounding = _ROUNDING_GROWTH * max(1.0, float(self.length))
+        """The rounding error of one iteration of the cavity equations, in units of the error of one operation."""
         self._series = np.empty((0, len(self.poles)))
 
     def position(self, S: np.ndarray) -> np.ndarray:
         """Return the position of each S."""
-        return 1 + (log(S + self._shift) - self._top) * (2 / self.length)
+        shift, top, scale = map(Precision.of(S).rounded, (self._shift, self._top, 2 / self.length))
+        return 1 + (log(S + shift) - top) * scale
 
     def S(self, position: np.ndarray) -> np.ndarray:
         """Return the S at each position."""
@@ -69,9 +74,13 @@ class InterpolationGrid:
     def __init__(self, positions: np.ndarray) -> None:
         self.positions = positions
         one_each = np.ones((1, len(positions), 1), positions.dtype)
-        polynomials = batched_moments(positions[:, None], one_each, len(positions))[0]
-        self.to_weights = inverse(polynomials)
-        """Its axes are moment and node."""
+        self.to_moments = batched_moments(positions[:, None], one_each, len(positions))[0]
+        """The Chebyshev polynomials on the grid. The axes are node and moment."""
+
+    @cached_property
+    def to_weights(self) -> np.ndarray:
+        """The inverse of `to_moments`."""
+        return inverse(self.to_moments)
 
     @classmethod
     @lru_cache(16)
@@ -87,6 +96,8 @@ def moments(positions: np.ndarray, weights: np.ndarray, count: int) -> np.ndarra
 
 def batched_moments(positions: np.ndarray, weights: np.ndarray, count: int) -> np.ndarray:
     """Return sums[row, batch, k] = Σ_i weights[row, batch, i]·T_k(positions[batch, i]), for k < count."""
+    if isinstance(positions, double_double.DoubleDouble):
+        return double_double.chebyshev_moments(positions, double_double.DoubleDouble.of(weights), count)
     if has_many_digits(positions):
         return _moments_in_integers(positions, weights, count)
     sums = np.zeros((*weights.shape[:2], count))

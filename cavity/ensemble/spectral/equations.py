@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from cavity.ensemble.arithmetic import Scalar, has_many_digits, log
+from cavity.ensemble.arithmetic import Precision, Scalar, has_many_digits, log
 from cavity.ensemble.formulas import formulas
 from cavity.ensemble.spectral.chebyshev import Axis, InterpolationGrid, batched_moments, moments
 from cavity.ensemble.spectral.gauss import GaussQuadrature
@@ -24,9 +24,12 @@ _BATCH = 16_384  # numbers in an array, so that a few of them stay in the second
 
 # The cost model, in seconds of a slow core: for one value of a formula, and for each product that it then enters.
 # The figures were fitted to timings. They decide how far the solver goes, and never the error that it states.
-_FLOAT_VALUE, _FLOAT_PRODUCT = 5e-8, 5e-10
-_MANY_DIGIT_VALUE, _MANY_DIGIT_PRODUCT = 3e-5, 2e-7
-_RECURRENCE_STEPS_PER_VALUE = 10  # So many steps of the modified Chebyshev algorithm cost as much as a formula.
+_SECONDS = {
+    Precision.FLOAT: (5e-8, 5e-10),
+    Precision.DOUBLE_DOUBLE: (3e-7, 3e-9),
+    Precision.MANY_DIGITS: (1.5e-5, 2e-7),
+}
+_RECURRENCE_STEPS_PER_VALUE = 5  # So many steps of the modified Chebyshev algorithm cost as much as a formula.
 _SMALLEST_BATCH = 256  # tuples, below which the overhead of Python would dominate
 _CUT_STEP = 5  # A Poisson distribution is cut at a multiple of so many digits, so that nearby points share a model.
 
@@ -43,11 +46,10 @@ class WorkBudget:
         self._expected = expected
 
     @staticmethod
-    def cost(values: float, products: float, many_digits: bool) -> float:
+    def cost(values: float, products: float, precision: Precision) -> float:
         """Return the cost of so many values of a formula, each of which then enters so many products."""
-        if many_digits:
-            return values * (_MANY_DIGIT_VALUE + _MANY_DIGIT_PRODUCT * products)
-        return values * (_FLOAT_VALUE + _FLOAT_PRODUCT * products)
+        of_value, of_product = _SECONDS[precision]
+        return values * (of_value + of_product * products)
 
     def spend(self, seconds: float) -> None:
         """Count some work and report progress. Raise `NotConverged` once the budget is used up."""
@@ -92,12 +94,16 @@ class CavityMap:
         """Return the Gaussian quadrature for one row of moments."""
         rules = GaussQuadrature(moments, self.axis, tolerance, self.point.arithmetic.epsilon)
         if has_many_digits(moments):  # In floats this work is negligible.
-            self._budget.spend(WorkBudget.cost(rules.steps / _RECURRENCE_STEPS_PER_VALUE, 0, many_digits=True))
+            self._budget.spend(WorkBudget.cost(rules.steps / _RECURRENCE_STEPS_PER_VALUE, 0, Precision.MANY_DIGITS))
         return rules
 
-    def inputs(self, distribution: np.ndarray, tolerance: Scalar) -> InputDistribution:
-        """Return the quadrature for the inputs of a spin, from their distribution."""
-        return InputDistribution(self.groups, [self.rules(row, tolerance) for row in distribution])
+    def inputs(self, distribution: np.ndarray, tolerance: Scalar, condition: Scalar = 1) -> InputDistribution:
+        """Return the quadrature for the inputs of a spin, from their distribution.
+
+        `condition` is the factor by which the use of the sums will magnify their rounding errors.
+        """
+        rules = [self.rules(row, tolerance) for row in distribution]
+        return InputDistribution(self.groups, rules, self.axis.rounding * condition)
 
     def tuples(
         self, inputs: InputDistribution, spins: Sequence[ReducedSpin], tolerance: Scalar, nodes: int, products: int
@@ -105,9 +111,7 @@ class CavityMap:
         """Yield the tuples of inputs, and count the work: so many `products` on each of so many `nodes`."""
         for batch in inputs.tuples(spins, tolerance, max(_BATCH // nodes, _SMALLEST_BATCH)):
             # Listing a tuple costs about as much as one more node.
-            self._budget.spend(
-                WorkBudget.cost(len(batch.weight) * (nodes + 1), products, has_many_digits(batch.weight))
-            )
+            self._budget.spend(WorkBudget.cost(len(batch.weight) * (nodes + 1), products, batch.precision))
             yield batch
 
     def message_tuples(
@@ -118,17 +122,19 @@ class CavityMap:
 
     def sent(self, e: np.ndarray, t: np.ndarray) -> np.ndarray:
         """Return the probabilities to send a free and a conditional message, from e and t of the initial condition."""
-        return np.array([self.point.delta + self.point.p * t, self.point.p * e])
+        p, delta = map(Precision.of(e).rounded, (self.point.p, self.point.delta))
+        return np.stack([delta + p * t, p * e])
 
     def by_group(self, by_class: np.ndarray) -> np.ndarray:
         """Add up the classes of each group, along the first axis, in units of the mass of that group."""
-        return np.array([sum(by_class[c] for c in group.classes) / group.mass for group in self.groups])
+        rounded = Precision.of(by_class).rounded
+        return np.stack([sum(by_class[c] for c in group.classes) / rounded(group.mass) for group in self.groups])
 
     def outgoing(self, inputs: InputDistribution, tolerance: Scalar, count: int) -> np.ndarray:
         """Return `count` moments of S_iter for each class of message. They begin with the mass of the class."""
-        total = np.zeros((2, count), self.group_masses.dtype)
+        total = self.point.arithmetic.zeros(2, count)
         for batch in self.message_tuples(inputs, tolerance, 1, 3 * count):
-            S = formulas().S_iter(batch.dynamics.e, batch.dynamics.t, self.x)
+            S = formulas().S_iter(batch.dynamics.e, batch.dynamics.t, batch.precision.rounded(self.x))
             total += moments(self.axis.position(S), batch.weight * self.sent(batch.initial.e, batch.initial.t), count)
         return total
 
@@ -158,11 +164,11 @@ class CavityMap:
     def transport(self, inputs: InputDistribution, tolerance: Scalar, grid: InterpolationGrid) -> np.ndarray:
         """Return the operators F that carry a linear and a squared response from an input to the message.
 
-        They act on weights by group and node. The second is the F of App. C of the paper.
+        They take weights by group and node to moments by group. The second is the F of App. C of the paper.
         """
         sums = self._marked_input_moments(inputs, tolerance, grid, powers=[1, 2], merged=True)
         size = len(self.groups) * len(grid.positions)
-        return np.einsum("paigh->pahig", sums @ grid.to_weights).reshape(2, size, size)
+        return np.einsum("paigk->pakig", sums).reshape(2, size, size)
 
     def _marked_input_moments(
         self, inputs: InputDistribution, tolerance: Scalar, grid: InterpolationGrid, powers: list[int], merged: bool
@@ -174,19 +180,17 @@ class CavityMap:
         S, count = self.axis.S(grid.positions), len(grid.positions)
         eta_zero_probability = np.array([group.eta_zero_probability(S) for group in self.groups])
         shape = (len(powers), len(self.groups) if merged else 2, len(self.groups), count, count)
-        sums = np.zeros(shape, S.dtype)
+        sums = self.point.arithmetic.zeros(*shape)
         rows = sums.size // count**2
         tolerance = tolerance * self._rarest / self.group_masses.sum()
         for batch in self.tuples(inputs, self._marked_spins, tolerance, count, (rows + 1) * count):
-            others = batch.dynamics
-            positions = self.axis.position(formulas().S_iter(*others.with_one_more(S), self.x))
+            others, x, marked_S = batch.dynamics, batch.precision.rounded(self.x), batch.precision.rounded(S[:, None])
+            positions = self.axis.position(formulas().S_iter(*others.with_one_more(S), x))
             sent = self.sent(*batch.initial.with_one_more(eta_zero_probability))
             sent = batch.weight * (self.by_group(sent) if merged else sent)
             by_log_S = (
-                formulas().message_by_log_S(S[:, None], others.w_lower, others.e, others.t, self.x)
-                if any(powers)
-                else 1
+                formulas().message_by_log_S(marked_S, others.w_lower, others.e, others.t, x) if any(powers) else 1
             )
-            weights = np.array([sent * by_log_S**power for power in powers])
+            weights = np.stack([sent * by_log_S**power for power in powers])
             sums += batched_moments(positions, weights.reshape(rows, count, -1), count).reshape(shape)
         return sums * self.group_masses[:, None, None]

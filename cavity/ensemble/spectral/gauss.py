@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import gmpy2
 import numpy as np
 
-from cavity.ensemble.arithmetic import Scalar, has_many_digits, kernel_for, log
+from cavity.ensemble.arithmetic import Scalar, has_many_digits, log
 from cavity.ensemble.spectral.chebyshev import Axis
 from famsym.running.jit import kernel
 
@@ -61,7 +61,8 @@ class GaussQuadrature:
         if self._filling:
             moments[1:] /= 1 + self._filling  # The arcsine distribution has no moment but its total.
         edge = 2 + 4 * _MARGIN / max(1.0, float(self._axis.length))
-        self.most = kernel_for(_recurrence, moments)(moments, edge, self._epsilon, self._alpha, self._beta)
+        recurrence = _recurrence.py_func if has_many_digits(moments) else _recurrence  # The same body, uncompiled.
+        self.most = recurrence(moments, edge, self._epsilon, self._alpha, self._beta)
         self.steps += self.most * len(moments)
         self.out_of_moments = self.most == len(self._alpha)
         if self.most == 0:

@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from cavity.ensemble.arithmetic import Scalar, inverse
+from cavity.ensemble.arithmetic import FLOATS, Scalar, inverse
 from cavity.ensemble.spectral.chebyshev import InterpolationGrid
 from cavity.ensemble.spectral.equations import CavityMap, NotConverged
 from cavity.ensemble.spectral.neighbours import InputDistribution
@@ -28,6 +28,7 @@ _NOISE_LEVEL = 10  # provided that it is within this factor of the accuracy.
 _ITERATION_ACCURACY = 1e-14  # Far from the fixed point, many digits would be wasted on an iteration.
 _POSITIVITY_ACCURACY = 1e-4  # A distribution that is not positive need not be represented better than this.
 _JACOBIAN_ACCURACY = 1e-4  # Relative to the gap. It gives about four digits a step, from a cheap Jacobian.
+_JACOBIAN_OVER_ROUNDING = 100  # The last Jacobian in floats stays this far above their rounding.
 
 # Which kind of step to take
 _NEWTON_RADIUS = 0.02  # Newton steps are tried below this residual, where the map is nearly linear.
@@ -68,12 +69,21 @@ class NewtonSolver:
         self._jacobian_is_new = False
         """Whether the Jacobian was made for the last step."""
 
-    def move_to(self, equations: CavityMap, tolerance: float) -> None:
-        """Go on with more digits. Their iterations are expensive, so first make the Jacobian good to `tolerance`."""
+    def move_to(self, equations: CavityMap, tolerance: Scalar) -> None:
+        """Go on with more digits, towards `tolerance`.
+
+        Their iterations are expensive, so first make the Jacobian good enough to get there in two steps, if floats can.
+        """
         if self.equations.point.arithmetic.digits is None and not self._fixed_point_iteration:
-            inputs = self.equations.inputs(self.distribution, tolerance)
-            outgoing = self.equations.outgoing(inputs, tolerance, self.distribution.shape[1])
-            self._update_jacobian(inputs, outgoing, tolerance)
+            finest = _JACOBIAN_OVER_ROUNDING * equations.axis.rounding * FLOATS.epsilon
+            accuracy = max(
+                finest, self.gap * math.sqrt(tolerance / max(self.residual, finest / _JACOBIAN_OVER_ROUNDING))
+            )
+            if self._inverse is None or accuracy < _JACOBIAN_ACCURACY * self.gap:
+                accuracy = min(accuracy, max(finest, _JACOBIAN_ACCURACY * self.gap))
+                inputs = self.equations.inputs(self.distribution, accuracy)
+                outgoing = self.equations.outgoing(inputs, accuracy, self.distribution.shape[1])
+                self._update_jacobian(inputs, outgoing, accuracy)
         self.equations, self.distribution = equations, equations.point.arithmetic.array(self.distribution)
 
     def converge(self, tolerance: Scalar) -> None:

@@ -7,13 +7,13 @@ and for rounding. Where floats have too few digits for the tolerance, the levels
 
 import math
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import gmpy2
 
 from cavity.ensemble.arithmetic import FLOATS, Arithmetic, Scalar
 from cavity.ensemble.observables import EDGE
-from cavity.ensemble.spectral.averages import Averages, averages
+from cavity.ensemble.spectral.averages import Averages, averages, needs_gauss_grid
 from cavity.ensemble.spectral.chebyshev import Axis
 from cavity.ensemble.spectral.equations import CavityMap, NotConverged, WorkBudget
 from cavity.ensemble.spectral.newton import NewtonSolver
@@ -26,13 +26,12 @@ _NO_WORK, _SOON_FINE = 3e-4, 1e-11  # What took so few seconds can skip the leve
 _SAFETY = 20  # On hundreds of random points, no observable erred by half the floor that this gives.
 _STEP = 30  # between the last two tolerances: the change over it bounds the error, and can still meet the target
 _SMALLEST_STEP = 8  # Over a smaller ratio of tolerances, the change would not bound the error.
+_LONG_JUMP = 1e5  # Before a level so far beyond floats, those at their limit cost little, and give a good start.
+_MANY_DIGITS_OVER_FLOATS = 350  # the ratio of the costs of a level on a long axis
 _GROWTH = 7  # The work of a level grows as about this power of its digits, at large z.
 _USABLE_BUDGET = 0.7  # That power is rough, so a level is planned on this part of the work that is left.
-_TYPICAL_PRODUCTS = 100  # for each value of a formula, to compare the cost of floats with that of many digits
 _GUARD_DIGITS, _GUARD_FACTOR = 15, 1.1  # The modified Chebyshev algorithm loses digits, and more with more moments.
 _DIGITS_STEP = 20  # The precision rises in steps, so that successive levels can share their equations.
-_ROUNDING_GROWTH = 30  # The rounding error of an iteration, in operations, for each unit of the length of the axis.
-_JACOBIAN_OVER_ROUNDING = 100  # The last Jacobian in floats stays this far above their rounding.
 _GAP_PER_MASS = 10  # Near a continuous transition, the gap is at most about this times conditional/free.
 _GAP_SLACK = 100  # A tolerance may exceed the one for the measured gap by this factor, which saves a restart.
 _LARGE_VALUE = 100  # χ_SG diverges at an instability, so beyond this size the target is relative.
@@ -124,9 +123,8 @@ class _Solver:
     def __init__(self, point: StatePoint, target: TargetAccuracy, budget: WorkBudget) -> None:
         self._setting, self._target, self._budget = point, target, budget
         self._radius: float | None = None
-        self._rounding = _ROUNDING_GROWTH * max(1.0, Axis(point.x_solved).length)
-        """In units of the error of one operation."""
-        self._finest_in_floats = gmpy2.mpfr(self._rounding * FLOATS.epsilon)
+        self._axis = Axis(point.x_solved)
+        self._finest_in_floats = gmpy2.mpfr(self._axis.rounding * FLOATS.epsilon)
 
     def start(self) -> Scalar:
         """Find the right root, and return the tolerance of the first level.
@@ -154,7 +152,7 @@ class _Solver:
     def _arithmetic_for(self, tolerance: Scalar) -> Arithmetic:
         if tolerance >= self._finest_in_floats:
             return FLOATS
-        digits = _digits(tolerance) * (2 if self._target.responses else 1)  # See the grid in `averages`.
+        digits = _digits(tolerance) * (2 if self._target.responses and needs_gauss_grid(self._axis, tolerance) else 1)
         return Arithmetic(_DIGITS_STEP * math.ceil((_GUARD_FACTOR * digits + _GUARD_DIGITS) / _DIGITS_STEP))
 
     def level(self, tolerance: Scalar) -> _Level:
@@ -163,22 +161,25 @@ class _Solver:
         with arithmetic.active():
             if arithmetic != newton.equations.point.arithmetic:
                 equations = CavityMap(self._setting.converted(arithmetic), self._budget)
-                newton.move_to(equations, _JACOBIAN_OVER_ROUNDING * float(self._finest_in_floats))
+                newton.move_to(equations, tolerance)
             point = newton.equations.point
             newton.converge(arithmetic.number(tolerance))
+            known_radius = None if arithmetic == FLOATS else self._radius  # A Gauss grid does not suit the spectrum.
             averaged = averages(
-                newton.equations, newton.distribution, arithmetic.number(tolerance), self._target.responses
+                newton.equations,
+                newton.distribution,
+                arithmetic.number(tolerance),
+                self._target.responses,
+                known_radius,
             )
-            if arithmetic == FLOATS or self._radius is None:  # The grids of many digits do not suit the spectrum.
-                self._radius = averaged.radius
-            averaged = replace(averaged, radius=self._radius)
+            self._radius = averaged.radius
 
             values = point.observables(averaged.means)
             if averaged.radius is None:
                 values = {name: value for name, value in values.items() if name not in RESPONSES}
             elif averaged.radius >= 1:
                 del values["chi_sg"]
-            noise = _SAFETY * max(tolerance, newton.residual) + self._rounding * arithmetic.epsilon
+            noise = _SAFETY * max(tolerance, newton.residual) + self._axis.rounding * arithmetic.epsilon
             sensitivity = point.propagated_errors(_sensitivities(point, averaged, newton.gap))
             limit = point.uniform_errors(point.limit_error(averaged.means["linear_response"]))
         return _Level(tolerance, arithmetic, averaged, values, sensitivity, noise, limit, self._budget.spent - spent)
@@ -189,18 +190,17 @@ class _Solver:
         unblocked_mass = [name for name in level.values if level.sensitivity[name]]
         allowed = min(self._target.of(name, level.values[name]) / level.sensitivity[name] for name in unblocked_mass)
         needed = gmpy2.mpfr(allowed) / (2 * _SAFETY) or level.tolerance**2
-        if (
-            level.tolerance >= _SMALLEST_STEP * self._finest_in_floats
-        ):  # Floats are cheap, so first get all that they give.
-            needed = max(needed, self._finest_in_floats)
+        # On a long axis the rules and the linear systems are large, and those are in many digits as a whole.
+        long_axis = needs_gauss_grid(self._axis, self._finest_in_floats)
+        far_beyond_floats = _LONG_JUMP * needed < self._finest_in_floats
+        if (long_axis or far_beyond_floats) and level.tolerance >= _SMALLEST_STEP * self._finest_in_floats:
+            needed = max(needed, self._finest_in_floats)  # Floats are cheap then, so first get all that they give.
         far = needed < level.tolerance / (3 * _STEP)  # The change over so long a step would exceed the target.
         wanted = min(_STEP * needed if far else needed, level.tolerance / _SMALLEST_STEP)
 
         left = self._budget.seconds - self._budget.spent
-        if level.arithmetic == FLOATS != self._arithmetic_for(wanted):
-            left *= WorkBudget.cost(1, _TYPICAL_PRODUCTS, many_digits=False) / WorkBudget.cost(
-                1, _TYPICAL_PRODUCTS, many_digits=True
-            )
+        if long_axis and level.arithmetic == FLOATS != self._arithmetic_for(wanted):
+            left /= _MANY_DIGITS_OVER_FLOATS
         affordable = _digits(level.tolerance) * (_USABLE_BUDGET * left / max(level.seconds, 1e-9)) ** (1 / _GROWTH)
         if affordable < _digits(level.tolerance) + 1:
             return None

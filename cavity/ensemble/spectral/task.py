@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import gmpy2
 
+from cavity.ensemble.arithmetic import Precision
 from cavity.ensemble.population.run import PopulationTask
 from cavity.ensemble.result import PointSolution, estimate, stability_warnings
 from cavity.ensemble.spectral import refinement
@@ -23,8 +24,11 @@ MAX_DIGITS = 250
 MAX_SECONDS_FOR_DIGITS = 1800
 _DIGITS_OF_FLOATS = 10
 """Floats nearly always give so many. They get the usual work, and the cost of many digits does not apply."""
-_SECONDS_FOR_RESPONSES = 10
-"""χ_SG and c_V get many digits only if that adds less work than this."""
+_MOST_RESPONSE_TERMS, _MOST_RESPONSE_UNKNOWNS = 150_000, 100
+"""χ_SG and c_V get many digits only if their sums and their linear systems are no larger than this.
+
+Their sums have a term for each tuple and each node of a grid, and would take most of the time of a larger problem.
+"""
 _WORSE_THAN_A_POPULATION = 1e-4
 """The default population gives 1 − q to about this error, relative to the fraction of free spins."""
 
@@ -32,8 +36,8 @@ _WORSE_THAN_A_POPULATION = 1e-4
 _PROBE_TOLERANCES, _PROBE_MOMENTS = (1e-4, 1e-6), 100  # A rough fixed point, and one iteration to fill in its moments.
 _EXTRA_DIGITS = 3  # The last level is finer than the target, by its safety factor and its step.
 _STEEPENING = 1.15  # The power with which the tuples grow is itself larger at many digits than between the probes.
-_SECONDS_PER_ELIMINATION = 1e-5  # times the cube of the size, for the inverses of the linear systems
 _PROBES = (6, 12)  # the digits at which floats measure the work
+_DIGITS_BELOW = (0, 11, 26)  # For each precision, about the digits that the one below it gives to a sum.
 _PASSES = 8  # over the tuples, for each 12 digits: iterations and averages, those of the coarser levels included
 _POSITIVE = ("q", "one_minus_q", "s", "Sigma", "chi_sg")
 
@@ -98,13 +102,12 @@ class DigitsTask:
             cost = _estimate_cost(point, count)
         except NotConverged:
             raise InputError(f"{point.where} the quench is too deep for {count} digits") from None
-        if cost.without_responses > MAX_SECONDS_FOR_DIGITS and count > _DIGITS_OF_FLOATS:
+        if cost.seconds > MAX_SECONDS_FOR_DIGITS and count > _DIGITS_OF_FLOATS:
             raise InputError(
                 f"{count} digits of {point.model} {point.where.rstrip(',')} would take about "
-                f"{cost.without_responses / 3600:.2g} hours, and the limit is half an hour; ask for fewer"
+                f"{cost.seconds / 3600:.2g} hours, and the limit is half an hour; ask for fewer"
             )
-        responses = cost.of_responses < _SECONDS_FOR_RESPONSES
-        return cls(point, count, responses, cost.without_responses + responses * cost.of_responses)
+        return cls(point, count, cost.responses, cost.seconds)
 
     def run(self) -> PointSolution:
         """Solve the point, and return its observables with their decimals."""
@@ -128,10 +131,10 @@ def _point_solution(point: StatePoint, solved: SpectralSolution, digits: int | N
 
 @dataclass(frozen=True)
 class _CostOfDigits:
-    """The expected work, in seconds. That of the responses behind χ_SG and c_V comes on top of the rest."""
+    """The expected work in `seconds`, and whether that includes the `responses` behind χ_SG and c_V."""
 
-    without_responses: float
-    of_responses: float
+    seconds: float
+    responses: bool
 
 
 def _estimate_cost(point: StatePoint, digits: int) -> _CostOfDigits:
@@ -150,15 +153,21 @@ def _estimate_cost(point: StatePoint, digits: int) -> _CostOfDigits:
         inputs = equations.inputs(distribution, 10.0**-probe)
         tuples.append(1 + sum(len(batch.weight) for batch in equations.message_tuples(inputs, 10.0**-probe, 1, 0)))
     # Small values take more digits, as they are small beside the terms that they are made of.
-    stretch = (digits + _EXTRA_DIGITS + abs(math.log10(point.x_solved))) / _PROBES[1]
-    power = math.log(tuples[1] / tuples[0]) / math.log(_PROBES[1] / _PROBES[0])
-    count, moments = tuples[1] * stretch ** (_STEEPENING * power), 2 * inputs.most_nodes * stretch
-    groups = len(equations.groups)
-    return _CostOfDigits(
-        _PASSES * stretch * WorkBudget.cost(2 * count, 3 * moments, many_digits=True),
-        2 * WorkBudget.cost(count * moments, 10 + 10 * groups**2, many_digits=True)
-        + _SECONDS_PER_ELIMINATION * (groups * moments) ** 3,
-    )
+    all_digits = digits + _EXTRA_DIGITS + abs(math.log10(point.x_solved))
+    power = _STEEPENING * math.log(tuples[1] / tuples[0]) / math.log(_PROBES[1] / _PROBES[0])
+    stretch = all_digits / _PROBES[1]
+    moments, groups = 2 * inputs.most_nodes * stretch, len(equations.groups)
+
+    # A tuple needs only the digits that its weight leaves, so there are fewer in each higher precision.
+    counts = [tuples[1] * (max(0, all_digits - below) / _PROBES[1]) ** power for below in _DIGITS_BELOW]
+
+    def cost(values: float, products: float) -> float:
+        """Return the cost of so many values for each tuple."""
+        return sum(WorkBudget.cost(values * counts[precision], products, precision) for precision in Precision)
+
+    responses = counts[0] * moments <= _MOST_RESPONSE_TERMS and groups * moments <= _MOST_RESPONSE_UNKNOWNS
+    of_responses = 2 * cost(moments, (1 + 2 * groups**2) * moments) if responses else 0
+    return _CostOfDigits(_PASSES * stretch * cost(2, 3 * moments) + of_responses, responses)
 
 
 def _solve_to_digits(point: StatePoint, digits: int, responses: bool, budget: WorkBudget) -> SpectralSolution:

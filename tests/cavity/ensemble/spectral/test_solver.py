@@ -4,18 +4,24 @@ from decimal import Decimal
 from fractions import Fraction
 from pathlib import Path
 
+import gmpy2
 import pytest
 
 import cavity
 import enumeration
 import famsym
-from cavity.ensemble.spectral import refinement, task
+from cavity.ensemble.arithmetic import Arithmetic
+from cavity.ensemble.spectral import neighbours, refinement, task
 from cavity.ensemble.spectral.equations import WorkBudget
 from cavity.ensemble.state_point import StatePoint
 from famsym import InputError, Model, units
 
 MORE = json.loads((Path(__file__).parents[3] / "data" / "reference_solver.json").read_text())
 """From an independent program, with Gauss rules on all multisets."""
+
+
+def at(z, f, p, x=None):
+    return StatePoint.at(Model(z, f), units.one_temperature(Model(z, f), p), x)
 
 
 def test_the_reference_points(reference):
@@ -42,6 +48,32 @@ def test_many_digits(cli):
     for name, value in (point["values"] | {"u": Decimal(-7) / 9}).items():
         assert abs(Decimal(result[name]["decimal"]) - Decimal(value)) <= result[name]["error"] < 1e-15
     assert result["q"]["decimal"] == "0.749699150928884"
+
+
+def test_digits_beyond_double_doubles():
+    (point,) = MORE["many_digits"]
+    solved = task._solve_to_digits(at(4, 2, "pc"), 27, False, WorkBudget(math.inf))
+    with Arithmetic(50).active():
+        for name in ("one_minus_q", "s"):
+            assert abs(solved.values[name] - gmpy2.mpfr(point["values"][name])) <= solved.errors[name] < 1e-27
+
+
+@pytest.mark.parametrize(
+    ("z", "f", "p", "x"), [(4, "1:0.1,2:0.5,3:0.3,pinned:0.1", 0.8, None), (4, 2, 0.9, 2), (5, 3, 1 - 1e-9, None)]
+)
+def test_light_tuples_need_few_digits(z, f, p, x, monkeypatch):
+    solved = task._solve_to_digits(at(z, f, p, x), 12, True, WorkBudget(math.inf))
+    monkeypatch.setattr(neighbours, "_LOG_UNDERFLOW", math.inf)  # Every tuple then gets all the digits.
+    finer = task._solve_to_digits(at(z, f, p, x), 14, True, WorkBudget(math.inf))
+    assert all(abs(solved.values[name] - finer.values[name]) <= solved.errors[name] < 1e-12 for name in finer.values)
+
+
+def test_the_work_has_no_cliff_where_floats_end():
+    """The work is counted, not timed."""
+    budgets = {digits: WorkBudget(math.inf) for digits in (10, 12)}
+    for digits, budget in budgets.items():
+        solved = task._solve_to_digits(at(10, 5, "pc"), digits, False, budget)
+    assert isinstance(solved.values["q"], gmpy2.mpfr) and budgets[12].spent < 4 * budgets[10].spent
 
 
 def test_digits_that_floats_give_are_not_refused(monkeypatch):
@@ -89,8 +121,7 @@ def test_what_is_out_of_reach_is_refused(arguments, cause):
     + [(8, 7, Fraction(1, 7) + Fraction(6, 7 * 10**11), None)],
 )
 def test_the_error_bounds_the_distance_to_a_finer_solution(z, f, p, x):
-    result, model = cavity.solve(z, f, p, x_dynamics=x).points[0], Model(z, f)
-    state_point = StatePoint.at(model, units.one_temperature(model, p), x)
+    result, state_point = cavity.solve(z, f, p, x_dynamics=x).points[0], at(z, f, p, x)
     finer = refinement.solve(state_point, refinement.TargetAccuracy(absolute=1e-12, relative=1e-9), WorkBudget(1))
     for name, value in finer.values.items():
         assert result[name].error < 1e-10
