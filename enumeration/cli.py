@@ -7,17 +7,34 @@ import click
 
 import enumeration
 from famsym.cli import options
+from famsym.cli.help import command, group
 from famsym.errors import InputError
 
-_order = click.option("--order", type=int, required=True, help="The highest power of delta = 1 - p.")
+_order = group(
+    "Expansion", click.option("--order", type=int, required=True, help="The highest power of delta = 1 - p.")
+)
 
 
-@click.command()
+@command(
+    examples={
+        "4 2 --order 10": "The exact coefficients of q, s and Sigma.",
+        "z 2 --order 5 -o series.tex": "The same for every z, in LaTeX.",
+        "4 2 --order 12 --delta 0.02 --plot sums.pdf": "How far the series holds.",
+    }
+)
 @options.model
 @_order
-@click.option("--method", type=click.Choice(["merged", "clusters"]), default="merged")
-@click.option("--responses", is_flag=True, help="Also expand chi_sg, c_v and the edge correlation.")
-@click.option("--delta", help="Find the best order to stop at, and sum the series, at these values: 0.01,0.02.")
+@group(
+    "Expansion",
+    click.option(
+        "--method",
+        type=click.Choice(["merged", "clusters"]),
+        default="merged",
+        help="The cavity recursion on merged branches, or a list of all clusters.",
+    ),
+    click.option("--responses", is_flag=True, help="Also expand chi_sg, c_v and the edge correlation."),
+    click.option("--delta", help="Find the best order to stop at, and sum the series, at these values: 0.01,0.02."),
+)
 @options.output(".tex")
 @options.plot
 @options.workers
@@ -40,7 +57,12 @@ def series(as_json: bool, output: Path | None, plot: Path | None, **arguments: A
     options.show(enumeration.series(**arguments), as_json, output, plot)
 
 
-@click.command()
+@command(
+    examples={
+        "4 2 --order 4 --plot clusters.pdf": "The clusters of the paper's appendix, drawn.",
+        "5 3 --order 6 -o clusters.tex": "Those of another model, as LaTeX tables.",
+    }
+)
 @options.model
 @_order
 @options.output(".tex")

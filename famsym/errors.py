@@ -23,7 +23,8 @@ class UnknownName(InputError, KeyError):
     """A result was asked for a key that it does not have. The message lists the keys that it has."""
 
     def __init__(self, name: object, known: Iterable[str]) -> None:
-        super().__init__(f"there is no {name!r} here; the names are {', '.join(known)}")
+        names = ", ".join(known)
+        super().__init__(f"there is no {name!r} here; {f'the names are {names}' if names else 'there are none at all'}")
 
     def __str__(self) -> str:
         return self.args[0]

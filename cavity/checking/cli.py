@@ -7,19 +7,28 @@ import click
 
 import cavity
 from famsym.cli import options
+from famsym.cli.help import command, group
 
 
-@click.command()
+@command(
+    examples={
+        "4 2 results.csv": "A table of p and observables.",
+        "5 3 population.txt --p 0.76": "A population of R at one point.",
+    }
+)
 @options.model
 @click.argument("files", metavar="FILE...", nargs=-1, required=True)
-@click.option("--p", help="The point, for a file that has no column for it: 0.92, 23/25 or pc.")
-@click.option("--tolerance", type=float, help="Absolute difference allowed.  [default: by the digits given]")
-@click.option(
-    "--columns",
-    metavar="NAMES",
-    help="A name for each column, in place of the header, with - for one to ignore: p,-,q,q_error.",
+@group(
+    "Your data",
+    click.option("--p", help="The point, for a file that has no column for it: 0.92, 23/25 or pc."),
+    click.option("--tolerance", type=float, help="Absolute difference allowed.  [default: by the digits given]"),
+    click.option(
+        "--columns",
+        metavar="NAMES",
+        help="A name for each column, in place of the header, with - for one to ignore: p,-,q,q_error.",
+    ),
+    click.option("--skip", type=options.COUNT, metavar="N", help="Lines to skip at the top of each FILE."),
 )
-@click.option("--skip", type=options.COUNT, metavar="N", help="Lines to skip at the top of each FILE.")
 @options.seed
 @options.output()
 @options.plot

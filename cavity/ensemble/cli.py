@@ -7,21 +7,32 @@ import click
 
 import cavity
 from famsym.cli import options
+from famsym.cli.help import command, group
 
 
-@click.command()
+@command(
+    examples={
+        "4 2 --p pc": "All observables at the transition.",
+        "5 3 --p 0.6:1:41 --plot scan.pdf -o scan.csv": "A scan across the transition.",
+        "4 2 --p 0.92 --x-dynamics 0.05": "The state after a quench.",
+    }
+)
 @options.model
 @options.point
 @options.dynamics
-@click.option(
-    "--method",
-    type=click.Choice(["spectral", "population", "unprotected"]),
-    help="[default: spectral; population with --size, --sweeps or --members]",
+@group(
+    "Solver",
+    click.option(
+        "--method",
+        type=click.Choice(["spectral", "population", "unprotected"]),
+        help="The spectral solver has no noise. Population dynamics keeps P and D exact, unless it is unprotected.  "
+        "[default: spectral; population with --size, --sweeps or --members]",
+    ),
+    click.option("--size", type=options.COUNT, help="Members of a population.  [default: 100000]"),
+    click.option("--sweeps", type=options.COUNT, help="Sweeps measured after the burn-in.  [default: 200]"),
+    click.option("--members", type=options.COUNT, help="Put so many messages and magnetizations into the JSON."),
+    click.option("--digits", type=options.COUNT, help="Solve to so many digits, up to 250."),
 )
-@click.option("--size", type=options.COUNT, help="Members of a population.  [default: 100000]")
-@click.option("--sweeps", type=options.COUNT, help="Sweeps measured after the burn-in.  [default: 200]")
-@click.option("--members", type=options.COUNT, help="Put so many messages and magnetizations into the JSON.")
-@click.option("--digits", type=options.COUNT, help="Solve to so many digits, up to 250.")
 @options.seed
 @options.output()
 @options.plot

@@ -7,16 +7,27 @@ import click
 
 import cavity
 from famsym.cli import options
+from famsym.cli.help import command, group
 
 
-@click.command()
+@command(
+    examples={
+        "4 2 --p 0.92 --sites 1e5": "The glass, until its plateau is reached.",
+        "4 2 --p pc-1e-1:pc-1e-2:4:log --sites 1e5 --plot decay.pdf": "The liquid near the transition.",
+    }
+)
 @options.model
 @options.point
 @options.dynamics
-@click.option("--sites", type=options.COUNT, required=True, help="Sites of each random graph.")
-@click.option("--time", type=float, help="Sweeps, of N attempts each.  [default: until the persistence has decayed]")
-@click.option("--samples", type=options.COUNT, default=8, help="Independent graphs and initial conditions.")
-@click.option("--replicas", type=options.COUNT, help="Runs from each; chi_sg takes 4.  [default: 1; 2 in a quench]")
+@group(
+    "Simulation",
+    click.option("--sites", type=options.COUNT, required=True, help="Sites of each random graph."),
+    click.option(
+        "--time", type=float, help="Sweeps, of N attempts each.  [default: until the persistence has decayed]"
+    ),
+    click.option("--samples", type=options.COUNT, default=8, help="Independent graphs and initial conditions."),
+    click.option("--replicas", type=options.COUNT, help="Runs from each; chi_sg takes 4.  [default: 1; 2 in a quench]"),
+)
 @options.seed
 @options.output()
 @options.plot

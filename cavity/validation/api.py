@@ -15,6 +15,7 @@ from cavity.options import RunOptions
 from cavity.points import Point
 from cavity.validation import planning, witness
 from cavity.validation.planning import Simulator
+from cavity.validation.result import Validation
 from cavity.validation.verdict import FAILED, NOT_CHECKED, PASSED, POWER, Comparison, Verdict, compare
 from enumeration import Series
 from famsym import distributions
@@ -62,7 +63,8 @@ class Crosscheck:
             return
         for name in ("q", "s"):
             status = PASSED if merged[name].truncated(order) == clusters[name] else FAILED
-            yield Comparison("merged / cluster series", name, status, note=f"exact, through order {order}")
+            note = f"{'identical' if status == PASSED else 'not identical'} through order {order}"
+            yield Comparison("merged / cluster series", name, status, note=note)
         yield from witness.comparisons(merged)
         yield from self._where_series_hold({"one_minus_q": 1 - merged.q, "s": merged.s}, _SERIES_ACCURACY)
         yield from self._where_series_hold({name: clusters[name] for name in _RESPONSES}, _RESPONSE_SERIES_ACCURACY)
@@ -149,6 +151,7 @@ def validate(
     z: distributions.ModelArgument,
     f: distributions.ModelArgument,
     *,
+    verbose: bool = False,
     seed: int = 0,
     jobs: int | None = None,
     executor: Executor | None = None,
@@ -159,6 +162,8 @@ def validate(
     ----------
     z, f : int, str or dict
         The degree and the facilitation, as for `famsym.Model`.
+    verbose : bool, default False
+        Whether the verdict prints every comparison, and not just one for each pair of methods. It always holds all.
     seed : int, default 0
         The seed of all random numbers.
     jobs : int, optional
@@ -192,4 +197,4 @@ def validate(
         for done, stage in enumerate(stages, 1):
             comparisons += stage
             show(done)
-    return Verdict(model, Provenance({}, seed), tuple(comparisons))
+    return Validation(model, Provenance({}, seed), tuple(comparisons), verbose=bool(verbose))

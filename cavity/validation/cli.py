@@ -7,13 +7,23 @@ import click
 
 import cavity
 from famsym.cli import options
+from famsym.cli.help import command, group
 
 
-@click.command()
+@command(
+    examples={
+        "4 2": "The paper's model.",
+        "4 2:0.7,3:0.3 --verbose": "A mixture, with every comparison.",
+    }
+)
 @options.model
-@options.seed
+@group(
+    options.OUTPUT,
+    click.option("--verbose", is_flag=True, help="List every comparison, with the difference that it allows."),
+)
 @options.output()
 @options.plot
+@options.seed
 @options.workers
 def validate(as_json: bool, output: Path | None, plot: Path | None, **arguments: Any) -> int:
     """Check the series, the solvers and Monte Carlo against each other."""

@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter, defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from itertools import groupby
 from typing import TYPE_CHECKING
@@ -85,6 +86,12 @@ def compare(
     else:
         status = PASSED
     return Comparison(what, observable, status, p, value, reference, budget, note, str(layer))
+
+
+def counts_of(comparisons: Iterable[Comparison]) -> str:
+    """Count the comparisons of each status that occurs, as in `3 passed, 1 failed`."""
+    counts = Counter(comparison.status for comparison in comparisons)
+    return ", ".join(f"{counts[status]} {status}" for status in (PASSED, FAILED, NOT_CHECKED) if counts[status])
 
 
 @dataclass(frozen=True, repr=False)

@@ -7,10 +7,13 @@ import click
 
 import famsym
 from famsym.cli import options
+from famsym.cli.help import command, group
 from famsym.io.atomic import write_text
 
 _SUFFIXES = {".c": "c", ".f90": "fortran", ".jl": "julia", ".tex": "latex", ".md": "markdown"}
-_to_file = options.file_option("-o", "--output", help="Write to this file; its suffix can choose the format.")
+_to_file = group(
+    options.OUTPUT, options.file_option("-o", "--output", help="Write to this file; its suffix can choose the format.")
+)
 
 
 def _by_suffix(output: Path | None, choices: tuple[str, ...]) -> str:
@@ -29,20 +32,34 @@ _FORMATS = ("text", "latex", "markdown")
 _LANGUAGES = ("numba", "c", "fortran", "julia")
 
 
-@click.command()
+@command(
+    examples={
+        "4 2": "The equations of the paper's model.",
+        "6 3 -o equations.tex": "Those of another model, as a LaTeX document.",
+    }
+)
 @click.argument("z", required=False)
 @click.argument("f", required=False)
-@click.option("--format", type=click.Choice(_FORMATS), help="[default: text]")
+@group(
+    options.OUTPUT,
+    click.option("--format", type=click.Choice(_FORMATS), help="How to write the formulas.  [default: text]"),
+)
 @_to_file
 def derive(z: str | None, f: str | None, format: str | None, output: Path | None) -> None:
     """Derive the cavity equations. Without Z and F, for all models."""
     _emit(famsym.derive(z, f).render(format or _by_suffix(output, _FORMATS)), output)
 
 
-@click.command()
+@command(
+    examples={
+        "5 3": "The transition, exactly, and its exponents.",
+        "4 2 --p pc+1e-6:pc+1e-2:5:log": "The blocked fractions just above the transition.",
+        "4 2:1-r,3:r --plot phases.pdf": "The phase diagram of a mixture.",
+    }
+)
 @options.model
 @options.point
-@click.option("--digits", type=options.COUNT, default=20, help="Significant digits.")
+@group(options.OUTPUT, click.option("--digits", type=options.COUNT, default=20, help="Significant digits."))
 @options.output()
 @options.plot
 def bootstrap(as_json: bool, output: Path | None, plot: Path | None, **arguments: Any) -> None:
@@ -53,9 +70,17 @@ def bootstrap(as_json: bool, output: Path | None, plot: Path | None, **arguments
     options.show(famsym.bootstrap(**arguments), as_json, output, plot)
 
 
-@click.command()
+@command(
+    examples={
+        "5 3 -o equations.py": "Functions for numba.",
+        "4 2:0.7,3:0.3 -o mixture.c": "Those of a mixture, in C.",
+    }
+)
 @options.model
-@click.option("--language", type=click.Choice(_LANGUAGES), help="[default: numba]")
+@group(
+    options.OUTPUT,
+    click.option("--language", type=click.Choice(_LANGUAGES), help="The language of the file.  [default: numba]"),
+)
 @_to_file
 def generate(z: str, f: str, language: str | None, output: Path | None) -> None:
     """Write the equations as standalone code, with test vectors."""

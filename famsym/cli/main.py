@@ -26,6 +26,13 @@ class _Commands(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         return next((entry.load() for entry in entry_points(group="famsym.commands", name=cmd_name)), None)
 
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        """List each command with the whole first paragraph of its help, which click would cut short."""
+        commands = {name: self.get_command(ctx, name) for name in self.list_commands(ctx)}
+        rows = [(name, (command.help or "").partition("\n\n")[0]) for name, command in commands.items() if command]
+        with formatter.section("Commands"):
+            formatter.write_dl(rows)
+
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "show_default": True})
 @click.version_option(package_name="famsym")
@@ -33,7 +40,12 @@ def famsym() -> None:
     """The glass phase of the Fredrickson-Andersen model on the Bethe lattice.
 
     Each spin has Z neighbours, is down with probability p, and may flip when at least F neighbours
-    are up. Start with: famsym validate 4 2
+    are up. Z and F may be distributions, such as 3:0.5,4:0.5 or poisson:4 for Z, and
+    2:0.9,pinned:0.1 for F. F may also be a rule, such as z-2 or 'ceil(z/2)'.
+
+    \b
+    Start with:          famsym validate 4 2
+    For a command:       famsym solve --help
     """
 
 

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from famsym.cli.help import group
 from famsym.errors import InputError
 from famsym.io.atomic import require_resumable, require_writable
 from famsym.results import plotting
@@ -37,10 +38,6 @@ class _Count(click.ParamType):
 COUNT = _Count()
 
 
-def _together(*decorators: Callable) -> Callable:
-    return lambda command: functools.reduce(lambda done, add: add(done), reversed(decorators), command)
-
-
 def file_option(
     *names: str, suffixes: tuple[str, ...] = (), help: str, require: Callable[[str], Path] = require_writable
 ) -> Callable:
@@ -60,32 +57,43 @@ def file_option(
     return click.option(*names, metavar="FILE", callback=check, help=help)
 
 
-model = _together(click.argument("z"), click.argument("f"))
-point = _together(
+def model(command: Callable) -> Callable:
+    """Add the arguments Z and F."""
+    return click.argument("z")(click.argument("f")(command))
+
+
+point = group(
+    "Temperature (give one of these)",
     click.option(
         "--p",
-        help="Probability of a down spin: 0.92, 23/25, pc, pc+1e-3, a list a,b,c, or a range START:STOP:COUNT, "
-        "which is logarithmic with a final :log.",
+        metavar="VALUES",
+        help="The probability of a down spin: 0.92, 23/25, pc, pc+1e-3, a list a,b,c, or a range START:STOP:COUNT, "
+        "which is logarithmic if it ends in :log.",
     ),
-    click.option("--temperature", help="The same as T, where x = exp(-2/T)."),
-    click.option("--x", help="The same as x = (1-p)/p."),
-    click.option("--beta", help="The same as beta = 1/T."),
-    click.option("--delta", help="The same as delta = 1-p."),
+    click.option("--delta", metavar="VALUES", help="The probability of an up spin, 1-p."),
+    click.option("--x", metavar="VALUES", help="The weight of an up spin, (1-p)/p = exp(-2/T)."),
+    click.option("--temperature", metavar="VALUES", help="The temperature T."),
+    click.option("--beta", metavar="VALUES", help="The inverse temperature, 1/T."),
 )
-dynamics = _together(
-    click.option("--x-dynamics", help="x of the dynamics, if not that of the initial condition."),
-    click.option("--temperature-dynamics", help="The same as a temperature."),
+dynamics = group(
+    "Quench",
+    click.option("--x-dynamics", metavar="VALUES", help="The x of the dynamics, if not that of the initial condition."),
+    click.option("--temperature-dynamics", metavar="VALUES", help="The same, as a temperature."),
 )
-seed = click.option("--seed", type=COUNT, default=0, help="The same seed gives the same bits.")
-plot = file_option("--plot", suffixes=plotting.SUFFIXES, help="Draw the result, as .png, .pdf or .svg.")
-jobs = click.option("--jobs", type=int, help="Local workers.  [default: all cores]")
-checkpoint = file_option("--checkpoint", help="Save progress here, and resume from it.", require=require_resumable)
+OUTPUT, RUNNING = "Output", "Running"
+seed = group(RUNNING, click.option("--seed", type=COUNT, default=0, help="The same seed gives the same bits."))
+plot = group(OUTPUT, file_option("--plot", suffixes=plotting.SUFFIXES, help="Draw the result, as .png, .pdf or .svg."))
+jobs = group(RUNNING, click.option("--jobs", type=int, help="The number of local workers.  [default: all cores]"))
+checkpoint = group(
+    RUNNING, file_option("--checkpoint", help="Save progress here, and resume from it.", require=require_resumable)
+)
 
 
 def output(*more_suffixes: str) -> Callable:
     """Return the options `--json` and `-o`, which saves as JSON, as CSV, or in these further formats."""
     suffixes = (".json", ".csv", *more_suffixes)
-    return _together(
+    return group(
+        OUTPUT,
         click.option("--json", "as_json", is_flag=True, help="Print one JSON object."),
         file_option("-o", "--output", suffixes=suffixes, help=f"Save the result, as {' or '.join(suffixes)}."),
     )
@@ -95,7 +103,7 @@ def workers(command: Callable) -> Callable:
     """Add --jobs and --scheduler. The command receives `jobs` and `executor`."""
 
     @jobs
-    @click.option("--scheduler", metavar="ADDRESS", help="Run the tasks on this Dask scheduler.")
+    @group(RUNNING, click.option("--scheduler", metavar="ADDRESS", help="Run the tasks on this Dask scheduler."))
     @functools.wraps(command)
     def connected(scheduler: str | None, **arguments: Any) -> Any:
         if scheduler is None:

@@ -3,6 +3,7 @@ from dataclasses import replace
 import pytest
 
 import enumeration
+import famsym
 from cavity.ensemble.formulas import formulas
 from cavity.validation import api
 from cavity.validation.verdict import compare
@@ -14,9 +15,13 @@ def failures(comparisons):
     return {(c.what, c.observable) for c in comparisons if c.status == "failed"}
 
 
-def test_everything_agrees_and_every_row_has_power(cli):
-    done = cli("validate 4 2 --json")
-    rows = done.json()["comparisons"]
+def test_everything_agrees_and_every_row_has_power(cli, tmp_path):
+    done = cli("validate 4 2 -o verdict.json")
+    verdict = famsym.load(tmp_path / "verdict.json")
+    rows, lines = verdict.to_dict()["comparisons"], done.out.splitlines()
+    assert len(lines) <= 24 and max(map(len, lines)) <= 80 and lines[-1].startswith("PASSED")
+    assert str(verdict) + "\n" == done.out and "Monte Carlo against the spectral solver: 4 passed" in lines
+    assert str(replace(verdict, verbose=True)).count(" passed ") == len(rows)
     assert (done.status, {row["status"] for row in rows}) == (0, {"passed"})
     simulated = {row["observable"]: row for row in rows if row["what"].startswith("Monte Carlo")}
     assert {"chi_sg", "edge_correlation"} < set(simulated)
@@ -69,8 +74,9 @@ def test_the_printed_plus_700_fails_with_status_1(monkeypatch, cli, quick):
 
     monkeypatch.setattr(enumeration, "series", printed)
     monkeypatch.setattr(api.Crosscheck, "with_simulation", lambda *_: [])
-    done = cli("validate 4 2 --json")
-    failed = {(row["what"], row["observable"]) for row in done.json()["comparisons"] if row["status"] == "failed"}
+    done = cli("validate 4 2 -o verdict.json")
+    failed = failures(famsym.load("verdict.json").comparisons)
+    assert done.out.count("FAILED") == len(failed) + 1
     assert (done.status, failed) == (1, {("spectral / series", "one_minus_q"), ("many digits / series", "q, order 10")})
 
 

@@ -1,7 +1,17 @@
+import inspect
+import re
+import shlex
 import subprocess
 import sys
+import typing
+from importlib.metadata import entry_points
 
+import click
 import pytest
+
+import cavity
+
+COMMANDS = entry_points(group="famsym.commands")
 
 
 @pytest.mark.parametrize(
@@ -82,3 +92,25 @@ def test_help_loads_nothing_heavy():
     out = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
     assert "reproduce" in out
     assert out.endswith("[]\n")
+
+
+def test_the_list_of_commands_cuts_no_summary(cli):
+    listed = " ".join(cli("--help").out.partition("Commands:")[2].split())
+    for entry in COMMANDS:
+        assert " ".join(entry.load().help.partition("\n\n")[0].split()) in listed
+
+
+@pytest.mark.parametrize("entry", COMMANDS, ids=lambda entry: entry.name)
+def test_each_command_has_examples_that_parse_and_explained_options_in_groups(cli, entry):
+    command, text = entry.load(), cli(f"{entry.name} --help").out
+    assert 2 <= len(command.examples) <= 3
+    for line in command.examples:
+        assert f"  famsym {entry.name} {line}\n" in text
+        command.make_context(entry.name, shlex.split(line))
+    assert re.findall(r"^  (-\S+)", text.partition("Other options:")[2], re.M) == ["-h,"]
+    assert all(parameter.help for parameter in command.params if isinstance(parameter, click.Option))
+
+
+def test_python_s_help_opens_with_a_signature_that_can_be_read():
+    assert str(inspect.signature(cavity.simulate)).startswith("(z, f, p=None, *, time=None, sites=None, ")
+    assert typing.get_type_hints(cavity.solve)["seed"] is int
