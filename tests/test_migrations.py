@@ -35,7 +35,9 @@ def test_it_leaves_no_work_and_gives_the_saved_values(cli, tmp_path, monkeypatch
     monkeypatch.setattr(workers, "execute", no_work)
     shutil.copy(DATA / f"{name}.npz", tmp_path)
     assert cli(f"{LINES[name]} --jobs 1 --checkpoint {name}.npz -o found.json").status == 0
-    assert str(famsym.load(tmp_path / "found.json")) == str(famsym.load(DATA / f"{name}.json"))
+    found = str(famsym.load(tmp_path / "found.json")).split("\n")
+    without_new_observables = [line for line in found if not line.startswith("tau_integrated")]
+    assert without_new_observables == str(famsym.load(DATA / f"{name}.json")).split("\n")
 
 
 def resumed(name, path):

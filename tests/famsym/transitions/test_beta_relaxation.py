@@ -6,6 +6,7 @@ from fractions import Fraction
 import mpmath
 import numpy as np
 import pytest
+from numpy.polynomial.polynomial import polyval
 import sympy as sp
 
 import famsym
@@ -41,7 +42,7 @@ def test_against_pade_approximants_of_the_series(lambda_):
         for sigma, f in ((1, master.glass), (-1, master.liquid)):
             for t in (1e-9, 1e-3, 0.05, 0.4, 2):
                 y = sigma * t ** (2 * a)
-                expected = mpmath.polyval(above[::-1], y) / mpmath.polyval(below[::-1], y) / t**a
+                expected = polyval(y, above) / polyval(y, below) / t**a
                 assert f(t) == pytest.approx(float(expected), rel=1e-10, abs=1e-10)
 
 
