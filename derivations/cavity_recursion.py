@@ -40,7 +40,7 @@ def chapter(eq: Equations) -> Iterator[Section]:
             ("S = 1 - R", assert_equal(1 - R, S)),
         ],
     )
-    yield from printed_sections(eq, "Free spins", "Thresholds", "Written out")
+    yield from printed_sections(eq, "Free spins", "Written out", "Thresholds")
     if eq.z.is_Integer:
         z, f = int(eq.z), int(eq.f)
         counted = {e: _probability(eq.R[:-1], range(f - 1, f)), t: _probability(eq.R[:-1], range(f, z))}

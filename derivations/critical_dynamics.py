@@ -95,5 +95,6 @@ def _values(eq: famsym.Equations) -> Section:
     derived = sp.cancel(_parameter().subs({G: gained, L: lost})).subs(P, exact.P_c)
     assert sp.expand(sp.radsimp(derived) - exact.lambda_) == 0
     assert all(abs(GAMMA_RATIO.subs(a, power) - exact.lambda_).evalf() < 1e-10 for power in (exact.a, -exact.b))
-    lines = [(lambda_, exact.lambda_), *((sp.Symbol(name), exact.decimals[name]) for name in ("a", "b", "gamma"))]
+    decimals = [(sp.Symbol(name), rf"\approx {exact.decimals[name]}") for name in ("a", "b", "gamma")]
+    lines = [(lambda_, exact.lambda_), *decimals]
     return Section("Its exponents", "The relaxation time grows as $(p_c - p)^{-gamma}$.", lines)

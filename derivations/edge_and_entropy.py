@@ -33,7 +33,7 @@ def chapter(eq: Equations) -> Iterator[Section]:
             ("Z(-,+)", weight(DOWN, UP)),
             ("Z(-,-) = G_e", G_e),
             ("Z", "(x + e_a + t_a)(x + e_b + t_b)(1 - R_a R_b)"),
-            (r"\langle s_a s_b \rangle_c", "-4 x^2 e_a e_b / Z^2"),
+            (r"\langle s_a s_b \rangle_c", r"-\frac{4 x^2 e_a e_b}{Z^2}"),
         ],
     )
     if eq.z.is_Integer:

@@ -47,12 +47,14 @@ def chapter(eq: famsym.Equations) -> Iterator[Section]:
             assert_equal(_single_spins(z, f, f + 1), enumeration.series(z, f, f + 1, "clusters")["n_1"].to_sympy())
     yield Section(
         "Clusters at low temperature",
-        "Near $p = 1$ the free spins form small trees. A leg blocked down weighs $D$, and one blocked up weighs $U$, "
-        "which starts at $delta = 1 - p$. A state weighs the sum over its reachable configurations. A single spin is "
-        "free with $f$ or more up legs; for $f > 2$ that gives the leading term of the overlap.",
+        "Near $p = 1$ the free spins form small trees. A leg blocked down weighs $P_{cl}$, and one blocked up weighs "
+        "$D_{cl}$, which starts at $delta = 1 - p$. A state weighs the sum over its reachable configurations. The "
+        "density of clusters of $K$ spins is $n_K$. A single spin is free with $f$ or more up legs; for $f > 2$ that "
+        "gives the leading term of the overlap.",
         [
-            ("U", r"\delta \Pr\bigl[\mathrm{Bin}(z - 1, D) > z - f\bigr]"),
-            ("n_1", r"\sum_{u \ge f} \binom{z}{u} U^u D^{z - u}"),
+            ("P_{cl}", "D"),
+            ("D_{cl}", r"\delta \Pr\bigl[\mathrm{Bin}(z - 1, D) > z - f\bigr]"),
+            ("n_1", r"\sum_{k \ge f} \binom{z}{k} D_{cl}^k P_{cl}^{z - k}"),
             ("1 - q", r"4 \binom{z}{f} \delta^{f + 1} + O(\delta^{f + 2}) \qquad (f > 2)"),
         ],
     )
@@ -61,7 +63,8 @@ def chapter(eq: famsym.Equations) -> Iterator[Section]:
         clusters, merged = (enumeration.series(z, f, order, method) for method in ("clusters", "merged"))
         assert_equal(_single_spins(z, f, order), clusters["n_1"].to_sympy())
         assert all(merged[name] == clusters[name] for name in merged)
-        lines = [(name, _latex_series(value, order)) for name, value in zip("DU", _legs(z, f, order), strict=True)]
+        legs = zip(("P_{cl}", "D_{cl}"), _legs(z, f, order), strict=True)
+        lines = [(name, _latex_series(value, order)) for name, value in legs]
         lines += [(name, clusters[name].to_latex()) for name in ("n_1", "n_2", "q")]
         lines += [("s", clusters.s.truncated(f + 2).to_latex()), (r"\chi_{\mathrm{SG}}", clusters["chi_sg"].to_latex())]
         yield Section(

@@ -59,9 +59,9 @@ def chapter(eq: Equations) -> Iterator[Section]:
         "can come up. If its mean grows by a factor above 1 in each iteration, the gap cannot close. A factor below 1 "
         "is not enough, since the iteration can also stop at a finite distance.",
         [
-            ("S", r"(x + t_f(S_1, \ldots)) / (x + t_{f-1}(S_1, \ldots))"),
-            (r"\sigma", r"(x + t_f(\sigma_1, \ldots)) / (x + t_{f-1}(S_1, \ldots))"),
-            ("d", r"\sum_i w_{f-1}^{(i)} d_i / (x + t_{f-1}(S_1, \ldots))"),
+            ("S", r"\frac{x + t_f(S^{(1)}, \ldots)}{x + t_{f-1}(S^{(1)}, \ldots)}"),
+            (r"\sigma", r"\frac{x + t_f(\sigma^{(1)}, \ldots)}{x + t_{f-1}(S^{(1)}, \ldots)}"),
+            ("d", r"\frac{\sum_i w_{f-1}^{(i)} d^{(i)}}{x + t_{f-1}(S^{(1)}, \ldots)}"),
         ],
     )
 
@@ -83,5 +83,5 @@ def chapter(eq: Equations) -> Iterator[Section]:
         "dynamics. So such a state cannot be reached beyond a transition. For $f = z - 1$ below $x_c$, all messages "
         "have $S^{z-1} = x / (z - 2)$ instead. The growth rate is then exactly 1, so that state is marginal at every "
         r"$x$. For $f = z$, $t_f = 0$, and so $\sigma = S$.",
-        [("d", "B(d) / (1 + x)")],
+        [("d", r"\frac{B(d)}{x + 1}")],
     )

@@ -3,7 +3,7 @@
 import sympy as sp
 
 from famsym import Equations
-from famsym.symbolic.equations import sections
+from famsym.symbolic.sections import sections
 from famsym.symbolic.typeset import Section
 
 x = sp.Symbol("x", positive=True)

@@ -41,9 +41,9 @@ def chapter(eq: Equations) -> Iterator[Section]:
         "operator $F$ below is less than 1.",
         [
             (r"\langle s_i s_j \rangle_c", r"2 \partial m_i / \partial y_j"),
-            (r"\partial m / \partial y", "(1 - m^2) / 2"),
+            (r"\partial m / \partial y", r"\frac{1 - m^2}{2}"),
             (r"\partial S / \partial y", source),
-            (r"\partial S / \partial S_1", "(w_{f-1} - S w_{f-2}) / (x + e + t)"),
+            (r"\partial S / \partial S_1", r"\frac{w_{f-1} - S w_{f-2}}{x + e + t}"),
         ],
     )
 

@@ -5,6 +5,7 @@ from .results.estimate import Estimate as Estimate
 from .results.result import load as load
 from .symbolic.equations import Equations as Equations
 from .symbolic.equations import derive as derive
+from .symbolic.printing import latex as latex
 from .transitions.api import bootstrap as bootstrap
 from .transitions.beta_relaxation import MasterFunctions as MasterFunctions
 from .transitions.beta_relaxation import master_functions as master_functions

@@ -28,7 +28,7 @@ def test_examples_and_links(page, cli):
             if program == "cat":
                 Path(line).write_text(shown)
                 continue
-            done = cli(line)
+            done = cli(line.replace('"', ""))  # A shell needs quotes around a rule such as ceil(z/2).
             assert done.status == ("FAILED" in shown), done.err
             assert "..." in shown or done.out == shown
             lines = iter(done.out.split("\n"))

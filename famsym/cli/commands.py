@@ -36,6 +36,7 @@ _LANGUAGES = ("numba", "c", "fortran", "julia")
     examples={
         "4 2": "The equations of the paper's model.",
         "6 3 -o equations.tex": "Those of another model, as a LaTeX document.",
+        "z 2": "Those for f = 2 and any degree z.",
     }
 )
 @click.argument("z", required=False)
@@ -54,18 +55,20 @@ def derive(z: str | None, f: str | None, format: str | None, output: Path | None
     examples={
         "5 3": "The transition, exactly, and its exponents.",
         "4 2 --p pc+1e-6:pc+1e-2:5:log": "The blocked fractions just above the transition.",
+        "z 2 -o transition.tex": "The transition for f = 2 as a formula in z, as a LaTeX document.",
         "4 2:1-r,3:r --plot phases.pdf": "The phase diagram of a mixture.",
     }
 )
 @options.model
 @options.point
 @group(options.OUTPUT, click.option("--digits", type=options.COUNT, default=20, help="Significant digits."))
-@options.output()
+@options.output(".tex")
 @options.plot
 def bootstrap(as_json: bool, output: Path | None, plot: Path | None, **arguments: Any) -> None:
     """Find the transitions, their exponents and the blocked fractions.
 
-    If a fraction is a symbol, as in 4 2:1-r,3:r, find the phase diagram.
+    If a fraction is a symbol, as in 4 2:1-r,3:r, find the phase diagram. With the letter z for Z,
+    find formulas in z.
     """
     options.show(famsym.bootstrap(**arguments), as_json, output, plot)
 

@@ -22,6 +22,8 @@ Size: TypeAlias = int | sp.Expr
 RULE_NAMES = {"eta": "P", "mu": "D", "is_blocked_down": "blocked_down", "is_blocked_up": "blocked_up"}
 """The rules that users see, and the name under which `rules` returns each."""
 PROBABILITIES = ("P", "D", "up_leg", "blocked_down", "blocked_up")
+WRITTEN_OUT_UP_TO = 6
+"""A sum whose limits hold the symbol z is written out if it has at most so many terms."""
 OF_A_SITE = ("blocked_down", "blocked_up")
 OF_AN_UP_SPIN = ("up_leg", "blocked_up")
 
@@ -55,13 +57,27 @@ class Rule:
         """The probability that one branch is blocked down: P for η, and D for μ."""
         return P if self.marks == eta else D
 
-    def probability(self) -> sp.Expr:
-        """Return the probability that the rule holds, for independent branches."""
-        n = sp.sympify(self.branches)
-        if n.is_Integer and self.fewest <= 0:
+    def probability(self, most_terms: int = WRITTEN_OUT_UP_TO) -> sp.Expr:
+        """Return the probability that the rule holds, for independent branches.
+
+        While z is a symbol it is a sum with limits, unless `most_terms` terms give it or its complement.
+        """
+        n, fewest = sp.sympify(self.branches), sp.sympify(self.fewest)
+        if fewest.is_Integer and fewest <= 0:
             return self.of_spin
+        if not n.is_Integer:
+            most_unblocked = n - fewest
+            if most_unblocked.is_Integer and most_unblocked < most_terms:
+                return sp.Add(*(self.of_spin * self._exactly(n - j, j) for j in range(most_unblocked + 1)))
+            if fewest.is_Integer and fewest <= most_terms:
+                return self.of_spin * (1 - sp.Add(*(self._exactly(k, n - k) for k in range(fewest))))
         term = self.of_spin * sp.binomial(n, _k) * self.of_mark**_k * (1 - self.of_mark) ** (n - _k)
         return BranchSum(term, (_k, self.fewest, n))
+
+    def _exactly(self, blocked: Size, others: Size) -> sp.Expr:
+        """The probability that so many branches are blocked. One of the two counts is a number."""
+        ways = sp.expand_func(sp.binomial(self.branches, blocked if isinstance(blocked, int) else others))
+        return ways * self.of_mark**blocked * (1 - self.of_mark) ** others
 
 
 def rules(z: Size, f: Size) -> dict[str, Rule]:

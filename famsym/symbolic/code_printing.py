@@ -18,8 +18,10 @@ from typing import Any, NoReturn
 
 import sympy as sp
 from sympy.printing.codeprinter import CodePrinter
+from sympy.printing.latex import LatexPrinter
 
 from famsym.errors import InputError
+from famsym.symbolic import printing
 
 
 @dataclass(frozen=True)
@@ -106,7 +108,7 @@ def _c_sum(term: str, index: str, first: str, last: str) -> str:
 
 def _julia_sum(term: str, index: str, first: str, last: str) -> str:
     """The sum of `term` from `index` = `first` to `last`, as a Julia expression."""
-    return f"sum({term} for {index} in ({first}):({last}); init=0)"
+    return f"sum({term} for {index} in Int({first}):Int({last}); init=0)"
 
 
 class IndexedBase(sp.IndexedBase):
@@ -143,6 +145,16 @@ class BranchSum(sp.Sum):
     def _pieces(self, printer: CodePrinter) -> list[str]:
         (limits,) = self.limits
         return [printer._print(piece) for piece in (self.function, *limits)]
+
+    def _latex(self, printer: LatexPrinter) -> str:
+        return printing.latex(self)
+
+    def _pythoncode(self, printer: CodePrinter) -> str:
+        # NumPy's ceil and floor return floats, which `range` refuses.
+        term, index, first, last = self._pieces(printer)
+        return f"(builtins.sum({term} for {index} in range(int({first}), int({last}) + 1)))"
+
+    _numpycode = _mpmathcode = _pythoncode
 
     def _ccode(self, printer: CodePrinter) -> str:
         return _c_sum(*self._pieces(printer))

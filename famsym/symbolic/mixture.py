@@ -13,11 +13,12 @@ import sympy as sp
 
 from famsym import arithmetic, distributions
 from famsym.distributions import Facilitation, ModelArgument
-from famsym.errors import InputError
+from famsym.errors import InputError, require_int
 from famsym.model import Model
 from famsym.symbolic import blocking
 
 _Key = TypeVar("_Key")
+_OfRule = Callable[[blocking.Rule], sp.Expr]
 ANY_Z = sp.Symbol("z", integer=True, positive=True)
 TRUNCATION_DIGITS = 17
 """A sum over Poisson degrees that has no closed form ends where the rest is below the rounding of a float."""
@@ -110,26 +111,41 @@ class Mixture:
             return None
         return max(distributions.truncated_poisson(Fraction(self.poisson), TRUNCATION_DIGITS)[0])
 
-    def probabilities(
-        self, of_rule: Callable[[blocking.Rule], sp.Expr] = blocking.Rule.probability
-    ) -> dict[str, sp.Expr]:
-        """Return the probability of each blocking rule, averaged over π for a site and over ω for a message."""
+    def probabilities(self) -> dict[str, sp.Expr]:
+        """Return `blocking.probabilities`, averaged over π for a site and over ω for a message."""
+        return self._averages(blocking.Rule.probability, lambda rule: rule.of_spin, self.poisson)
+
+    def averages(self, of_branches: _OfRule, mean: sp.Symbol) -> dict[str, sp.Expr]:
+        """Return the same for printing: without the factor p or 1 − p, and with a symbol for a Poisson `mean`.
+
+        `of_branches` gives the probability for one type of spin.
+        """
+        return self._averages(of_branches, lambda _: sp.S.One, mean)
+
+    def _averages(self, of_type: _OfRule, of_spin: _OfRule, mean: sp.Expr) -> dict[str, sp.Expr]:
+        def average(name: str, rule: Facilitation) -> sp.Expr:
+            if self.poisson and not rule.formula:
+                blocks = blocking.rules(ANY_Z, f_of(rule, ANY_Z))[name]
+                return of_spin(blocks) * _over_poisson_degrees(blocks, mean)
+            return sp.Add(
+                *(
+                    weight * of_type(blocking.rules(sp.sympify(z), f_of(rule, z))[name])
+                    for z, weight in self._weights(of_a_site=name in blocking.OF_A_SITE).items()
+                    if weight
+                )
+            )
+
         return {
-            name: sp.Add(*(fraction * self._probability(name, rule, of_rule) for rule, fraction in self.rules.items()))
+            name: sp.Add(*(fraction * average(name, rule) for rule, fraction in self.rules.items()))
             for name in blocking.PROBABILITIES
         }
 
-    def _probability(self, name: str, rule: Facilitation, of_rule: Callable[[blocking.Rule], sp.Expr]) -> sp.Expr:
-        if self.poisson and not rule.formula:
-            return _poisson_probability(name, rule, self.poisson)
-        degrees, terms = self.degrees, []
-        if self.poisson and self.last_degree:
-            degrees = {z: poisson_fraction(self.poisson, z) for z in range(self.last_degree + 1)}
-        for z, fraction in degrees.items():
-            weight = fraction if name in blocking.OF_A_SITE else sp.cancel(z * fraction / self.mean_degree)
-            if weight:
-                terms.append(weight * of_rule(blocking.rules(z if z == ANY_Z else sp.Integer(z), f_of(rule, z))[name]))
-        return sp.Add(*terms)
+    def _weights(self, of_a_site: bool) -> dict[blocking.Size, sp.Expr]:
+        """Return the distribution of the degree of a site, or of a neighbour."""
+        degrees = self.degrees
+        if last := self.last_degree:
+            degrees = {z: poisson_fraction(self.poisson, z) for z in range(last + 1)}
+        return degrees if of_a_site else {z: sp.cancel(z * pi / self.mean_degree) for z, pi in degrees.items()}
 
     @property
     def arguments(self) -> tuple[str, str]:
@@ -154,25 +170,35 @@ def f_of(rule: Facilitation, z: blocking.Size) -> sp.Expr:
     return rule.value(z, lambda number: sp.S.One * number, functions)
 
 
+def f_of_any_degree(rule: Facilitation) -> sp.Expr:
+    """Return the f of the regular models with this rule, in the symbol z."""
+    f = f_of(rule, ANY_Z)
+    if f.is_number:
+        return sp.Integer(require_int("f", f, 1))
+    if (f - ANY_Z).is_positive:
+        raise InputError(f"f = {rule} exceeds z, so no spin could flip; choose 1 ≤ f ≤ z")
+    if f.is_nonpositive:
+        raise InputError(f"f must be at least 1, which {rule} never is")
+    return f
+
+
 def poisson_fraction(mean: sp.Expr, z: blocking.Size) -> sp.Expr:
     """Return the fraction of the sites that have the degree z, if the degrees are Poisson-distributed."""
     return sp.exp(-mean) * mean**z / sp.factorial(z)
 
 
-def _poisson_probability(name: str, rule: Facilitation, mean: sp.Expr) -> sp.Expr:
-    """Average a blocking rule over Poisson degrees.
+def _over_poisson_degrees(rule: blocking.Rule, mean: sp.Expr) -> sp.Expr:
+    """Average the probability that enough branches are blocked over Poisson degrees, for a fixed f or z − f.
 
     The numbers of blocked and of unblocked branches are independent Poisson variables, and a rule counts one of them.
     """
-    z = sp.Dummy("z")
-    blocks = blocking.rules(z, f_of(rule, z))[name]
 
     def fewer_than(count: sp.Expr, rate: sp.Expr) -> sp.Expr:
         return sp.exp(-rate) * sp.Add(*(rate**k / sp.factorial(k) for k in range(count)))
 
-    if rule.relative:
-        return blocks.of_spin * (1 - fewer_than(blocks.fewest, mean * blocks.of_mark))
-    return blocks.of_spin * fewer_than(blocks.branches - blocks.fewest + 1, mean * (1 - blocks.of_mark))
+    if sp.sympify(rule.fewest).is_Integer:
+        return 1 - fewer_than(rule.fewest, mean * rule.of_mark)
+    return fewer_than(rule.branches - rule.fewest + 1, mean * (1 - rule.of_mark))
 
 
 def _as_argument(distribution: dict[Any, sp.Expr]) -> str:
@@ -214,13 +240,16 @@ def _fraction(text: str) -> sp.Expr:
 
 
 def parsed(text: str, powers: bool = False) -> sp.Expr:
-    """Read numbers, symbols, + − * / and brackets exactly, and with `powers` also **, sqrt and log.
+    """Read numbers, symbols, + − * / and brackets exactly, as in the fraction of a type.
 
+    With `powers` it reads a saved formula, which may also hold **, sqrt and log, and whose decimals are rounded values.
     Nothing is run as code, so the text may come from a user's file.
     """
     functions = {"pow": sp.Pow, "sqrt": sp.sqrt, "log": sp.log} if powers else {}
-    return arithmetic.evaluate(text, _number, sp.Symbol, functions)
 
+    def number(digits: str) -> sp.Expr:
+        if digits.isdecimal():
+            return sp.Integer(int(digits))
+        return sp.Float(digits, "") if powers else sp.Rational(distributions.number("a fraction", digits))
 
-def _number(text: str) -> sp.Rational:
-    return sp.Integer(int(text)) if text.isdecimal() else sp.Rational(distributions.number("a fraction", text))
+    return arithmetic.evaluate(text, number, sp.Symbol, functions)

@@ -12,7 +12,7 @@ from mpmath.libmp import prec_to_dps
 from sympy.printing.codeprinter import CodePrinter
 from sympy.printing.latex import LatexPrinter
 
-from famsym.symbolic import code_printing
+from famsym.symbolic import code_printing, printing
 from famsym.symbolic.code_printing import refuse_fortran
 from famsym.symbolic.poisson_binomial import PoissonBinomial
 
@@ -29,6 +29,14 @@ class Branches(sp.Function):
         if not all(number.is_Integer for number in (n, *left_out)):
             return None
         return tuple(R for k, R in enumerate(branches(label.name, n), 1) if k not in left_out)
+
+    def _latex(self, printer: LatexPrinter, exp: str | None = None) -> str:
+        label, n, *left_out = self.args
+        letter, _, side = label.name.partition("_")
+        R = f"{letter}^{{{side}}}" if side else letter
+        if left_out:
+            return rf"\{{{R}_i\}}_{{i \ne {printing.latex(left_out[0])}}}"
+        return rf"{R}_1,\dots,{R}_{{{printing.latex(n)}}}"
 
     def __iter__(self) -> Iterator[sp.Basic]:
         # This marks it as a container, which `cse` then does not assign to a variable as if it were a number.
@@ -107,7 +115,7 @@ class CountProbability(sp.Function):
             shown = rf"{printer._print(R[0])},\dots,{printer._print(R[-1])}"
         else:
             shown = ",".join(map(printer._print, R))
-        return rf"{self.latex_name}_{{{printer._print(j)}}}{f'^{{{exp}}}' if exp else ''}[{shown}]"
+        return rf"{self.latex_name}_{{{printing.latex(j)}}}{f'^{{{exp}}}' if exp else ''}[{shown}]"
 
     def _code(self, printer: CodePrinter, write: Callable[[Any, str], str]) -> str:
         """The code from `write(messages, condition)`, unless the user has given the printer a function of this name."""
@@ -175,10 +183,17 @@ class FewerThan(CountProbability):
         return Exactly(j - 1, *others)
 
 
-def in_symmetric_polynomials(j: int, n: int) -> sp.Expr:
-    """t_j in the elementary symmetric polynomials σ_k of R_1, …, R_n, by inclusion and exclusion."""
-    fail = n - j + 1  # so many branches must be blocked, for fewer than j to be left
-    if fail < 1:
-        return sp.S.Zero
-    terms = ((-1) ** (k - fail) * sp.binomial(k - 1, fail - 1) * sp.Symbol(f"sigma_{k}") for k in range(fail, n + 1))
-    return 1 - sp.Add(*terms)
+def in_symmetric_polynomials(j: sp.Expr, n: sp.Expr, sigma: Callable[[sp.Expr], sp.Expr], most_terms: int) -> sp.Expr:
+    """Write 1 − t_j, the probability that fewer than j of n branches can come up, by inclusion and exclusion.
+
+    The result is in the elementary symmetric polynomials `sigma(k)` of the R. It has j terms, and is a `Sum` if these
+    are more than `most_terms`.
+    """
+    fewest = sp.sympify(n - j + 1)  # So many branches must stay down.
+    if fewest.is_Integer and fewest < 1:
+        return sp.S.One
+    if j.is_Integer and j <= most_terms:
+        ways = (sp.expand_func(sp.binomial(fewest + i - 1, i)) for i in range(j))
+        return sp.Add(*(sp.Mul((-1) ** i, count, sigma(fewest + i)) for i, count in enumerate(ways)))
+    k = sp.Symbol("k")
+    return sp.Sum((-1) ** (k - fewest) * sp.binomial(k - 1, fewest - 1) * sigma(k), (k, fewest, n))

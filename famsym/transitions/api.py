@@ -6,13 +6,14 @@ from functools import partial
 from typing import Any
 
 from famsym import units
-from famsym.distributions import ModelArgument
+from famsym.distributions import ModelArgument, is_letter
 from famsym.errors import InputError, require_int
 from famsym.model import Model
 from famsym.percolation import fixed_points
 from famsym.results.result import Provenance
 from famsym.symbolic.mixture import Mixture
 from famsym.transitions import critical_values
+from famsym.transitions.any_degree import bootstrap_in_z
 from famsym.transitions.critical_values import decimal
 from famsym.transitions.phase_diagram import LineTracer
 from famsym.transitions.result import AT_A_POINT, DEFAULT_DIGITS, Bootstrap, PhaseDiagram
@@ -44,6 +45,7 @@ def bootstrap(
     ----------
     z, f : int, str or dict
         The degree and the facilitation, as for `Model`. The fractions of one of them may be linear in a symbol.
+        With the letter `"z"`, and a fixed f or a rule such as `"z-2"`, the results are formulas in z.
     p : number, str or iterable, optional
         The probability of a down spin: a number, `"23/25"`, `"pc"`, `"pc+1e-3"`, a list, or a range
         `"START:STOP:COUNT"`, which is logarithmic if it ends in `:log`.
@@ -54,8 +56,9 @@ def bootstrap(
 
     Returns
     -------
-    Bootstrap or PhaseDiagram
+    Bootstrap, PhaseDiagram or BootstrapInZ
         A `Bootstrap`; or, if a fraction is a symbol, the phase diagram, which has `lines`, `points` and `plot`.
+        With the letter z the result has the critical values as SymPy expressions in its `z`, and their `large_z` forms.
 
     Notes
     -----
@@ -75,8 +78,16 @@ def bootstrap(
     '0.8605844141'
     >>> [line.p_c for line in bootstrap(4, "2:1-r,3:r").lines]
     [(12*r - 8)/(12*r - 9), 1/(3*r)]
+    >>> bootstrap("z", 2).P_c
+    (z - 3)*(z - 1)/(z - 2)**2
     """
-    mixture, has_points = Mixture.read(z, f), any(given is not None for given in (p, temperature, x, beta, delta))
+    has_points = any(given is not None for given in (p, temperature, x, beta, delta))
+    if is_letter(z):
+        if has_points:
+            raise InputError("the fixed point at a given p has no closed form in z; give a number for z")
+        return bootstrap_in_z(f, digits).announced()
+
+    mixture = Mixture.read(z, f)
     if mixture.symbol is not None:
         if has_points:
             raise InputError(f"a phase diagram covers every p; for one point, give a number for {mixture.symbol}")

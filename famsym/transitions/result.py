@@ -1,6 +1,6 @@
 """The results of `bootstrap`: the transitions of one model, and the phase diagram of a mixture with a symbol."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
@@ -12,6 +12,7 @@ import sympy as sp
 from flint import fmpq_poly
 
 from famsym import units
+from famsym.distributions import LETTER
 from famsym.errors import InputError, ResultWarning, counted
 from famsym.io import PathLike
 from famsym.percolation import fixed_points, roots
@@ -19,12 +20,15 @@ from famsym.results import plotting
 from famsym.results.result import Result
 from famsym.results.serialization import Json, converter
 from famsym.results.table import Cell, Table
-from famsym.symbolic import blocking
-from famsym.symbolic.mixture import Mixture
-from famsym.transitions import critical_values
+from famsym.symbolic import blocking, printing, typeset
+from famsym.symbolic.mixture import Mixture, parsed
+from famsym.symbolic.typeset import Section
+from famsym.transitions import critical_values, documents
+from famsym.transitions.any_degree import BootstrapInZ
 from famsym.transitions.beta_relaxation import DIGITS_OF_B
 from famsym.transitions.critical_values import CRITICAL, DYNAMIC, STATIC, Decimals
-from famsym.transitions.phase_diagram import SpecialPoint, TransitionLine
+from famsym.transitions.documents import SYMBOLS, TypesetResult
+from famsym.transitions.phase_diagram import Coordinate, SpecialPoint, TransitionLine
 
 if TYPE_CHECKING:
     import pandas
@@ -36,13 +40,14 @@ DEFAULT_DIGITS = 20
 _ALGEBRAIC = (*STATIC, "lambda", "sigma_slope")  # These can have exact values.
 _LONGEST_POLYNOMIAL = 40  # The minimal polynomial of P_c is printed up to this degree.
 _LONGEST_FORM = 6000  # An exact p_c of more bits than this is too long to print.
+_Notation = Callable[[sp.Expr], str]
 _PLOT_POINTS = 40  # So many are drawn between two transitions.
 _PLOT_DIGITS = 10
 _PLOT_MARGIN = Fraction(1, 10**9)  # A curve starts and stops this far inside its interval, on its own side of p_c.
 
 
 @dataclass(frozen=True, repr=False)
-class Bootstrap(Result):
+class Bootstrap(TypesetResult):
     """The bootstrap-percolation fixed points of a model, and the exponents of its critical dynamics.
 
     `famsym.bootstrap` returns it, and has the formulas.
@@ -194,22 +199,26 @@ class Bootstrap(Result):
             return False
         return self.model.max_degree * last.root.polynomial.height_bits() < _LONGEST_FORM
 
-    def _exact_forms(self) -> dict[str, str]:
+    def _exact_forms(self, written: _Notation) -> dict[str, str]:
         """Fill the column `exact`: with the exact values if they are short, and otherwise with their nature."""
         if self._has_short_forms():
-            return {name: str(value) for name, value in self._exact.items()}
+            return {name: written(value) for name, value in self._exact.items()}
         if not self._last or self.model.poisson:
             return {}
         forms = dict.fromkeys(_ALGEBRAIC, "rational" if self._last.root.is_rational else "algebraic")
         forms |= {"amplitude": "algebraic", "T_c": "-2/log(x_c)", "P_c": "root of B(P) - P*B'(P)"}
         if self._last.root.polynomial.degree() <= _LONGEST_POLYNOMIAL:
-            forms["P_c"] = (
-                f"root of {fixed_points.to_sympy(fmpq_poly(self._last.root.polynomial), blocking.P).as_expr()}"
-            )
+            forms["P_c"] = f"root of {written(self._minimal_polynomial(blocking.P))}"
         return forms
 
-    def _summary(self) -> Table:
-        forms = self._exact_forms()
+    def _minimal_polynomial(self, P: sp.Symbol) -> sp.Expr:
+        """The polynomial whose root is P_c, with a positive constant term."""
+        assert self._last
+        polynomial = fmpq_poly(self._last.root.polynomial)
+        return fixed_points.to_sympy(-polynomial if polynomial[0] < 0 else polynomial, P).as_expr()
+
+    def _summary(self, written: _Notation = printing.parsable) -> Table:
+        forms = self._exact_forms(written)
         rows = [(name, value, forms.get(name)) for name, value in self.decimals.items() if value is not None]
         return Table(("quantity", "value", "exact"), [("transition", self.transition, None), *rows])
 
@@ -224,7 +233,7 @@ class Bootstrap(Result):
 
     def _tables(self) -> list[Table]:
         several = [self._of_transitions(("kind", "p_c", "P_c", *DYNAMIC))] if len(self.transitions) > 1 else []
-        return [*several, self._summary(), *([self._table()] if self.points else [])]
+        return [*several, self._summary(printing.text), *([self._table()] if self.points else [])]
 
     def _text(self) -> str:
         return "\n\n".join(map(str, self._tables()))
@@ -232,10 +241,38 @@ class Bootstrap(Result):
     def _markdown(self) -> str:
         parts = [table.markdown() for table in self._tables()]
         if self._has_short_forms():
-            shown = {"p_c": self.p_c, "P_c": self.P_c, "T_c": self.T_c, r"\phi_\mathrm{plat}": self.plateau}
-            line = r",\quad ".join(f"{name} = {sp.latex(value)}" for name, value in shown.items())
+            shown = [name for name in ("p_c", "P_c", "T_c", "plateau", "lambda") if name in self._exact]
+            line = r",\quad ".join(f"{SYMBOLS[name]} = {printing.latex(self._exact[name])}" for name in shown)
             parts.insert(0, f"$${line}$$")
         return "\n\n".join(parts)
+
+    def _sections(self) -> list[Section]:
+        """One section for each transition, by rising p. As in the table, only the last has exact forms."""
+        transitions = self.transitions or ({"kind": self.transition} | self.decimals,)
+        sections, defined = [], {"kind"}
+        for transition in transitions:
+            exact = self._exact if transition is transitions[-1] and self._has_short_forms() else {}
+            values = {name: digits for name in CRITICAL if (digits := transition[name]) is not None}
+            lines = [documents.value(SYMBOLS[name], exact.get(name), digits) for name, digits in values.items()]
+            note = documents.definitions(values.keys() - defined)
+            sections.append(Section(documents.heading(str(transition["kind"])), note, lines))
+            defined |= values.keys()
+        return sections
+
+    def _paragraphs(self) -> list[str]:
+        if not self.points:
+            return []
+        opening = (
+            r"\subsection*{Fixed points} A neighbour is blocked down with probability $P$ under a down parent, and $D$ "
+            f"under an up parent. The fractions of spins that are blocked down and up are ${SYMBOLS['blocked_down']}$ "
+            f"and ${SYMBOLS['blocked_up']}$."
+        )
+        halves = [
+            [name for name in columns if name in self.points[0]]
+            for columns in (("p", "P", "D", "phase"), ("p", "blocked_down", "blocked_up"))
+        ]
+        tables = (Table(half, [[point[name] for name in half] for point in self.points]) for half in halves)
+        return [opening, *map(documents.longtable, tables)]
 
     def _brief(self) -> str:
         return counted(len(self.transitions), "transition")
@@ -251,6 +288,8 @@ class Bootstrap(Result):
 
     @classmethod
     def _class_for(cls, data: Json) -> type[Result]:
+        if data["model"].get("z") == LETTER:
+            return BootstrapInZ
         return PhaseDiagram if "symbol" in data["model"] else cls
 
     def _require_consistent(self, data: Json) -> None:
@@ -261,7 +300,7 @@ class Bootstrap(Result):
 
 
 @dataclass(frozen=True, repr=False)
-class PhaseDiagram(Result):
+class PhaseDiagram(TypesetResult):
     """The transitions of a mixture, for all values of its symbol strictly between its limits.
 
     Attributes
@@ -315,25 +354,51 @@ class PhaseDiagram(Result):
 
     def _tables(self) -> Iterator[Table]:
         r = str(self.model.symbol)
-        rows = [(line.kind, str(line.start), str(line.stop), self._formula(line)) for line in self.lines]
+        rows = [(line.kind, _in_text(line.start), _in_text(line.stop), self._formula(line)) for line in self.lines]
         low, high = self.model.limits()
         yield Table(("line", f"from {r}", f"to {r}", "exact"), rows or [("none", str(low), str(high), None)])
         if self.points:
-            rows = [(point.kind, str(point.r), str(point.p), str(point.P)) for point in self.points]
+            rows = [(point.kind, *map(_in_text, (point.r, point.p, point.P))) for point in self.points]
             yield Table(("point", r, "p", "P"), rows)
 
     def _formula(self, line: TransitionLine) -> str:
         if line.formula:
-            return f"p_c = {line.formula}"
+            return f"p_c = {printing.text(line.p_c)}"
         if line.parametric:
-            return "{} = {}, p_c = {}, with P = P_c".format(self.model.symbol, *line.parametric)
+            r, p_c = (printing.text(parsed(formula, powers=True)) for formula in line.parametric)
+            return f"{self.model.symbol} = {r}, p_c = {p_c}, with P = P_c"
         return "see the JSON or the CSV for values"
 
     def _text(self) -> str:
         return "\n\n".join(map(str, self._tables()))
 
     def _markdown(self) -> str:
-        return "\n\n".join(table.markdown() for table in self._tables())
+        closed = [("p_c", line.p_c) for line in self.lines if line.formula]
+        formulas = [f"$${typeset.aligned(closed)}$$"] if closed else []
+        return "\n\n".join([*formulas, *(table.markdown() for table in self._tables())])
+
+    def _sections(self) -> list[Section]:
+        r, sections = printing.latex(self.model.symbol), []
+
+        def coordinate(symbol: str, number: Coordinate) -> typeset.Equation:
+            return documents.value(symbol, _exact_form(number), number.decimal)
+
+        for line in self.lines:
+            note = documents.definitions(["p_c"]) if not sections else ""
+            lines = [coordinate(rf"{{{r}}}_{{\mathrm{{min}}}}", line.start)]
+            lines += [coordinate(rf"{{{r}}}_{{\mathrm{{max}}}}", line.stop)]
+            if line.formula:
+                lines.append(("p_c", line.p_c))
+            elif line.parametric:
+                in_P_c = (parsed(one, powers=True).xreplace({blocking.P: sp.Symbol("P_c")}) for one in line.parametric)
+                lines += zip((r, "p_c"), in_P_c, strict=True)
+            else:
+                note += " This line has no short closed form. The JSON and the CSV hold its values."
+            sections.append(Section(f"Line of {line.kind} transitions", note, lines))
+        for point in self.points:
+            lines = [coordinate(r, point.r), coordinate("p_c", point.p), coordinate("P_c", point.P)]
+            sections.append(Section(point.kind.capitalize(), "", lines))
+        return sections or [Section(documents.heading("none"), f"There is none at any value of ${r}$.", [])]
 
     def _brief(self) -> str:
         return counted(len(self.lines), "line")
@@ -341,6 +406,14 @@ class PhaseDiagram(Result):
 
 converter.register_unstructure_hook(Mixture, Mixture.to_dict)
 converter.register_structure_hook(Mixture, lambda tree, _: Mixture.read(*tree["arguments"]))
+
+
+def _exact_form(number: Coordinate) -> sp.Expr | None:
+    return None if number.exact is None else parsed(number.exact, powers=True)
+
+
+def _in_text(number: Coordinate) -> str:
+    return number.decimal if number.exact is None else printing.text(_exact_form(number))
 
 
 def _with_floats(table: Table) -> Table:

@@ -55,8 +55,11 @@ def test_thresholds_against_all_subsets(j, n):
     R = branches("R", n)
     subsets = (s for s in product((0, 1), repeat=n) if sum(s) >= j)
     expected = sp.expand(sum(sp.prod(1 - r if h else r for r, h in zip(R, s, strict=True)) for s in subsets))
-    sigmas = {sp.Symbol(f"sigma_{k}"): sp.symmetric_poly(k, *R) for k in range(1, n + 1)}
-    assert AtLeast(j, *R).doit() == expected == sp.expand(in_symmetric_polynomials(j, n).subs(sigmas))
+    assert AtLeast(j, *R).doit() == expected
+    sigma = sp.Function("sigma")
+    for most_terms in (0, 9):
+        written = in_symmetric_polynomials(sp.S(j), sp.S(n), sigma, most_terms).doit()
+        assert sp.expand(1 - written.replace(sigma, lambda k: sp.symmetric_poly(k, *R))) == expected
     assert sp.expand(AtLeast(j, *R).diff(R[1]).doit()) == expected.diff(R[1])
 
 
@@ -67,7 +70,14 @@ def test_a_large_model_takes_numbers_without_expanding():
 
 @pytest.mark.parametrize(
     "model",
-    [(), (6, 3), (40, 25), ("poisson:4.5", "3:r_1,z-2:0.9-r_1,pinned:0.1"), ("1:1,4:2,12:1", "2:1,6:1")],
+    [
+        (6, 3),
+        (300, 6),
+        ("z", "ceil(z/2)"),
+        ("3:1-ρ,5:ρ", 2),
+        ("poisson:4.5", "3:r_1,z-2:0.9-r_1,pinned:0.1"),
+        ("1:1,4:2,12:1", "2:1,6:1"),
+    ],
 )
 def test_latex_compiles_and_fits_the_page(model, overfull_boxes):
     assert overfull_boxes(famsym.derive(*model).render("latex")) == []
@@ -75,6 +85,7 @@ def test_latex_compiles_and_fits_the_page(model, overfull_boxes):
 
 def test_objects_render_as_mathematics():
     assert r"R_{\mathrm{iter}} &=" in famsym.derive(4, 2)._repr_latex_()
+    assert "$$\n\\begin{aligned}" in famsym.derive(4, 2)._repr_markdown_()
     assert "```math" in famsym.derive(4, 2).render("markdown")
     assert r"p_c = \frac{8}{9}" in famsym.bootstrap(4, 2)._repr_markdown_()
 
@@ -103,6 +114,23 @@ def test_the_free_entropy_of_a_small_tree():
     site = eq.phi_site.subs({**dict(zip(eq.R, (0, 1, R), strict=True)), eq.x: x})
     edge = eq.phi_edge.subs({"R_a": R, "R_b": R})
     assert float(sp.exp(2 * site - edge)) == pytest.approx(float(x + 2))
+
+
+@pytest.mark.parametrize(("rule", "z", "f"), [(2, 4, 2), (3, 3, 3), ("z-1", 4, 3), ("floor(z/3)+1", 4, 2)])
+def test_a_number_for_the_letter_z_gives_that_model(rule, z, f):
+    general, concrete = famsym.derive("z", rule), famsym.derive(z, f)
+    for name in ("R_iter", "R_site", "P_equation", "D_equation", "blocked_down", "blocked_up"):
+        found, expected = (getattr(side, "rhs", side) for side in (getattr(general, name), getattr(concrete, name)))
+        assert sp.cancel(found.subs(general.z, z).doit() - expected) == 0, name
+
+
+def test_a_rule_on_poisson_degrees_is_a_sum_that_says_where_it_ends():
+    with pytest.warns(UserWarning, match="leave out z > 19"):
+        eq = famsym.derive("poisson:1", "ceil(z/2)")
+    found = fixed_points.solve(famsym.Model("poisson:1", "ceil(z/2)"), Fraction(9, 10), False, 30)
+    at = {eq.p: sp.Rational(9, 10), eq.P: sp.Float(found["P"], 30)}
+    for name, formula in (("P", eq.P_equation.rhs), ("blocked_down", eq.blocked_down)):
+        assert abs(formula.xreplace(at).evalf(30) - sp.Float(found[name], 30)) < 1e-17
 
 
 @pytest.mark.parametrize("z", ["0:1,1:2,3:3,6:4", "poisson:2.5"])

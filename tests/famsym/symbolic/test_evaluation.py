@@ -21,6 +21,8 @@ MODELS = {
     (): ALL,
     (4, "2:1-r,pinned:r"): ["R_iter", "eta", "P_equation"],
     ("poisson:3", "z-2"): ["blocked_down"],
+    ("z", 2): ["P_equation", "blocked_up"],
+    ("z", "ceil(z/2)"): ["R_iter", "eta", "P_equation"],
     (30, 15): ["R_iter"],
     (40, 2): ["R_site"],
 }
