@@ -1,5 +1,6 @@
 """famsym beside hand-written C, networkx and igraph. Each ratio has its baseline from the same run."""
 
+import resource
 import time
 import warnings
 from functools import partial
@@ -77,12 +78,19 @@ def latency() -> Table:
 
 
 def generation() -> Table:
-    """Seconds for the whole command, which imports SymPy."""
+    """CPU seconds for the whole command, which imports SymPy. The better of two runs counts."""
+
+    def seconds(arguments: str) -> float:
+        before = resource.getrusage(resource.RUSAGE_CHILDREN)
+        famsym(arguments)
+        after = resource.getrusage(resource.RUSAGE_CHILDREN)
+        return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+
     languages = ("numba", "c", "fortran", "julia")
     rows = []
-    for model in ("4 2", "10 4", "20 10", "40 20", "10:1,20:1,40:1 2:1,z-3:1", "poisson:20 ceil(z/2)"):
-        commands = [partial(famsym, f"generate {model} --language {language}") for language in languages]
-        rows.append((model, *(f"{best_time(command):.2f}" for command in commands)))
+    for model in ("4 2", "20 10", "40 20", "10:1,20:1,40:1 2:1,z-3:1", "poisson:20 ceil(z/2)"):
+        commands = [f"generate {model} --language {language}" for language in languages]
+        rows.append((model, *(f"{min(seconds(command), seconds(command)):.1f}" for command in commands)))
     return Table(("famsym generate", *languages), rows)
 
 

@@ -6,6 +6,7 @@ import unicodedata
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import TypeAlias
 
 import sympy as sp
 
@@ -18,7 +19,7 @@ TEXT_WIDTH = 110
 _INDENT = " " * 6
 _INDENT = " " * 6
 _DIGITS_IN_A_ROW = 60
-Side = sp.Expr | str
+Side: TypeAlias = sp.Expr | str
 Equation = tuple[Side, ...]
 """Two or more sides that are equal. A string is LaTeX. One that starts with a relation brings its own sign."""
 

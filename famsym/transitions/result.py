@@ -358,7 +358,7 @@ class PhaseDiagram(TypesetResult):
         low, high = self.model.limits()
         yield Table(("line", f"from {r}", f"to {r}", "exact"), rows or [("none", str(low), str(high), None)])
         if self.points:
-            rows = [(point.kind, *map(_in_text, (point.r, point.p, point.P))) for point in self.points]
+            rows = [(point.kind, _in_text(point.r), _in_text(point.p), _in_text(point.P)) for point in self.points]
             yield Table(("point", r, "p", "P"), rows)
 
     def _formula(self, line: TransitionLine) -> str:
@@ -378,7 +378,8 @@ class PhaseDiagram(TypesetResult):
         return "\n\n".join([*formulas, *(table.markdown() for table in self._tables())])
 
     def _sections(self) -> list[Section]:
-        r, sections = printing.latex(self.model.symbol), []
+        r = printing.latex(self.model.symbol)
+        sections: list[Section] = []
 
         def coordinate(symbol: str, number: Coordinate) -> typeset.Equation:
             return documents.value(symbol, _exact_form(number), number.decimal)
