@@ -6,8 +6,8 @@ from fractions import Fraction
 import mpmath
 import numpy as np
 import pytest
-from numpy.polynomial.polynomial import polyval
 import sympy as sp
+from numpy.polynomial.polynomial import polyval
 
 import famsym
 
