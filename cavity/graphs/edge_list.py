@@ -104,7 +104,7 @@ def _delimited(path: PathLike, text: str, stated: Stated) -> Listing:
     if not all(first) or not all(second):
         row = min(column.index("") for column in (first, second) if "" in column)
         line = block.rows.numbers[row]
-        remedy = "start any other line with #" + (f", or give --skip {line}" if row == 0 else "")
+        remedy = "start any other line with #" + (f", or give --skip {line}" if row == 0 and not headings else "")
         raise refusal(path, line, f"an edge needs two labels; {remedy}")
     listing = _sorted(path, Listing(*indexed(chain.from_iterable(zip(first, second, strict=True))), block.rows.numbers))
 

@@ -33,7 +33,7 @@ Columns: TypeAlias = str | Sequence[str | int] | None
 _MOST_TITLES = 20  # lines; it bounds the work, and a longer preamble needs --skip
 _SAMPLE = 50  # rows that stand for the whole file in a guess
 
-_NUMBER_INSIDE = re.compile(r"\d[./]\d|^[-+]?\d++(?!/)")  # but not the units 1/K, s^-1 or [1]
+_NUMBER_INSIDE = re.compile(r"\d[./]\d|(?<!\S)[-+]?\d++(?!/)")  # but not the units 1/K, s^-1 or [1]
 _REMARK = re.compile(r"^\w++:\s|(?<=\s)(?:\([^()]*+\)|\[[^\[\]]*+\])(?!\S)")  # `columns: p s (entropy)`
 _LINKING_WORDS = {"vs", "vs.", "versus", "against", "and", "of", "in", "at", "for", "is"}
 
@@ -176,8 +176,14 @@ def read_block(
     margin = min((_leading_empty(row) for row in cut_sample if len(row) > 1), default=0)
 
     top_of_file = _Top(lines, vocabulary, stated, separator, margin)
-    start, header, warnings = top_of_file.first_row(path, header)
+    start, header, like_rows = top_of_file.first_row(path, header)
     header = header or top_of_file.header_above(start)
+    warnings = []
+    # Above a header, one such line is a title that happens to have as many words as a row.
+    if len(like_rows) > (header is not None and all(number < header.number for number in like_rows)):
+        doubt = f"line {like_rows[0]} was skipped, but looks like {vocabulary.row}"
+        remedy = f"if it is a title, give {stated.prefix}skip {like_rows[-1]}"
+        warnings.append(f"{doubt}; {remedy}, and if not, correct or remove line {lines.numbers[start - 1]}")
     skipped, numbers, texts = [lines[k] for k in range(start)], lines.numbers[start:], lines.texts[start:]
     if header and header.text in texts:  # files that were joined end to end
         skipped += [Line(number, text) for number, text in zip(numbers, texts, strict=True) if text == header.text]
@@ -255,10 +261,9 @@ def _leading_empty(cells: list[str]) -> int:
 
 
 class _Kind(Enum):
-    """What a line at the top of a file is. The last two are titles if a header follows them."""
+    """What a line at the top of a file is. The last two are titles if a title or a header follows them."""
 
     HEADER = auto()
-    UNKNOWN_HEADER = auto()
     TITLE = auto()
     ROW = auto()
     LIKE_A_ROW = auto()
@@ -286,32 +291,26 @@ class _Top:
         """The cells of a line that may be a header, and so may have a separator of its own."""
         return self.cut(text) if _is_cut_by(self.separator, text) else _headings(text, self.separator)
 
-    def first_row(self, path: PathLike, header: Line | None) -> tuple[int, Line | None, list[str]]:
-        """The index of the first row, the line with known names above it if there is one, and warnings."""
-        start, pending = bisect_right(self.lines.numbers, header.number) if header else 0, None
-        top = range(start, min(len(self.lines), start + _MOST_TITLES))
+    def first_row(self, path: PathLike, header: Line | None) -> tuple[int, Line | None, list[int]]:
+        """The index of the first row, the line with known names above it, and the titles that look like rows."""
+        start = bisect_right(self.lines.numbers, header.number) if header else 0
+        top, kinds = range(start, min(len(self.lines), start + _MOST_TITLES)), {}
         numeric = next((k for k in top if self.vocabulary.is_numeric(self.lines.texts[k])), 0)
-        like_rows = []
         for k in top:
-            kind = self._kind(k, below=max(k + 1, numeric), has_header=header is not None)
-            if kind is _Kind.ROW:
+            kinds[k] = self._kind(k, below=max(k + 1, numeric), has_header=header is not None)
+            if kinds[k] is _Kind.ROW:
                 break
-            if kind in (_Kind.HEADER, _Kind.UNKNOWN_HEADER) or (kind is _Kind.TITLE and not pending):
-                start, pending, header = k + 1, None, self.lines[k] if kind is _Kind.HEADER else header
-            like_rows += [k] if kind is _Kind.LIKE_A_ROW else []
-            pending = pending or (kind if kind in (_Kind.LIKE_A_ROW, _Kind.UNCLEAR) else None)
-        if not pending and start == top.stop < len(self.lines):
+            if kinds[k] in (_Kind.HEADER, _Kind.TITLE):
+                start, header = k + 1, self.lines[k] if kinds[k] is _Kind.HEADER else header
+        if start == top.stop < len(self.lines):
             cause = f"none of {_MOST_TITLES} lines is {self.vocabulary.row}; give {self.stated.prefix}skip N"
             raise refusal(path, self.lines.numbers[start - 1], cause)
-        if pending is _Kind.UNCLEAR and self.stated.skip is None:
+        if kinds.get(start) is _Kind.UNCLEAR and self.stated.skip is None:
             number = self.lines.numbers[start]
             question = f"this could be a header or {self.vocabulary.row}"
             raise refusal(path, number, f"{question}; {self.stated.title_or_row(number)}")
-        # One such line is a title of as many words as a row has. Several are more likely rows.
-        if len(dropped := [self.lines.numbers[k] for k in like_rows if k < start]) > 1:
-            remedy = f"move the header above them, or give {self.stated.prefix}skip {dropped[-1]} if they are titles"
-            return start, header, [f"lines {dropped[0]} to {dropped[-1]} were skipped, but look like rows; {remedy}"]
-        return start, header, []
+        like_rows = [k for k in kinds if k < start and kinds[k] in (_Kind.LIKE_A_ROW, _Kind.UNCLEAR)]
+        return start, header, [self.lines.numbers[k] for k in like_rows]
 
     def header_above(self, start: int) -> Line | None:
         """A comment with known names, as `numpy.savetxt` writes it, or else the last title as wide as the rows."""
@@ -342,18 +341,15 @@ class _Top:
             are_units = misplaced and not any(is_value(cell) or _NUMBER_INSIDE.search(cell) for cell in cells)
             return _Kind.TITLE if are_units and not self._recurs(cells, index, below) else _Kind.ROW
         if _is_numbered_by_pandas(cells, [self.cut(row) for row in self.lines.texts[index + 1 : index + 3]]):
-            return _Kind.UNKNOWN_HEADER
+            return _Kind.TITLE
         if all(is_value(cell) for cell in cells[:2] if cell):
             return _Kind.ROW
         if self._recurs(cells, index, below):
             return _Kind.ROW if is_as_wide or not misplaced else _Kind.UNCLEAR
-        if not cells[0] and rows and rows[-1][:1] != [""]:  # pandas gives its index no heading.
-            return _Kind.UNKNOWN_HEADER
-        if not misplaced:
-            return _Kind.LIKE_A_ROW if len(self.cut(text)) > 1 or not rows else _Kind.TITLE
-        if is_as_wide:
-            return _Kind.UNCLEAR if any(map(is_value, cells[:2])) else _Kind.UNKNOWN_HEADER
-        return _Kind.TITLE
+        lacks_a_first_cell = not cells[0] and rows and rows[-1][:1] != [""]  # pandas gives its index no heading.
+        if rows and (misplaced or lacks_a_first_cell or len(self.cut(text)) < 2):
+            return _Kind.UNCLEAR if is_as_wide and cells[0] and any(map(is_value, cells[:2])) else _Kind.TITLE
+        return _Kind.LIKE_A_ROW
 
     def _kind_by_names(
         self, index: int, below: int, rows: list[list[str]], heads_values: bool, has_header: bool

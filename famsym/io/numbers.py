@@ -8,6 +8,7 @@ import re
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from fractions import Fraction
+from functools import lru_cache
 
 CELL_ERROR = r"#(?:N/A|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!)"
 """What a spreadsheet writes where a formula fails."""
@@ -92,6 +93,7 @@ def parse_number(text: str) -> Number | None:
     return None if bar is None else replace(number, error=bar.value)
 
 
+@lru_cache(maxsize=4096)  # A guess asks about the same cells many times.
 def is_number(text: str) -> bool:
     """Whether `text` spells a number, or stands for a missing one."""
     return parse_number(text) is not None

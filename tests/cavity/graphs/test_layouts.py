@@ -117,6 +117,7 @@ def test_files_that_need_no_option(saved, content, expected):
         ("0,1,2\n1,2,0.5\n2,3,0.5\n", "--skip 1", pairs("1-2 2-3")),
         ("3 9\n1 2\n2 3\n", "--skip 1", pairs("1-2 2-3")),
         ("id,name\nx,ann\nsource,target\nx1,x2\n", "--skip 2", pairs("x1-x2")),
+        ("Animal network\nas of the second day\nann bob\nbob cat\n", "--skip 1", pairs("ann-bob bob-cat")),
         ("a pp b\nb pd c\nc pp a\n", "--columns 1,3", ring(*"abc")),
         ("1 ann bob\n1 bob cat\n", "--columns 2,3", pairs("ann-bob bob-cat")),
         ("1 5\n0 2\n1 3\n2 4\n3 5\n4 0\n", "--columns 1,2", ring(1, 3, 5) | ring(0, 2, 4)),

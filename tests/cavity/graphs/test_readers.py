@@ -254,6 +254,7 @@ def test_edge_lists_that_are_refused(saved, content, cause):
         ("# spin node\ndown 1\nup 2\n+ 3\n", [-1, 1, 1]),
         ("Spins of run 1\n1.0 -1,0\n2.0 1,0\n3.0 1,0\n", [-1, 1, 1]),
         ("1\n-1\n1\n", "line 1: expected a label and"),
+        ("node,spin\nx,about 1\ny,1\nz,1\n", "line 2: expected a label and"),
         ("1 1\n2 0\n3 1\n", "line 2: expected a label and"),
         ("1 1\n2 1\n4 1\n", "line 3: the graph has no node '4'"),
         ("0 1\n1 1\n2 1\n3 1\n", "line 1: the graph has no node '0'"),
