@@ -13,9 +13,11 @@ from enumeration.convergence import warnings_at
 from enumeration.power_series import Series, log_p
 from enumeration.request import SECONDS_WORTH_PROCESSES, SeriesCost, SeriesRequest, checked_request, require_time
 from enumeration.result import Expansion, ExpansionInZ
+from famsym import units
 from famsym.distributions import ModelArgument
 from famsym.errors import InputError, require_choice
 from famsym.io import PathLike
+from famsym.model import Model
 from famsym.results.result import Provenance
 from famsym.results.serialization import Json
 from famsym.running.progress import progress
@@ -86,8 +88,9 @@ def series(
         the flip rule alone, and also gives their densities.
     responses : bool
         Also expand chi_sg, c_v and edge_correlation. The clusters always do.
-    delta : float or list of float, optional
+    delta : number, str or iterable, optional
         Values of δ at which to find the best order to stop at, and to sum each series. They make the result's `sums`.
+        Lists, ranges and `"pc-1e-2"` work as in `cavity.solve`.
     jobs : int, optional
         The number of cores to use. The result does not depend on it.
     executor : concurrent.futures.Executor, optional
@@ -112,9 +115,10 @@ def series(
     -2*z*(z - 2)*(z - 1)/3
     """
     family = any_degree.family(f) if any_degree.is_letter(z) else None
-    deltas = checked_deltas(delta)
-    if family and deltas:
+    if family and delta is not None:
         raise InputError(any_degree.NO_VALUE_IN_Z)
+    points = [] if delta is None else units.temperatures(Model(z, f), None, None, None, delta=delta)
+    deltas = checked_deltas([1 - point.p for point in points])
     responses = bool(responses) and method == "merged"
     if family:
         requests = any_degree.requests(family, order, responses)

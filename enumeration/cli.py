@@ -33,7 +33,7 @@ _order = group(
         help="The cavity recursion on merged branches, or a list of all clusters.",
     ),
     click.option("--responses", is_flag=True, help="Also expand chi_sg, c_v and the edge correlation."),
-    click.option("--delta", help="Find the best order to stop at, and sum the series, at these values: 0.01,0.02."),
+    click.option("--delta", help="Find the best order to stop at, and sum the series, at a list or range of these."),
 )
 @options.output(".tex")
 @options.plot

@@ -90,3 +90,8 @@ def test_the_plot_says_so_if_the_solver_refuses(monkeypatch):
         assert enumeration.series(4, 2, 3).plot(ax=axes) is axes
     with pytest.raises(InputError, match="no terms"):
         enumeration.series(4, 2, 2).plot(ax=axes)
+
+
+def test_delta_takes_ranges_and_points_near_the_transition(cli):
+    found = cli("series 4 2 --order 3 --delta 1e-3:1e-1:3:log,pc-1/90 --json").json()
+    assert found["provenance"]["parameters"]["delta"] == [0.001, 0.01, 0.1, 0.1]
