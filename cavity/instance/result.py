@@ -1,5 +1,6 @@
 """`Instance`: the state of one initial condition on one graph, and its printed and saved forms."""
 
+import json
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 
@@ -139,11 +140,29 @@ class Instance(Result):
 
     def to_dict(self) -> Json:
         """Return the result as JSON data, with a record for each site and for each edge between free spins."""
+        tree = self._tree()
+        for edge in tree["edges"]:  # Each list replaces a tuple, so the garbage collector sees no growth, and rests.
+            edge["ends"], edge["R"] = [*edge["ends"]], [*edge["R"]]
+        return tree
+
+    def to_json(self) -> str:
+        """Return the text that `--json` prints, and that `famsym.load` opens."""
+        return json.dumps(self._tree(), allow_nan=False) + "\n"
+
+    def _tree(self) -> Json:
+        """The JSON data, with tuples for the pairs of an edge.
+
+        The garbage collector ignores tuples of plain values. With lists, it would take more time than all the rest.
+        """
         labels = list(map(str, self.labels))
-        # Every small list is work for the garbage collector, so none is made that the result does not keep.
-        by_edge = zip(*self.edges.T.tolist(), self.correlations.tolist(), self.R.tolist(), strict=True)
-        edges = [{"ends": [labels[i], labels[j]], "correlation": c, "R": R} for i, j, c, R in by_edge]
-        by_site = zip(labels, self.spins.tolist(), self.states.tolist(), self.magnetizations.tolist(), strict=True)
+        named_ends = np.array(labels, object)[self.edges]
+        ends, R = (list(zip(*pairs.T.tolist(), strict=True)) for pairs in (named_ends, self.R))
+        by_edge = zip(ends, self.correlations.tolist(), R, strict=True)
+        edges = [{"ends": pair, "correlation": c, "R": messages} for pair, c, messages in by_edge]
+        states = np.empty(len(labels), object)  # All sites in a state share one string.
+        for state in STATES:
+            states[self.states == state] = state
+        by_site = zip(labels, self.spins.tolist(), states.tolist(), self.magnetizations.tolist(), strict=True)
         sites = [{"label": label, "spin": s, "state": state, "magnetization": m} for label, s, state, m in by_site]
         if self.f is not None:
             for site, f in zip(sites, self.f.tolist(), strict=True):
@@ -152,7 +171,7 @@ class Instance(Result):
         return super().to_dict() | {"sites": sites, "edges": edges, "samples": self.samples.tolist()}
 
     def _to_layout(self, tree: Json) -> Json:
-        """The arrays are left to `to_dict`, since the file has a record for each site and for each edge."""
+        """The arrays are left to `_tree`, since the file has a record for each site and for each edge."""
         kept = ("model", "provenance", "warnings", "reading", "converged", "entropy", "details")
         return {key: tree[key] for key in kept} | {"summary": self._summary()}
 
