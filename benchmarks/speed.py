@@ -1,10 +1,12 @@
 """famsym beside hand-written C, networkx and igraph. Each ratio has its baseline from the same run."""
 
+import itertools
 import resource
 import time
 import warnings
+from collections.abc import Callable, Iterator
 from functools import partial
-from typing import Any
+from typing import NamedTuple
 
 import igraph
 import networkx
@@ -13,10 +15,23 @@ import numpy as np
 import cavity
 from benchmarks.measure import baseline, best_time, famsym, in_turn
 from cavity.graphs.free import is_free
+from cavity.graphs.graph import Graph
+from cavity.montecarlo.event_driven import EventDriven
+from cavity.montecarlo.initial_state import InitialState
+from cavity.montecarlo.multispin import MultiSpin
+from cavity.montecarlo.sample import run_to
 from famsym.results.table import Table
+from famsym.running.rng import generator
 
 _VALIDATED = ("4 2", "7 2", "4 2:0.7,3:0.3", "4 2:0.9,pinned:0.1", "poisson:4 2")
 _COLUMNS = ("work", "famsym", "baseline", "ratio")
+_BALL_SITES, _BALL_SAMPLES = 100_000, 2
+_BALLS = ((2, False), (4, False), (7, False), (2, True), (4, True), (6, True))
+"""The radius, and whether the ball is taken among the free spins only."""
+_DECORRELATED = 0.01
+"""The distance of φ and q from their limits. It is several times the noise in the mean of q over the samples."""
+_HOPELESS = 10
+"""A dynamics is given up once it takes so many times as long as Metropolis. Its gain is then printed as 0."""
 
 
 def _rates(work: str, ours: float, theirs: float) -> tuple[str, ...]:
@@ -112,27 +127,96 @@ def scale() -> Table:
 
 
 def accelerated() -> Table:
-    """What ball moves gain: the cost of bringing φ(t) within 0.01 of the blocked fraction. (4,2), p = 0.9, N = 2e4."""
-    graph, rows = cavity.random_regular_graph(4, 20_000), []
+    """The CPU time of event-driven Metropolis over that of other dynamics, to the same decorrelation, for (4,2).
+
+    All start from the same spins on the same graph, and their set-up counts. They run until the persistence φ, or the
+    overlap q with the initial condition, is within 0.01 of its limit. A cell has the gain for φ, and then that for q.
+    Both are needed, since a ball move takes the persistence of a free spin even if it is not redrawn.
+    """
     warnings.simplefilter("ignore")
+    graph = cavity.random_regular_graph(4, _BALL_SITES)
+    dynamics = {"Metropolis, event-driven": (partial(_metropolis, EventDriven), 1.0)}
+    dynamics["Metropolis, each of 16 replicas"] = partial(_metropolis, MultiSpin), 1.0
+    for radius, free_only in _BALLS:
+        name = f"L = {radius}" + (", free only" if free_only else "")
+        dynamics[name] = partial(_ball_moves, radius, free_only), 0.1 / 3**radius
+    columns = {}
+    for p in (8 / 9, 0.893, 0.9, 0.95, 0.8):
+        starts = list(itertools.islice(_initial_conditions(graph, p), _BALL_SAMPLES))
+        seconds = _seconds_to_decorrelate(list(dynamics.values()), starts)
+        cells = [f"{for_phi:.2g}, {for_q:.2g}" for for_phi, for_q in seconds[0] / seconds]
+        columns[f"p = {p:.4g}"] = ["{:.2g} s, {:.2g} s".format(*seconds[0]), *cells[1:]]
+    return Table(("dynamics", *columns), list(zip(dynamics, *columns.values(), strict=True)))
 
-    def crossing(times: Any, persistence: Any, blocked: float) -> float:
-        return float(np.exp(np.interp(-blocked - 0.01, -np.array(persistence[1:]), np.log(times[1:]))))
 
-    plain = partial(cavity.simulate, 4, 2, 0.9, graph=graph, samples=4, jobs=1)
-    point = plain(time=20_000).points[0]
-    curve = point.curves["persistence"]
-    sweeps = crossing(curve.grid, list(map(float, curve.estimates)), point["blocked_down"].value)
-    seconds = best_time(partial(plain, time=sweeps)) / 4
-    rows.append(("Metropolis", f"{sweeps:.3g}", "1", f"{seconds:.2g}", "1"))
-    for radius, longest in ((1, 100), (2, 12), (3, 3), (4, 1)):
-        moves, needed = partial(cavity.accelerated_dynamics, graph, 2, 0.9, radius=radius), []
-        for seed in range(4):
-            times = [0, *np.geomspace(longest / 30, longest, 9)]
-            persistence = [1, *(moves(time=time, seed=seed).persistence[-1] for time in times[1:])]
-            blocked = np.mean(cavity.solve_instance(graph, 2, 0.9, seed=seed).states == "blocked_down")
-            needed.append(crossing(times, persistence, float(blocked)))
-        fewer = float(np.mean(needed))
-        cost = best_time(partial(moves, time=fewer), 2)
-        rows.append((f"L = {radius}", f"{fewer:.3g}", f"{sweeps / fewer:.0f}", f"{cost:.2g}", f"{seconds / cost:.2g}"))
-    return Table(("dynamics", "sweeps", "gain in sweeps", "CPU seconds", "gain in CPU time"), rows)
+class _Start(NamedTuple):
+    """An initial condition, with the limits that φ(t) and q(t) reach from it."""
+
+    graph: Graph
+    p: float
+    spins: np.ndarray
+    seed: int
+    limits: tuple[float, float]
+
+
+_Dynamics = Callable[[_Start, float], tuple[float, float, int]]
+"""It runs for so many sweeps, and returns φ, q, and the number of replicas that shared the CPU time."""
+
+
+def _initial_conditions(graph: Graph, p: float) -> Iterator[_Start]:
+    """From p_c on, draws without blocked spins are left out. At p_c, that is about half of them on a finite graph."""
+    for seed in itertools.count():
+        state = cavity.solve_instance(graph, 2, p, seed=seed)
+        limits = float(np.mean(state.states == "blocked_down")), float(np.mean(state.spins * state.magnetizations))
+        if limits[0] or p < 8 / 9:
+            yield _Start(graph, p, state.spins, seed, limits)
+
+
+def _metropolis(engine: type[EventDriven | MultiSpin], start: _Start, sweeps: float) -> tuple[float, float, int]:
+    """Run an engine of `simulate`, without any measurement on the way. φ and q are of its first replica."""
+    initial = InitialState.of(start.graph, 2, start.spins > 0, (1 - start.p) / start.p)
+    group = engine.start(initial, generator(start.seed))
+    run_to(group, initial, sweeps)
+    persistent, changed = initial.blocked_down + group.persistent_counts()[0], np.sum(group.up_bits() & 1 != initial.up)
+    return persistent / initial.sites, 1 - 2 * changed / initial.sites, engine.replicas
+
+
+def _ball_moves(radius: int, free_only: bool, start: _Start, sweeps: float) -> tuple[float, float, int]:
+    graph, p, spins, seed, _ = start
+    history = cavity.accelerated_dynamics(
+        graph, 2, p, radius=radius, time=sweeps, free_only=free_only, spins=spins, seed=seed
+    )
+    return history.persistence[-1], history.q[-1], 1
+
+
+def _seconds_to_decorrelate(dynamics: list[tuple[_Dynamics, float]], starts: list[_Start]) -> np.ndarray:
+    """The CPU seconds of each dynamics until the means of φ and of q are _DECORRELATED, given its shortest run.
+
+    The runs double in length. The dynamics take turns, so that a drift of the machine favours none.
+    """
+    for run, shortest in dynamics:
+        run(starts[0], shortest)  # Compiling does not count.
+    curves: list[list[np.ndarray]] = [[] for _ in dynamics]
+    while unfinished := [k for k, curve in enumerate(curves) if not curve or max(curve[-1][1:]) > _DECORRELATED]:
+        seconds, k = min((curves[k][-1][0] if curves[k] else 0, k) for k in unfinished)
+        if 0 not in unfinished and seconds > _HOPELESS * curves[0][-1][0]:
+            break
+        run, shortest = dynamics[k]
+        curves[k].append(np.mean([_timed(run, start, shortest * 2 ** len(curves[k])) for start in starts], axis=0))
+    return np.array([[_crossing(*np.transpose(curve)[[0, column]]) for column in (1, 2)] for curve in curves])
+
+
+def _timed(run: _Dynamics, start: _Start, sweeps: float) -> tuple[float, float, float]:
+    """The CPU seconds for each replica, and the distances of φ and of q from their limits."""
+    before = time.process_time()
+    persistence, q, replicas = run(start, sweeps)
+    return (time.process_time() - before) / replicas, persistence - start.limits[0], q - start.limits[1]
+
+
+def _crossing(seconds: np.ndarray, distances: np.ndarray) -> float:
+    """Interpolate the seconds at which the distance first falls to _DECORRELATED."""
+    if distances.min() > _DECORRELATED:
+        return np.inf
+    after = int(np.argmax(distances <= _DECORRELATED))
+    around = [after, max(after - 1, 0)]
+    return float(np.exp(np.interp(_DECORRELATED, distances[around], np.log(seconds[around]))))

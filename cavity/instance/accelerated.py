@@ -1,36 +1,44 @@
 """The accelerated dynamics of the paper (Sec. II B): a block heat bath on the ball around a random site.
 
 A move re-equilibrates the ball with all other spins frozen. This is the limit of infinitely many Metropolis moves
-inside the ball, so every spin that is free in it has flipped, and loses its persistence. A cluster with loops is drawn
-by rejection. If no attempt is accepted it stays as it is. The probability of that does not depend on its configuration,
-so the move still keeps the Boltzmann measure.
+inside the ball, so every spin that is free in it has flipped, and loses its persistence. The move is in `ball_move`.
+
+The blocked spins are the same in all configurations of a state. So the ball may also be taken in the subgraph of the
+free spins. That spares the work on blocked spins, and on the small pieces that they cut off near the surface of a ball.
 """
 
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import cast
 
 import numpy as np
 
-from cavity.graphs.free import FROZEN, free_within, reverse_slots
+from cavity.graphs.free import free_part
 from cavity.graphs.graph import GraphLike
 from cavity.graphs.node_values import PerNode
-from cavity.instance.conditional_messages import new_workspace
+from cavity.instance.ball_move import (
+    BallSearch,
+    ball_around,
+    ball_moves,
+    empty_tree,
+    free_spins,
+    search_among_all,
+    search_among_free,
+)
 from cavity.instance.problem import DYNAMICS_STREAM, checked_problem, require_table
-from cavity.instance.sampling import draw_exactly
 from cavity.times import require_time, time_grid
 from famsym import units
 from famsym.errors import InputError, ResultWarning, require_int
 from famsym.io import PathLike
 from famsym.io.layout import Columns
-from famsym.running.jit import kernel
 from famsym.running.progress import progress
-from famsym.running.rng import below, bits, generator, new_key
+from famsym.running.rng import generator, new_key
 
 MAX_VISITS = 10**12
 """The limit on time × sites × the sites in a ball. A longer run would take days."""
-_TRIES = 16
-"""The attempts of rejection sampling for a cluster with loops. Any number keeps the measure, so a few will do."""
+_MOST_STAYED = 0.1
+"""The fraction of free spins that rejection may leave as they were without a warning. It slows q(t) about as much."""
 _VISITS_AT_A_TIME = 1_000_000
 """The sites visited in one compiled call. That takes a second at most, after which Ctrl-C is noticed."""
 _CENTRES_SAMPLED = 8
@@ -51,7 +59,7 @@ class History:
     spins : ndarray
         The ±1 at the end.
     warnings : tuple of str
-        What was ignored in the graph.
+        What was ignored in the graph, and whether loops kept many spins from being redrawn.
     """
 
     times: np.ndarray
@@ -62,71 +70,14 @@ class History:
     warnings: tuple[str, ...] = ()
 
 
-class _BallDynamics(NamedTuple):
-    """The graph, its spins, and the work arrays of a move, each with an entry for every site."""
-
-    offsets: np.ndarray
-    neighbours: np.ndarray
-    f: np.ndarray
-    up: np.ndarray
-    has_flipped: np.ndarray
-    ball: np.ndarray
-    is_inside: np.ndarray
-    marks: np.ndarray
-
-
-@kernel
-def _fill_ball(system: _BallDynamics, centre: int, radius: int) -> tuple[int, bool]:
-    """List the ball in `system.ball`. Return its size, and whether any spin in it is facilitated now."""
-    offsets, neighbours, f, up = system.offsets, system.neighbours, system.f, system.up
-    ball, is_inside = system.ball, system.is_inside
-    ball[0], is_inside[centre] = centre, True
-    size, done, is_mobile = 1, 0, False
-    for distance in range(radius + 1):
-        if done == size:  # nothing lies further out
-            break
-        shell = range(done, size)
-        done = size
-        for k in shell:
-            i, facilitating = ball[k], 0
-            for slot in range(offsets[i], offsets[i + 1]):
-                j = neighbours[slot]
-                facilitating += up[j]
-                if distance < radius and not is_inside[j]:
-                    ball[size], is_inside[j] = j, True
-                    size += 1
-            is_mobile |= facilitating >= f[i]
-    for k in range(size):
-        is_inside[ball[k]] = False
-    return size, is_mobile
-
-
-@kernel
-def _ball_moves(system: _BallDynamics, x: float, radius: int, key: np.uint64, first: int, stop: int) -> None:
-    """Make the moves with the numbers from `first` up to `stop`. Each takes its random bits from its number."""
-    up, has_flipped = system.up, system.has_flipped
-    for step in range(first, stop):
-        move_key = bits(key, step)
-        size, is_mobile = _fill_ball(system, np.int64(below(bits(move_key, 0), len(up))), radius)
-        if not is_mobile:
-            continue
-        part = free_within(system.offsets, system.neighbours, system.f, up, system.ball[:size], system.marks)
-        reverse, work = reverse_slots(part.offsets, part.neighbours), new_workspace(part)
-        for cluster in range(len(part.starts) - 1):
-            accepted = draw_exactly(part, reverse, cluster, x, np.int64(_TRIES), bits(move_key, 1), work)
-            for i in range(part.starts[cluster], part.starts[cluster + 1]):
-                has_flipped[part.sites[i]] = True
-                if accepted:
-                    up[part.sites[i]] = work.up[i]
-
-
 def accelerated_dynamics(
     graph: "GraphLike | PathLike",
     f: int | PerNode,
     p: units.Values = None,
     *,
     radius: int,
-    time: float,
+    time: float | Sequence[float] | np.ndarray,
+    free_only: bool = False,
     temperature: units.Values = None,
     x: units.Values = None,
     beta: units.Values = None,
@@ -153,8 +104,12 @@ def accelerated_dynamics(
         Give one of them: the probability p of a down spin, T, x = exp(−2/T), β = 1/T, or δ = 1 − p.
     radius : int
         The radius of the ball, in edges. Radius 0 is the heat-bath dynamics of single spins.
-    time : float
-        The length of the run, in sweeps of N ball moves.
+    time : float or sequence of float
+        The length of the run, in sweeps of N ball moves. It is measured at some whole sweeps and at its end. Large
+        balls need far less than a sweep; for a curve, give the increasing times of the measurements instead.
+    free_only : bool
+        Take the ball in the subgraph of the free spins, so that it ends at blocked spins. A move on a blocked site
+        does nothing. In the glass this decorrelates faster per CPU second than the paper's ball, which is the default.
     spins : array, dict or path, optional
         The initial ±1, as in `solve_instance`. By default they are drawn at p.
     seed : int
@@ -197,45 +152,61 @@ def accelerated_dynamics(
     )
     graph, initial, sites = problem.graph, problem.up, len(problem.graph)
     radius = min(require_int("the radius", radius, 0), sites)
-    require_time(time, sites)
-    require_table(graph.degrees, np.minimum(problem.f, graph.degrees))
-    system = _BallDynamics(
-        graph.offsets,
-        graph.neighbours,
-        problem.f,
-        up=initial.copy(),
-        has_flipped=np.zeros(sites, bool),
-        ball=np.empty(sites, np.int32),
-        is_inside=np.zeros(sites, bool),
-        marks=np.full(sites, FROZEN, np.int32),
-    )
-    ball = _typical_ball(system, radius)
-    if time * sites * ball > MAX_VISITS:
+    times = _measurement_times(time, sites)
+    duration = float(times[-1])
+    part = free_part(graph, problem.f, initial)
+    require_table(np.diff(part.offsets), part.need)
+    search = search_among_free(graph, part) if free_only else search_among_all(graph, part)
+    state, tree = free_spins(part, initial), empty_tree(part)
+    ball = _typical_ball(search, radius)
+    if duration * sites * ball > MAX_VISITS:
         raise InputError(
             f"time × sites × the sites in a ball (about {ball:,}) must be at most {MAX_VISITS:.0e}; "
             f"take a time below {MAX_VISITS / (sites * ball):.2g}, or a smaller radius"
         )
-    for warning in graph.warnings:
-        warnings.warn(warning, ResultWarning, stacklevel=2)
 
-    times, key = time_grid(time), new_key(generator(seed, DYNAMICS_STREAM))
+    key = new_key(generator(seed, DYNAMICS_STREAM))
     persistence, q, u = np.empty((3, len(times)))
-    done = 0
-    with progress("sweeps", time) as show:
+    up, has_flipped = initial.copy(), np.zeros(sites, bool)
+    done = all_free = all_stayed = 0
+    with progress("sweeps", duration) as show:
         for k, now in enumerate(times):
             while done < round(now * sites):
                 stop = min(done + 1 + _VISITS_AT_A_TIME // ball, round(now * sites))
-                _ball_moves(system, problem.x, radius, key, done, stop)
-                done = stop
+                free, stayed = ball_moves(search, state, tree, problem.x, radius, key, done, stop)
+                done, all_free, all_stayed = stop, all_free + free, all_stayed + stayed
                 show(done / sites)
-            persistence[k] = np.mean(~initial & ~system.has_flipped)
-            q[k] = 2 * np.mean(system.up == initial) - 1
-            u[k] = 2 * np.mean(system.up) - 1
-    return History(times, persistence, q, u, 2 * system.up.astype(np.int8) - 1, graph.warnings)
+            up[part.sites], has_flipped[part.sites] = state.up, state.has_flipped
+            persistence[k] = np.mean(~initial & ~has_flipped)
+            q[k] = 2 * np.mean(up == initial) - 1
+            u[k] = 2 * np.mean(up) - 1
+
+    messages = graph.warnings
+    if all_stayed > _MOST_STAYED * all_free:
+        messages += (
+            f"the balls have too many loops: {all_stayed / all_free:.0%} of their free spins were not redrawn, so q "
+            "and the spins decorrelate more slowly than the persistence suggests; take a smaller radius",
+        )
+    for message in messages:
+        warnings.warn(message, ResultWarning, stacklevel=2)
+    return History(times, persistence, q, u, 2 * up.astype(np.int8) - 1, messages)
 
 
-def _typical_ball(system: _BallDynamics, radius: int) -> int:
+def _measurement_times(time: float | Sequence[float] | np.ndarray, sites: int) -> np.ndarray:
+    """Return the times that were given, or the usual grid up to a single one. Both start at zero."""
+    if np.ndim(time) == 0:
+        require_time(cast(float, time), sites)
+        return time_grid(cast(float, time))
+    times = np.asarray(time)
+    is_list_of_numbers = times.ndim == 1 and len(times) and times.dtype.kind in "iuf"
+    if not (is_list_of_numbers and times[0] >= 0 and np.all(times[1:] > times[:-1])):
+        raise InputError("the time must be a number of sweeps, or a list of increasing times that are not negative")
+    require_time(times[-1], sites)
+    return np.union1d([0.0], times)
+
+
+def _typical_ball(search: BallSearch, radius: int) -> int:
     """The mean number of sites in a ball, from a few centres all over the graph."""
-    sites = len(system.up)
-    sizes = [_fill_ball(system, centre, radius)[0] for centre in range(0, sites, 1 + sites // _CENTRES_SAMPLED)]
+    sites = len(search.is_inside)
+    sizes = [ball_around(search, centre, radius, sites) for centre in range(0, sites, 1 + sites // _CENTRES_SAMPLED)]
     return round(np.mean(sizes))

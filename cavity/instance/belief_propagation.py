@@ -78,7 +78,7 @@ class _Messages(NamedTuple):
 
 
 @kernel(inline="always")
-def _add_neighbour(table: np.ndarray, source: int, target: int, need: int, S: float) -> None:
+def add_neighbour(table: np.ndarray, source: int, target: int, need: int, S: float) -> None:
     """One step of the Poisson-binomial recursion, from the row `source` of the table to the row `target`.
 
     A row holds the probabilities that exactly j < need neighbours can come up, and last that at least `need` can.
@@ -106,7 +106,7 @@ def _leave_one_out(
     for j in range(need + 1):
         table[degree, j] = table[before, j] = j == 0
     for k in range(degree - 1, -1, -1):
-        _add_neighbour(table, k + 1, k, need, incoming[first + k])
+        add_neighbour(table, k + 1, k, need, incoming[first + k])
 
     for k in range(degree):
         after = k + 1
@@ -117,7 +117,7 @@ def _leave_one_out(
             tail += table[before, j] * enough_after
             enough_after += table[after, need - 1 - j]
         e[first + k], t[first + k] = exact, tail
-        _add_neighbour(table, before, before, need, incoming[first + k])
+        add_neighbour(table, before, before, need, incoming[first + k])
     return table[0, need]
 
 

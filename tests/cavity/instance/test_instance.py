@@ -1,4 +1,5 @@
 import json
+from functools import partial
 
 import networkx as nx
 import numpy as np
@@ -216,26 +217,68 @@ def test_messages_that_do_not_converge_say_so(monkeypatch):
         assert not cavity.solve_instance(cavity.random_regular_graph(4, 2000), 2, 0.91).converged
 
 
+WHEEL_F = [4, 0, 2, 4, 2, 2, 1, 3]
+
+
 @pytest.mark.parametrize(
-    ("graph", "f", "radius"), [(TREE, 2, 1), (LOOPY, 2, 0), (LOOPY, 2, 3), (WHEEL, [4, 0, 2, 4, 2, 2, 1, 3], 1)]
+    ("graph", "f", "radius", "free_only"),
+    [
+        *[(TREE, 2, 1, False), (LOOPY, 2, 0, False), (LOOPY, 2, 3, False), (WHEEL, WHEEL_F, 1, False)],
+        *[(BUSHY, 3, 1, True), (LOOPY, 2, 1, True), (WHEEL, WHEEL_F, 1, True)],
+    ],
 )
-def test_ball_moves_keep_the_state_and_its_measure(graph, f, radius):
+def test_ball_moves_keep_the_state_and_its_measure(graph, f, radius, free_only):
     distribution, rng = state_of(graph, f, [1] * len(graph), 0.3), np.random.default_rng(0)
     starts = rng.choice(list(distribution), 10_000, p=list(distribution.values()))
-    history = cavity.accelerated_dynamics(*copies(graph, f, 10_000), x=0.3, spins=starts.ravel(), radius=radius, time=1)
+    history = cavity.accelerated_dynamics(
+        *copies(graph, f, 10_000), x=0.3, spins=starts.ravel(), radius=radius, time=1, free_only=free_only
+    )
     ends = history.spins.reshape(starts.shape)
     assert chi_square(ends.tolist(), distribution) > 1e-3
     assert np.mean((starts != ends).any(1)) > 0.4
 
 
-def test_ball_moves_take_the_persistence_to_the_blocked_set_sooner():
+@pytest.mark.parametrize(("graph", "f"), [(TREE, 2), (BUSHY, 3), (LOOPY, 2), (nx.petersen_graph(), 2)])
+def test_balls_that_hold_the_whole_graph_draw_from_the_state(graph, f):
+    all_up = np.ones((10_000, len(graph)), int)
+    history = cavity.accelerated_dynamics(*copies(graph, f, 10_000), x=0.7, spins=all_up.ravel(), radius=9, time=1.5)
+    assert chi_square(history.spins.reshape(all_up.shape).tolist(), state_of(graph, f, all_up[0].tolist(), 0.7)) > 1e-3
+
+
+@pytest.mark.parametrize("free_only", [False, True])
+def test_ball_moves_take_the_persistence_to_the_blocked_set_sooner(free_only):
     graph = cavity.random_regular_graph(4, 3000)
-    blocked = np.mean(cavity.solve_instance(graph, 2, 0.92).states == "blocked_down")
+    state = cavity.solve_instance(graph, 2, 0.92)
     slow, fast = (
-        cavity.accelerated_dynamics(graph, 2, 0.92, radius=radius, time=30).persistence[-1] for radius in (0, 3)
+        cavity.accelerated_dynamics(graph, 2, 0.92, radius=radius, time=30, free_only=free_only) for radius in (0, 3)
     )
-    assert slow > blocked + 0.01
-    assert fast == pytest.approx(blocked, abs=1e-12)
+    blocked = np.mean(state.states == "blocked_down")
+    assert slow.persistence[-1] > blocked + 0.01
+    assert fast.persistence[-1] == pytest.approx(blocked, abs=1e-12)
+    assert (is_free(graph, 2, fast.spins > 0) == (state.states == "free")).all()
+
+
+@pytest.mark.parametrize(("free_only", "flipped"), [(False, {9}), (True, {0, 1})])
+def test_only_the_papers_ball_reaches_across_a_blocked_spin(free_only, flipped):
+    star = {"graph": nx.star_graph(9), "f": [10] + [0] * 9, "p": 0.9, "spins": [-1] * 10}
+    moves = [cavity.accelerated_dynamics(**star, radius=2, time=0.1, free_only=free_only, seed=k) for k in range(60)]
+    assert {round(10 * (1 - move.persistence[-1])) for move in moves} == flipped
+
+
+def test_ball_moves_are_measured_at_the_times_given():
+    run = partial(cavity.accelerated_dynamics, cavity.random_regular_graph(4, 3000), 2, 0.9, radius=3)
+    curve = run(time=[0.01, 0.1])
+    assert curve.times.tolist() == [0, 0.01, 0.1]
+    assert curve.q.tolist() == [1, run(time=0.01).q[-1], run(time=0.1).q[-1]] and curve.q[2] < curve.q[1] < 1
+    for times in ([], [2, 1], [-1, 1], [[1, 2]], [1, np.nan], [1, np.inf], ["1"], [0]):
+        with pytest.raises(famsym.InputError, match="time"):
+            run(time=times)
+
+
+def test_balls_with_too_many_loops_say_so():
+    with pytest.warns(UserWarning, match="too many loops"):
+        history = cavity.accelerated_dynamics(torus(8), 3, 0.8, spins=[1] * 64, radius=8, time=1)
+    assert history.q[-1] == 1 and "100%" in history.warnings[-1]
 
 
 def test_the_command(cli, tmp_path):
