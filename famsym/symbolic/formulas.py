@@ -121,23 +121,31 @@ class Formulas:
 
     def _recursion(self, response: responses.Response, n: sp.Expr, power: int) -> sp.Expr:
         """Write the linear (`power` 1) or squared (`power` 2) response of a formula of n branches."""
-        R, f = branches("R", n), self.f
+        R, f, incoming = branches("R", n), self.f, responses.U if power == 1 else responses.V
         counts = _counts(self.z, f, R)
-        # Each w appears once, so `cse` finds nothing that depends on k to move out of the sum over k.
+
+        def over_branches(derivative: sp.Expr) -> sp.Expr:
+            def term(k: sp.Expr) -> sp.Expr:
+                others = R[: k - 1] + R[k:] if n.is_Integer else (Branches(sp.Symbol("R"), n, k),)
+                w = {responses.w_lower: Exactly(f - 2, *others), responses.w_upper: Exactly(f - 1, *others)}
+                values = counts | {symbol: _expanded_if_small(self.z, value) for symbol, value in w.items()}
+                return responses.propagate(sp.S.Zero, [(derivative.xreplace(values), incoming[k])], power)
+
+            k = sp.Symbol("k", integer=True)
+            return sp.Add(*map(term, range(1, n + 1))) if n.is_Integer else BranchSum(term(k), (k, 1, n))
+
+        # What is the same for all branches stands outside the sums, which keeps printed code short. Each w appears
+        # once, so `cse` finds nothing that depends on k to move out of a sum over k.
+        both = responses.w_lower, responses.w_upper
         above, below = sp.fraction(response.by_R)
-        by_any_R = (sp.collect(sp.expand(above), [responses.w_lower, responses.w_upper]) / below).xreplace(counts)
-
-        def by_R(k: sp.Expr) -> sp.Expr:
-            others = R[: k - 1] + R[k:] if n.is_Integer else (Branches(sp.Symbol("R"), n, k),)
-            w = {responses.w_lower: Exactly(f - 2, *others), responses.w_upper: Exactly(f - 1, *others)}
-            return by_any_R.xreplace({symbol: _expanded_if_small(self.z, value) for symbol, value in w.items()})
-
-        source, incoming = response.source.xreplace(counts), responses.U if power == 1 else responses.V
-        if n.is_Integer:
-            return responses.propagate(source, [(by_R(k), incoming[k]) for k in range(1, n + 1)], power)
-        k = sp.Symbol("k", integer=True)
-        term = responses.propagate(sp.S.Zero, [(by_R(k), incoming[k])], power)
-        return responses.propagate(source, [], power) + BranchSum(term, (k, 1, n))
+        above = sp.collect(sp.expand(above), both)
+        parts = (
+            part.as_independent(*both, as_Add=False) for part in (sp.Add.make_args(above) if power == 1 else [above])
+        )
+        total = sp.Add(*(common.xreplace(counts) ** power * over_branches(own) for common, own in parts))
+        return (
+            responses.propagate(response.source.xreplace(counts), [], power) + total / below.xreplace(counts) ** power
+        )
 
 
 def _counts(
