@@ -59,10 +59,6 @@ def _slope(f: sp.Expr) -> sp.Expr:
     return sp.Mul(z - 1, ways, P_c ** (k - 1), (1 - P_c) ** (f - 1))
 
 
-def _B(f: sp.Expr, terms: int) -> sp.Expr:
-    return blocking.rules(z, f)["P"].probability(terms).xreplace({blocking.p: 1, blocking.P: P_c})
-
-
 def _at_a_discontinuous_transition(f: sp.Expr) -> dict[str, sp.Expr]:
     """Return the values of `critical_values` in terms of P_c, simplified with B = P_c·B′ and p_c·B′ = 1."""
     k = z - f
@@ -78,15 +74,10 @@ def _at_a_discontinuous_transition(f: sp.Expr) -> dict[str, sp.Expr]:
 
 
 def _fixed_f(f: int, digits: int) -> ClosedForms:
-    least_z, formulas = f + 2, _at_a_discontinuous_transition(sp.Integer(f))
-    # Every term of B − P·B′ has the factor P^(z−f). Setting z = f in the exponents divides by it.
-    condition = (_B(sp.Integer(f), f) - P_c * _slope(sp.Integer(f))).powsimp()
-    condition = condition.replace(
-        lambda part: part.is_Pow and part.exp.has(z), lambda power: P_c ** power.exp.subs(z, f)
-    )
-    polynomial = sp.poly(condition, P_c, z).clear_denoms(convert=True)[1].eject(z).primitive()[1]
-    coefficients = polynomial.all_coeffs()[::-1]
-    equation = sp.Add(*(sp.factor(c / sp.sign(sp.LC(coefficients[0], z))) * P_c**j for j, c in enumerate(coefficients)))
+    least_z, k, formulas = f + 2, z - f, _at_a_discontinuous_transition(sp.Integer(f))
+    # Expand (1 − P)^(f−1) in B′, and integrate. Up to a common factor, these are the coefficients of P·B′ − B.
+    coefficients = [sp.Mul((-1) ** j * sp.binomial(f - 1, j), k + j - 1, 1 / (k + j)) for j in range(f)]
+    equation = sp.Add(*(coefficient * P_c**j for j, coefficient in enumerate(coefficients)))
 
     if f == 2:
         root = sp.factor(-coefficients[0] / coefficients[1])
@@ -129,7 +120,8 @@ def _smaller_root(constant: sp.Expr, linear: sp.Expr, square: sp.Expr) -> sp.Exp
 
 def _fixed_k(k: int, digits: int) -> ClosedForms:
     f = z - k
-    equation = _B(f, k) - sp.powsimp(P_c * _slope(f))
+    B = blocking.rules(z, f)["P"].probability(most_terms=k).xreplace({blocking.p: 1, blocking.P: P_c})
+    equation = B - sp.powsimp(P_c * _slope(f))
 
     # At large z the number of blocked branches is a Poisson variable of mean y = z·P, as in the core of a random graph.
     # B = P·B′ becomes Σ_{j ≥ k} y^j/j! = k·y^k/k!, whose root lies between k − 1 and 2k.
