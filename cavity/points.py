@@ -87,6 +87,9 @@ class Point:
         The reasons, if any, why the values may not hold.
     members : dict of arrays
         Samples of the messages and magnetizations, if those were asked for.
+    amplitudes : dict or None
+        If they were asked for, the `Estimate` of A in O = O_c + A·√(p − p_c) for each observable O. It is empty unless
+        the point is a discontinuous transition.
     """
 
     p: float
@@ -100,6 +103,7 @@ class Point:
     members: dict[str, np.ndarray] = field(default_factory=dict, compare=False)
     phase: fixed_points.Phase = field(kw_only=True)
     p_decimal: str | None = field(default=None, kw_only=True, metadata=saved(omit_if_default=True))
+    amplitudes: dict[str, Estimate] | None = field(default=None, kw_only=True, metadata=saved(omit_if_default=True))
 
     _derived_keys = ("temperature",)
 
@@ -108,6 +112,8 @@ class Point:
             raise ValueError(f"p is {self.p}")
         for name in ("observables", "curves", "members"):
             object.__setattr__(self, name, ByName(getattr(self, name)))
+        if self.amplitudes:
+            object.__setattr__(self, "amplitudes", ByName(self.amplitudes))
 
     def _to_layout(self, tree: Json) -> Json:
         return {key: value for key, value in tree.items() if key != "members" or value}
@@ -231,7 +237,12 @@ class PointsResult(Result):
         rows = [
             [*self._coordinates(p).values(), p.method, *map(p.observables.get, names), p.phase] for p in self.points
         ]
-        return Table([*self._coordinates(self.points[0]), "method", *names, "phase"], rows)
+        table = Table([*self._coordinates(self.points[0]), "method", *names, "phase"], rows)
+        amplitudes = [point.amplitudes or {} for point in self.points]
+        for name in names:
+            if any(name in of_point for of_point in amplitudes):
+                table = table.with_column(f"amplitude_{name}", [of_point.get(name) for of_point in amplitudes])
+        return table
 
     def _warnings_by_row(self, rows: int) -> list[tuple[str, ...]]:
         of_points = {warning for point in self.points for warning in point.warnings}
@@ -284,7 +295,10 @@ def _details_as_text(details: Json) -> dict[str, str]:
 
 
 def _observables_table(point: Point) -> Table:
-    return Table(("observable", "value"), list(point.observables.items()))
+    table = Table(("observable", "value"), list(point.observables.items()))
+    if not point.amplitudes:
+        return table
+    return table.with_column("amplitude of √(p − p_c)", list(map(point.amplitudes.get, point.observables)))
 
 
 def scan(

@@ -11,7 +11,7 @@ from famsym.symbolic.blocking import P
 from famsym.symbolic.typeset import Section
 
 G, L, lambda_ = sp.symbols("G L lambda", positive=True)
-t, a, P_c = sp.symbols("t a P_c", positive=True)
+t, a, P_c, p_c = sp.symbols("t a P_c p_c", positive=True)
 GAMMA_RATIO = sp.gamma(1 - a) ** 2 / sp.gamma(1 - 2 * a)
 
 
@@ -21,13 +21,13 @@ def _relay(g: sp.Lambda) -> sp.Expr:
     return sp.integrate(sp.expand(-g(s).diff(s) * (g(t - s) - g(t))), (s, 0, t))
 
 
-def _memory(g: sp.Lambda) -> sp.Expr:
+def memory(g: sp.Lambda) -> sp.Expr:
     """Return the memory term of mode-coupling theory, d/dt ∫ g(s)·g(t − s) ds."""
     s = sp.Symbol("s", positive=True)
     return sp.integrate(sp.expand(g(s) * g(t - s)), (s, 0, t)).diff(t)
 
 
-def _pairs(z: sp.Expr, persistent: sp.Expr, P: sp.Expr) -> sp.Expr:
+def pairs(z: sp.Expr, persistent: sp.Expr, P: sp.Expr) -> sp.Expr:
     """The ordered pairs of children, times the probability that so many of the others persist."""
     return (z - 1) * (z - 2) * sp.binomial(z - 3, persistent) * P**persistent * (1 - P) ** (z - 3 - persistent)
 
@@ -40,30 +40,30 @@ def chapter(eq: famsym.Equations) -> Iterator[Section]:
 
 
 @cache
-def _parameter() -> sp.Expr:
-    """Derive the exponent parameter λ = (1 + G/L)/2."""
+def coefficients() -> tuple[sp.Expr, sp.Expr]:
+    """Derive the exponent parameter λ = (1 + G/L)/2, and the slope dσ/dp in the equation for P(t)."""
     # Both sides are quadratic in g, so a polynomial with free coefficients tests every pair of its powers.
     g = sp.Lambda(t, sum(c * t**k for k, c in enumerate(sp.symbols("c:4"))))
-    assert_equal(_relay(g), g(t) ** 2 - _memory(g))
+    assert_equal(_relay(g), g(t) ** 2 - memory(g))
 
     # Expand P = p·B(P) + p·L·(g² − memory) about P_c, where p_c·B′ = 1 and B″ = G − L.
-    small, sigma, value, memory, p_c = sp.symbols("epsilon sigma g M p_c")
+    small, sigma, value, M = sp.symbols("epsilon sigma g M")
     shift, p = small * value, p_c + small**2 * sigma
     B = P_c / p_c + shift / p_c + (G - L) * shift**2 / 2
-    residual = sp.expand(p * B + p * L * (shift**2 - small**2 * memory) - P_c - shift)
+    residual = sp.expand(p * B + p * L * (shift**2 - small**2 * M) - P_c - shift)
     assert residual.coeff(small, 0) == residual.coeff(small, 1) == 0
     second = sp.expand(residual.coeff(small, 2) / (p_c * L))
-    assert_equal(second.coeff(memory), -1)
+    assert_equal(second.coeff(M), -1)
     parameter = assert_equal(second.coeff(value, 2), (1 + G / L) / 2)
 
     # For g = t^(−a), the memory is the derivative of Euler's integral, t^(1−2a)·B(1 − a, 1 − a).
     of_a_power = (t ** (1 - 2 * a) * sp.beta(1 - a, 1 - a)).diff(t) * t ** (2 * a)
     assert sp.gammasimp(sp.powsimp(of_a_power).rewrite(sp.gamma) / GAMMA_RATIO) == 1
-    return parameter
+    return parameter, second.coeff(sigma)
 
 
 def _theory(z: sp.Expr, f: sp.Expr) -> Section:
-    lost, gained = _pairs(z, z - f - 1, P), _pairs(z, z - f - 2, P)
+    lost, gained = pairs(z, z - f - 1, P), pairs(z, z - f - 2, P)
     quotient = (z - f - 1) * (1 - P) / ((f - 1) * P)
     assert sp.simplify(sp.combsimp(sp.powsimp(gained / lost)) / quotient) == 1
     return Section(
@@ -80,7 +80,7 @@ def _theory(z: sp.Expr, f: sp.Expr) -> Section:
             ("G", r"(z - 1)(z - 2) \Pr[\mathrm{Bin}(z - 3, P_c) = z - f - 2]"),
             ("P(t)", r"p B(P(t)) - p L \int_0^t g'(s) \left[g(t - s) - g(t)\right] ds"),
             (r"\sigma", r"-\lambda g^2(t) + \frac{d}{dt} \int_0^t g(s) g(t - s) ds"),
-            (lambda_, _parameter()),
+            (lambda_, coefficients()[0]),
             ("G / L", quotient.subs(P, P_c)),
             (lambda_, r"\frac{\Gamma^2(1 - a)}{\Gamma(1 - 2 a)} = \frac{\Gamma^2(1 + b)}{\Gamma(1 + 2 b)}"),
             (r"\gamma", r"\frac{1}{2 a} + \frac{1}{2 b}"),
@@ -89,10 +89,10 @@ def _theory(z: sp.Expr, f: sp.Expr) -> Section:
 
 
 def _values(eq: famsym.Equations) -> Section:
-    lost, gained = _pairs(eq.z, eq.z - eq.f - 1, P), _pairs(eq.z, eq.z - eq.f - 2, P)
+    lost, gained = pairs(eq.z, eq.z - eq.f - 1, P), pairs(eq.z, eq.z - eq.f - 2, P)
     assert_equal((eq.P_equation.rhs / eq.p).diff(P, 2), gained - lost)
     exact = famsym.bootstrap(int(eq.z), int(eq.f), digits=12)
-    derived = sp.cancel(_parameter().subs({G: gained, L: lost})).subs(P, exact.P_c)
+    derived = sp.cancel(coefficients()[0].subs({G: gained, L: lost})).subs(P, exact.P_c)
     assert sp.expand(sp.radsimp(derived) - exact.lambda_) == 0
     assert all(abs(GAMMA_RATIO.subs(a, power) - exact.lambda_).evalf() < 1e-10 for power in (exact.a, -exact.b))
     decimals = [(sp.Symbol(name), rf"\approx {exact.decimals[name]}") for name in ("a", "b", "gamma")]

@@ -6,6 +6,7 @@ import famsym
 from derivations import (
     bootstrap_percolation,
     cavity_recursion,
+    critical_amplitudes,
     critical_dynamics,
     edge_and_entropy,
     low_temperature,
@@ -21,6 +22,7 @@ CHAPTERS = (
     susceptibility,
     reachability,
     critical_dynamics,
+    critical_amplitudes,
     low_temperature,
 )
 MODELS = {"general": (), "z4_f2": (4, 2), "z5_f2": (5, 2), "z5_f3": (5, 3), "z6_f3": (6, 3)}

@@ -55,6 +55,11 @@ class Temperature:
         """The weight of an up spin, x = (1 − p)/p = e^(−2/T)."""
         return float((1 - self.p) / self.p) if self.p else math.inf
 
+    @property
+    def is_rounded_transition(self) -> bool:
+        """Whether the value equals a discontinuous transition to the digits given, which is what `warnings` report."""
+        return bool(self.warnings)
+
 
 # Reading the arguments of a public function
 

@@ -12,6 +12,7 @@ from fractions import Fraction
 from itertools import product
 
 from cavity.ensemble import closed_forms, reachability
+from cavity.ensemble.amplitudes import Amplitudes, AmplitudeTask, moved_onto_transition, plan_amplitudes
 from cavity.ensemble.population.run import POPULATIONS, PopulationTask
 from cavity.ensemble.reachability import ReachabilityTask, ReachabilityTest
 from cavity.ensemble.result import PointSolution, Solution
@@ -115,6 +116,7 @@ def solve(
     sweeps: int | None = None,
     members: int | None = None,
     digits: int | None = None,
+    amplitudes: bool = False,
     seed: int = 0,
     jobs: int | None = None,
     executor: Executor | None = None,
@@ -143,7 +145,10 @@ def solve(
         arrays `R`, `eta` and `mu`, and the magnetizations `m`, blocked spins included.
     digits
         Solve to so many digits, which each estimate then has in its `decimal`.
-
+    amplitudes
+        At a discontinuous transition, also give the A in O = O_c + A·√(p − p_c) for each observable O, as the
+        `amplitudes` of the point. They have at least 8 digits, whatever `digits` is. Any other point gets a warning
+        that says why it has none.
     seed
         The seed of population dynamics. The same seed gives the same bits for any number of workers.
     jobs, executor
@@ -168,17 +173,27 @@ def solve(
     0.7496991509
     >>> solve(4, 4, 0, x_dynamics=2, digits=20)["u"].decimal
     '0.66337195624094491065'
+    >>> round(solve(4, 2, "pc", amplitudes=True).points[0].amplitudes["q"].value, 6)
+    0.690822
     """
     model, options = Model(z, f), _options(method, size, sweeps, members, digits, seed)
     requested, parameters = scan(model, p, temperature, x, x_dynamics, temperature_dynamics, beta=beta, delta=delta)
     parameters |= {"method": method, "size": options.size, "sweeps": options.sweeps}
     parameters |= {name: given for name in ("members", "digits") if (given := getattr(options, name))}
+    if amplitudes:
+        if options.method in POPULATIONS:
+            raise InputError("amplitudes need the spectral solver, and do not go with a population, its size or sweeps")
+        parameters["amplitudes"] = True
     if options.digits is None:
         state_points = [StatePoint.at(model, *request) for request in requested]
     else:  # A temperature, or p_c, has to be read to those digits too.
         initial = units.temperatures(model, p, temperature, x, options.digits + _SPARE_DIGITS, beta=beta, delta=delta)
         dynamics = _exact_dynamics(model, x_dynamics, temperature_dynamics, options.digits + _SPARE_DIGITS)
         state_points = [StatePoint.at(model, *request) for request in product(initial, dynamics)]
+
+    if amplitudes:
+        state_points = [moved_onto_transition(state_point, options.digits) for state_point in state_points]
+    planned = plan_amplitudes(state_points) if amplitudes else []
 
     # Closed forms stay out of the checkpoint: they cost nothing, and an older one may hold other values.
     tasks = {
@@ -198,6 +213,7 @@ def solve(
             _require_memory(run, [task for task in tasks.values() if isinstance(task, PopulationTask)])
         computed = dict(zip(tasks, run.map("points", list(tasks.values())), strict=True))
         quenches = _test_quenches(run, state_points)
+        critical = _find_amplitudes(run, planned)
 
     points = []
     for number, ((_, dynamic_x), state_point) in enumerate(zip(requested, state_points, strict=True)):
@@ -214,7 +230,11 @@ def solve(
         solution = replace(solution, warnings=at.warnings + solution.warnings)
         phase = fixed_points.phase(model, at.p, at.critical)
         p_decimal = units.decimal_p(model, at, options.digits)
-        points.append(Point(state_point.p, at.x, dynamic_x, **vars(solution), phase=phase, p_decimal=p_decimal))
+        point = Point(state_point.p, at.x, dynamic_x, **vars(solution), phase=phase, p_decimal=p_decimal)
+        if amplitudes:
+            found = critical[number]
+            point = replace(point, amplitudes=found.estimates, warnings=point.warnings + found.warnings)
+        points.append(point)
     return Solution(model, Provenance(parameters, options.seed), tuple(points)).announced()
 
 
@@ -226,6 +246,13 @@ def _test_quenches(run: Run, state_points: Sequence[StatePoint]) -> dict[int, Re
     tasks = {number: ReachabilityTask(one) for number, one in quenched.items() if not closed_forms.has_closed_form(one)}
     tested = dict(zip(tasks, run.map("reachability", list(tasks.values())), strict=True)) if tasks else {}
     return {number: tested.get(number) or reachability.in_closed_form(one) for number, one in quenched.items()}
+
+
+def _find_amplitudes(run: Run, planned: Sequence[AmplitudeTask | Amplitudes]) -> list[Amplitudes]:
+    """Run those that are tasks, and return the amplitudes of every point."""
+    tasks = [one for one in planned if isinstance(one, AmplitudeTask)]
+    computed = iter(run.map("amplitudes", tasks) if tasks else ())
+    return [next(computed) if isinstance(one, AmplitudeTask) else one for one in planned]
 
 
 def _exact_dynamics(model: Model, x: units.Values, temperature: units.Values, digits: int) -> list[Fraction | None]:

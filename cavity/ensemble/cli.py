@@ -32,6 +32,9 @@ from famsym.cli.help import command, group
     click.option("--sweeps", type=options.COUNT, help="Sweeps measured after the burn-in.  [default: 200]"),
     click.option("--members", type=options.COUNT, help="Put so many messages and magnetizations into the JSON."),
     click.option("--digits", type=options.COUNT, help="Solve to so many digits, up to 250."),
+    click.option(
+        "--amplitudes", is_flag=True, help="At a discontinuous p_c, give each observable's A in O_c + A·√(p − p_c)."
+    ),
 )
 @options.seed
 @options.output()

@@ -55,7 +55,8 @@ class StatePoint:
     """One point of the phase diagram.
 
     `initial` and `dynamics` are the request, exactly; `dynamics` is None without a quench. The other numbers are in
-    `arithmetic`. `x` is that of the dynamics, and the last three are fractions of the spins.
+    `arithmetic`. `x` is that of the dynamics, and `blocked_down`, `blocked_up` and `free` are fractions of the spins.
+    `chosen_P` is None in the physical state, which has the largest root of P = p·B(P). Otherwise it is any root.
     """
 
     model: Model
@@ -69,6 +70,7 @@ class StatePoint:
     blocked_down: float
     blocked_up: float
     free: float
+    chosen_P: Fraction | None = None
 
     @classmethod
     def at(
@@ -77,14 +79,21 @@ class StatePoint:
         initial: units.Temperature,
         x_dynamics: float | Fraction | None,
         arithmetic: Arithmetic = FLOATS,
+        chosen_P: Fraction | None = None,
     ) -> Self:
-        """Solve bootstrap percolation at a point. A float for `x_dynamics` stands for the decimal that it prints as."""
+        """Solve bootstrap percolation at a point. A float for `x_dynamics` stands for the decimal that it prints as.
+
+        With `chosen_P`, the point is the one with that P on the curve p = P/B(P), which `initial` must approximate.
+        """
         digits = arithmetic.digits or 20
         p = fixed_points.critical_point(model, digits)[0] if initial.critical and arithmetic.digits else initial.p
+        if chosen_P is None:
+            probabilities = fixed_points.solve(model, initial.p, initial.critical, digits)
+        else:
+            p, probabilities = fixed_points.with_root(model, chosen_P, digits)
         initial_x = (1 - p) / p if p else math.inf
         same = x_dynamics in (None, initial.x, initial_x)
         dynamics = None if same else Fraction(str(x_dynamics))
-        probabilities = fixed_points.solve(model, initial.p, initial.critical, digits)
 
         def number(probability: roots.Real) -> Scalar:
             return arithmetic.number(roots.to_fraction(probability) if arithmetic.digits else probability)
@@ -102,13 +111,14 @@ class StatePoint:
             blocked_down=number(probabilities["blocked_down"]),
             blocked_up=number(probabilities["blocked_up"]),
             free=number(1 - probabilities["blocked_down"] - probabilities["blocked_up"]),
+            chosen_P=chosen_P,
         )
 
     def converted(self, arithmetic: Arithmetic) -> Self:
         """Return the same point in another arithmetic, which must be active."""
         if arithmetic == self.arithmetic:
             return self
-        return self.at(self.model, self.initial, self.dynamics, arithmetic)
+        return self.at(self.model, self.initial, self.dynamics, arithmetic, self.chosen_P)
 
     @property
     def identifier(self) -> Json:

@@ -277,6 +277,17 @@ def solve(model: Model, p: Fraction, critical: bool, digits: int, *, differences
     return evaluate(model, to_real(ctx, p), _fixed_point_P(model, p, below, distance, ctx, digits))
 
 
+def with_root(model: Model, P: Fraction, digits: int) -> tuple[Fraction, dict[str, Real]]:
+    """Return the p at which this P is a root of P = p·B(P), stable or not, and the values of `evaluate` there.
+
+    As in `solve`, differences of the values keep `digits` digits.
+    """
+    model = truncated_for(model, digits)
+    p = P / horner(polynomials(model)["P"], P)
+    ctx = context(_rounded_up(2 * digits + model.max_degree * (1 + 2 * places(min(P, 1 - p)))))
+    return p, evaluate(model, to_real(ctx, p), to_real(ctx, P))
+
+
 def _fixed_point_P(
     model: Model, p: Fraction, below: Transition | None, distance: Fraction, ctx: mpmath.MPContext, digits: int
 ) -> Real:

@@ -178,8 +178,10 @@ def _first_correction(lambda_: float, b: float) -> float:
 def _evaluate(solution: "_Solution", t: ArrayLike, asymptote: Callable[[np.ndarray], np.ndarray]) -> Any:
     """Evaluate a master function at the times that a user gave."""
     try:
+        if t is None or np.iscomplexobj(t):  # NumPy would make a NaN of the first, and drop half of the second.
+            raise TypeError
         times = np.asarray(t, float)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         raise InputError("the time must be a real number, or an array of them") from None
     if not np.all(times >= 0):
         raise InputError(f"the time must be 0 or more, not {times[~(times >= 0)][0]}")

@@ -71,7 +71,7 @@ def test_shapes_and_kinds_of_argument():
     assert type(master.glass(1)) is float
     assert master.liquid(np.ones((2, 3), int)).tolist() == [[master.liquid(1)] * 3] * 2
     assert master.glass([]).shape == (0,)
-    for time in (-1, [1, math.nan], "long"):
+    for time in (-1, [1, math.nan], "long", np.array([1j]), 10**400):
         with pytest.raises(famsym.InputError, match="the time must be"):
             master.liquid(time)
 
