@@ -4,13 +4,12 @@ import argparse
 
 import psutil
 
-from benchmarks import cluster, dynamics, exponents, series, solver, speed
+from benchmarks import cluster, dynamics, series, solver, speed
 
 _FUNCTIONS = (
     *(speed.population, dynamics.metropolis, dynamics.replicas, dynamics.calibration),
     *(solver.solver, solver.digits, solver.growth, series.orders, series.resummation),
     *(cluster.dask, speed.graphs, speed.latency, speed.generation, speed.validation, speed.scale, speed.accelerated),
-    *(exponents.decay, exponents.relaxation),
 )
 BENCHMARKS = {function.__name__: function for function in _FUNCTIONS}
 

@@ -1,4 +1,6 @@
 from .checking.api import check as check
+from .critical_dynamics.api import exponents as exponents
+from .critical_dynamics.result import Exponents as Exponents
 from .ensemble.api import solve as solve
 from .ensemble.result import Solution as Solution
 from .figures.api import reproduce as reproduce

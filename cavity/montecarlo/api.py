@@ -137,7 +137,7 @@ def simulate(
         return migrations.finished_samples(conditions, time, samples, replicas, old, run)
 
     with Run(identity, jobs, executor, checkpoint, migration=migration) as run:
-        size = _bytes_per_sample(system, min(initial.p for initial, _ in scanned), replicas)
+        size = bytes_per_sample(system, min(initial.p for initial, _ in scanned), replicas)
         run.require_memory(f"a simulation of {sites} sites", size, count, "take fewer sites or replicas")
         durations = [Duration(time, True)] * len(scanned) if time else _run_pilots(run, conditions, samples)
         schedules = [Schedule(one, length.time, replicas) for one, length in zip(conditions, durations, strict=True)]
@@ -167,7 +167,7 @@ def _run_pilots(run: Run, conditions: list[Conditions], samples: int) -> list[Du
     return [longest_duration(durations[first : first + per_point]) for first in range(0, len(tasks), per_point)]
 
 
-def _bytes_per_sample(system: System, lowest_p: Fraction, replicas: int) -> float:
+def bytes_per_sample(system: System, lowest_p: Fraction, replicas: int) -> float:
     """Estimate the peak memory of one sample. The theory serves only to tell the fraction of free spins."""
     graphs, free = system.graphs, 1.0
     if isinstance(graphs, RandomGraphs):

@@ -166,9 +166,9 @@ def exact_trace(label: str, xs: Sequence[float], ys: Sequence[float], style: str
     return Trace(label, xs, [Estimate(y, 0) for y in ys], style)
 
 
-def draw_panels(panels: Sequence[Panel], *paths: PathLike | None, ax: Target = None) -> Drawn:
+def draw_panels(panels: Sequence[Panel], *paths: PathLike | None, ax: Target = None, columns: int = 3) -> Drawn:
     """Draw the panels as one figure, and save it to every path."""
-    with figure(*paths, ax=ax, panels=len(panels)) as axes_list:
+    with figure(*paths, ax=ax, panels=len(panels), columns=columns) as axes_list:
         for axes, panel in zip(axes_list, panels, strict=True):
             for trace in panel.traces:
                 if trace.style.endswith(("-", ":", "-.")):

@@ -181,7 +181,7 @@ def load(path: PathLike) -> Any:
 
     Returns
     -------
-    Bootstrap, Expansion, Clusters, Solution, Simulation, Instance or Verdict
+    Bootstrap, Expansion, Clusters, Solution, Simulation, Exponents, Instance or Verdict
         The result, of the same class as when it was saved.
 
     Raises

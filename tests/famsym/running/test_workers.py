@@ -47,6 +47,7 @@ WORK = {
     "scan": lambda **where: cavity.solve(4, 2, "pc,0.95,0.999999", **where),
     "population": lambda **where: cavity.solve(4, 2, 0.9, size=50_000, sweeps=3, members=10, seed=5, **where),
     "replicas": lambda **where: cavity.simulate(4, 2, 0.93, sites=2000, time=50, samples=1, replicas=6, **where),
+    "exponents": lambda **where: cavity.exponents(4, 2, sites=4000, time=20, samples=4, **where),
     "series": lambda **where: enumeration.series(5, 3, 9, **where),
     "clusters": lambda **where: enumeration.series(4, 2, 5, "clusters", **where),
 }
@@ -124,7 +125,7 @@ def test_dask(dask, cli, start, wait_for):
     assert process.wait(60) == 130
     wait_for(lambda: not busy(dask))
 
-    for name in ("population", "replicas"):
+    for name in ("population", "replicas", "exponents"):
         assert WORK[name](executor=executor).to_json() == WORK[name]().to_json()
 
     # A worker that is killed is replaced, and its tasks run again.
