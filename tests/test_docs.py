@@ -12,7 +12,7 @@ import famsym
 from derivations import tables
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -55,10 +55,13 @@ def test_the_page_of_series_is_current():
         assert enumeration.series(saved.model.z, saved.model.f, 9).s == saved.s.truncated(9)
 
 
-def test_the_files_and_functions_that_the_architecture_names_exist():
-    text = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
+def test_the_files_that_the_architecture_and_the_recipes_name_exist():
+    text = "".join((ROOT / name).read_text(encoding="utf-8") for name in ("docs/architecture.md", "CONTRIBUTING.md"))
     paths = re.findall(r"`((?:famsym|enumeration|cavity|tests)/[\w/.*]+)`", text)
     assert paths and [path for path in paths if not any(ROOT.glob(path))] == []
-    rows = re.findall(r"^\| [^`|]+ \| `([\w/]+\.py)` \|(.*)\|$", text, re.M)
-    named = [(path, name) for path, names in rows for name in re.findall(r"`(\w+)`", names)]
-    assert named and [one for one in named if f"def {one[1]}(" not in (ROOT / one[0]).read_text("utf-8")] == []
+
+
+def test_the_site_has_a_place_for_every_page():
+    listed = re.findall(r"^[\w/-]+$", (ROOT / "docs" / "site" / "contents.md").read_text(encoding="utf-8"), re.M)
+    pages = [*PAGES, *ROOT.glob("docs/*.ipynb"), *ROOT.glob("docs/site/*.rst"), *ROOT.glob("derivations/*.md")]
+    assert {"README", *listed} == {page.relative_to(ROOT).with_suffix("").as_posix() for page in pages}

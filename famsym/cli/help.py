@@ -15,13 +15,17 @@ class Command(click.Command):
         super().__init__(*arguments, **options)
         self.examples = examples
 
-    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        """List the options under the titles that `group` gave them."""
+    def option_groups(self, ctx: click.Context) -> dict[str, list[tuple[str, str]]]:
+        """Return the spelling and the help of each option, under the titles that `group` gave them."""
         groups: dict[str, list[tuple[str, str]]] = {}
         for parameter in self.get_params(ctx):
             if isinstance(parameter, click.Option) and (record := parameter.get_help_record(ctx)):
                 groups.setdefault(getattr(parameter, "group_title", "Other options"), []).append(record)
-        for title, records in groups.items():
+        return groups
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        """List the options in their groups."""
+        for title, records in self.option_groups(ctx).items():
             with formatter.section(title):
                 formatter.write_dl(records, col_max=_WIDEST_OPTION)
 
