@@ -17,8 +17,8 @@ from flint import fmpq_poly as Poly
 
 import enumeration
 from enumeration.legs import blocking_series
-from enumeration.polynomials import ONE, ZERO, X, inverse, total
-from enumeration.power_series import in_delta
+from enumeration.power_series.polynomials import ONE, ZERO, X, inverse, total
+from enumeration.power_series.series import in_delta
 from famsym.io.atomic import write_text
 from famsym.model import Model
 from famsym.symbolic import cavity_equations

@@ -4,7 +4,8 @@ import json
 from pathlib import Path
 
 import famsym
-from enumeration import Expansion, Series, coefficients, printing
+from enumeration import Expansion, Series
+from enumeration.power_series import coefficients, printing
 from enumeration.result import RESPONSES
 from famsym.io.atomic import write_text
 from famsym.results.table import Table

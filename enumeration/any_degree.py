@@ -11,11 +11,11 @@ from typing import TYPE_CHECKING, Self
 from flint import fmpq, fmpq_mat
 from flint import fmpq_poly as Poly
 
-from enumeration import printing
-from enumeration.polynomials import ZERO, rational
-from enumeration.power_series import PrintableSeries, Series, rank, sympy_factor
+from enumeration.power_series import printing
+from enumeration.power_series.polynomials import ZERO, rational
+from enumeration.power_series.series import PrintableSeries, Series, rank, sympy_factor
 from enumeration.request import MAX_DEGREE, SeriesRequest, checked_request
-from famsym import distributions
+from famsym.distributions import LETTER, ModelArgument
 from famsym.errors import InputError, require_int
 from famsym.model import Model
 from famsym.results.serialization import Json, converter
@@ -23,7 +23,6 @@ from famsym.results.serialization import Json, converter
 if TYPE_CHECKING:
     import sympy
 
-LETTER = "z"
 NO_VALUE_IN_Z = "with the letter z a series has no values to sum or draw; give a number for z"
 
 
@@ -47,12 +46,7 @@ class AnyDegree:
         return f"({self.z},{self.f})"
 
 
-def is_letter(z: object) -> bool:
-    """Whether z is the letter "z", or a SymPy symbol of that name."""
-    return getattr(z, "name", z) == LETTER
-
-
-def family(f: distributions.ModelArgument) -> AnyDegree:
+def models_with(f: ModelArgument) -> AnyDegree:
     """Check that f is one whole number, and return the models of all degrees with that f."""
     if not isinstance(f, str) or f.strip().isdecimal():
         return AnyDegree(require_int("f", int(f) if isinstance(f, str) else f, 1, MAX_DEGREE // 2))

@@ -8,13 +8,12 @@ from functools import partial
 from itertools import accumulate
 
 from enumeration import any_degree, migrations
-from enumeration.coefficients import Deltas, checked_deltas
-from enumeration.convergence import warnings_at
-from enumeration.power_series import Series, log_p
+from enumeration.power_series.convergence import warnings_at
+from enumeration.power_series.series import Series, log_p
 from enumeration.request import SECONDS_WORTH_PROCESSES, SeriesCost, SeriesRequest, checked_request, require_time
 from enumeration.result import Expansion, ExpansionInZ
 from famsym import units
-from famsym.distributions import ModelArgument
+from famsym.distributions import ModelArgument, is_letter
 from famsym.errors import InputError, require_choice
 from famsym.io import PathLike
 from famsym.model import Model
@@ -29,6 +28,8 @@ METHODS = ("merged", "clusters")
 
 @dataclass(frozen=True)
 class _Method:
+    """One of the two ways to compute a series: its estimate of the cost, and the computation."""
+
     cost: Callable[[SeriesRequest], SeriesCost]
     expand: Callable[[SeriesRequest, Run], dict[str, Series]]
     memory_in_tasks: bool
@@ -69,7 +70,7 @@ def series(
     method: str = "merged",
     *,
     responses: bool = False,
-    delta: Deltas = None,
+    delta: units.Values = None,
     jobs: int | None = None,
     executor: Executor | None = None,
     checkpoint: PathLike | None = None,
@@ -114,19 +115,19 @@ def series(
     >>> series("z", 3, order=4).q[4]
     -2*z*(z - 2)*(z - 1)/3
     """
-    family = any_degree.family(f) if any_degree.is_letter(z) else None
+    family = any_degree.models_with(f) if is_letter(z) else None
     if family and delta is not None:
         raise InputError(any_degree.NO_VALUE_IN_Z)
     points = [] if delta is None else units.temperatures(Model(z, f), None, None, None, delta=delta)
-    deltas = checked_deltas([1 - point.p for point in points])
+    deltas = [float(1 - point.p) for point in points]
     responses = bool(responses) and method == "merged"
     if family:
         requests = any_degree.requests(family, order, responses)
     else:
         requests = [replace(checked_request(z, f, order), responses=responses)]
     model, order, chosen = family or requests[0].model, requests[0].order, _method(method)
-
-    what, costs = f"the series of {model} to order {order}", list(map(chosen.cost, requests))
+    what = f"the series of {model} to order {order}"
+    costs = list(map(chosen.cost, requests))
     seconds, memory = sum(cost.seconds for cost in costs), max(cost.bytes for cost in costs)
     parameters: Json = {"order": order, "method": method} | ({"responses": True} if responses else {})
     identity = {"command": "series", "model": str(model)} | parameters

@@ -8,6 +8,7 @@ import click
 import enumeration
 from famsym.cli import options
 from famsym.cli.help import command, group
+from famsym.distributions import is_letter
 from famsym.errors import InputError
 
 _order = group(
@@ -50,7 +51,7 @@ def series(as_json: bool, output: Path | None, plot: Path | None, **arguments: A
 
     The table has the ratio and root tests. The plot draws them, and the sums against the solver.
     """
-    from enumeration.any_degree import NO_VALUE_IN_Z, is_letter  # They are slow to import, and --help needs neither.
+    from enumeration.any_degree import NO_VALUE_IN_Z  # It is slow to import, and --help does not need it.
 
     if plot and is_letter(arguments["z"]):
         raise InputError(NO_VALUE_IN_Z)

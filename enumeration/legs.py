@@ -9,7 +9,7 @@ from functools import lru_cache
 
 from flint import fmpq_poly as Poly
 
-from enumeration.polynomials import ONE, ZERO, X, inverse, rational
+from enumeration.power_series.polynomials import ONE, ZERO, X, inverse, rational
 from famsym.model import Model, SpinType
 from famsym.symbolic import blocking
 

@@ -14,7 +14,7 @@ from enumeration.merged.messages import Regime
 from enumeration.merged.moments import BranchWeight, MessageScale, Moments
 from enumeration.merged.pairs import PairSum, PairTask, PairTotals
 from enumeration.merged.tuples import InputSearch
-from enumeration.polynomials import ZERO, Parts, from_text, to_text
+from enumeration.power_series.polynomials import ZERO, Parts, from_text, to_text
 from enumeration.request import SeriesRequest
 from famsym.migrations import Format2Member, Format2Record, OldPieces, format_2_record
 from famsym.results.serialization import Arrays, Json

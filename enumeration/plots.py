@@ -9,8 +9,8 @@ from warnings import warn
 
 import numpy as np
 
-from enumeration.convergence import delta_c
-from enumeration.power_series import Series
+from enumeration.power_series.convergence import delta_c
+from enumeration.power_series.series import Series
 from famsym.errors import InputError, ResultWarning
 from famsym.io import PathLike
 from famsym.model import Model

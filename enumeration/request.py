@@ -6,9 +6,8 @@ from famsym.distributions import ModelArgument
 from famsym.errors import InputError, require_int
 from famsym.model import Model
 
-MAX_ORDER = 500
-"""This order and the next degree bound the range in which the estimates of cost are meant to hold."""
-MAX_DEGREE = 1_000_000
+MAX_ORDER, MAX_DEGREE = 500, 1_000_000
+"""The largest order and the largest degree z. The estimates of cost are meant to hold up to these."""
 MAX_SECONDS = 3e7
 """A year of one core."""
 SECONDS_WORTH_PROCESSES = 5
@@ -23,7 +22,7 @@ class SeriesRequest:
     order: int
     responses: bool = False
     label: str = ""
-    """It starts the name of each stage, where several requests share a run."""
+    """A prefix for the name of each stage, which tells apart the requests that share a run."""
 
     def stage(self, name: str) -> str:
         """Return the name under which a checkpoint keeps this stage of the request."""

@@ -5,16 +5,15 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
-from enumeration import latex, printing
-from enumeration.any_degree import LETTER, NO_VALUE_IN_Z, AnyDegree, ClosedForm
-from enumeration.coefficients import by_log_power, checked_deltas, log_power
-from enumeration.power_series import Series
+from enumeration.any_degree import NO_VALUE_IN_Z, AnyDegree, ClosedForm
+from enumeration.power_series import latex, printing
+from enumeration.power_series.coefficients import by_log_power, checked_delta, log_power
+from enumeration.power_series.series import Series
+from famsym.distributions import LETTER
 from famsym.errors import InputError, UnknownName
 from famsym.io import PathLike
-from famsym.io.atomic import write_text
 from famsym.model import Model
 from famsym.results import plotting
 from famsym.results.estimate import Estimate
@@ -23,17 +22,17 @@ from famsym.results.serialization import Json, converter
 from famsym.results.table import Cell, LongDecimal, Table, in_markdown
 
 RESPONSES = ("chi_sg", "c_v", "edge_correlation")
-_WITH_LOGS = ("s", "Sigma", "c_v")
+_WITH_LOGS = ("s", "Sigma", "c_v")  # the series whose coefficients may hold logarithms
 _DIGITS_OF_A_FLOAT = 17
-_DIGITS_IN_A_PAPER = 8
+_DIGITS_IN_A_PAPER = 8  # of a coefficient in LaTeX, where its exact fraction is too long to read
 _TESTS = (
-    "The ratio test has |c_n/c_(n−1)|, and the root test |c_n|^(1/n). For a + b log δ, |c_n| is max(|a|, |b|).\n"
+    "The ratio is |c_n/c_(n−1)|, and the root is |c_n|^(1/n). For a + b log δ, |c_n| is max(|a|, |b|).\n"
     "A limit of either is 1/(radius of convergence), and growth without bound means divergence at every δ.\n"
     "Finitely many orders prove neither, and the ratios scatter where the signs change."
 )
 _SUMS = (
-    "The best order ends the three smallest successive terms. A + marks the last order known: more may help.\n"
-    "The errors are estimates, not bounds."
+    "The best order is the last of the three successive terms that are smallest together.\n"
+    "A + means that it is the highest order known, so more orders may help. The errors are estimates, not bounds."
 )
 
 
@@ -98,7 +97,7 @@ class Expansion(Result):
         """Each series, summed at each δ that was asked for."""
         return tuple(
             Sum(name, delta, one.best_order(delta), one.evaluate(delta, "optimal"), one.evaluate(delta, "pade"))
-            for delta in checked_deltas(self.provenance.parameters.get("delta"))
+            for delta in map(checked_delta, self.provenance.parameters.get("delta", ()))
             for name, one in self.series.items()
         )
 
@@ -146,13 +145,6 @@ class Expansion(Result):
         from enumeration.plots import draw_expansion
 
         return draw_expansion(self.model, self.q, self.s, path, ax)
-
-    def save(self, path: PathLike) -> None:
-        """Write JSON, CSV or LaTeX, by the suffix of `path`."""
-        if Path(path).suffix.lower() == ".tex":
-            write_text(path, self.to_latex())
-        else:
-            super().save(path)
 
     def _exact_table(self) -> Table:
         rows = [

@@ -28,6 +28,7 @@ FEWEST_PASTED_DIGITS = 5
 
 _MAX_X_DYNAMICS = 1e30  # The solvers take powers of x, which must fit a float.
 _FLOAT_DIGITS = 17  # A float is printed with at most so many digits, unless more are asked for.
+_DECIMALS_OF_A_PRINTED_FLOAT = range(16, 21)  # as by the formats %.16e to %.20e
 _FLOAT_ULPS = 4  # A critical value that was computed in floats is off by a few units in the last place.
 _LONG_ULPS = 100  # One that was computed with more digits, such as 1/p_c − 1 in SymPy, can lose the last two.
 _GUARD_DIGITS = 10
@@ -134,14 +135,16 @@ def given_unit(**arguments: Values) -> tuple[str, Values]:
 
 def _read(model: Model | None, unit: str, values: Values, digits: int) -> list[Temperature]:
     """Parse the values, convert them to p, and recognise p_c among them."""
-    critical = _spellings_of_p_c(model, unit, digits)
+    # A series takes degrees at which p_c is out of reach. Only a value that names p_c is then refused.
+    solvable = model if model and model.max_degree <= fixed_points.MAX_DEGREE else None
+    critical = _spellings_of_p_c(solvable, unit, digits)
     points = []
     for number in Parser(unit, digits, cache(partial(_critical_value, model, unit))).values(values):
         if not number.offset and number.value in critical:
             points.append(critical[number.value])
             continue
         point = to_p(unit, number.value, digits + number.extra_digits)
-        warnings = _rounded_transition_warnings(model, unit, number, point.p, digits) if model else ()
+        warnings = _rounded_transition_warnings(solvable, unit, number, point.p, digits) if solvable else ()
         points.append(replace(point, warnings=warnings, exact=number.exact, extra_digits=number.extra_digits))
     return points
 
@@ -250,7 +253,7 @@ def _spellings_of_p_c(model: Model | None, unit: str, digits: int) -> dict[Exact
     spellings = [value]
     if 0 < float(p_c) < 1 and isinstance(value, Fraction):
         nearest = float(value)
-        spellings += [Fraction(repr(nearest)), *(Fraction(f"{nearest:.{n}e}") for n in range(16, 21))]
+        spellings += [Fraction(repr(nearest)), *(Fraction(f"{nearest:.{n}e}") for n in _DECIMALS_OF_A_PRINTED_FLOAT)]
     return dict.fromkeys(spellings, Temperature(p_c, critical=True))
 
 

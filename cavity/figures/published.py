@@ -10,7 +10,7 @@ import famsym
 from cavity.figures.study import Study
 from enumeration import Series
 from enumeration.legs import blocking_series
-from enumeration.power_series import in_delta
+from enumeration.power_series.series import in_delta
 from famsym import units
 from famsym.results.table import Table
 

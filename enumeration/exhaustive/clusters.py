@@ -23,7 +23,7 @@ from flint import fmpq_poly as Poly
 from enumeration.exhaustive import reachability
 from enumeration.exhaustive.trees import Tree, trees
 from enumeration.legs import blocking_series
-from enumeration.polynomials import ONE, ZERO, X, inverse, rational
+from enumeration.power_series.polynomials import ONE, ZERO, X, inverse, rational
 from enumeration.request import SeriesCost, SeriesRequest, checked_request, facilitations, require_time
 from famsym.distributions import ModelArgument
 from famsym.errors import InputError
@@ -128,7 +128,7 @@ class Cluster:
 
     @property
     def occurrences(self) -> Fraction:
-        """The part of the multiplicity that the weights of the `sites` do not hold."""
+        """The factor that turns `weight_of_legs` into a density per site: it counts the labellings of the tree."""
         return len(self.labellings) * per_labelling(self.model, self.tree)
 
     @property

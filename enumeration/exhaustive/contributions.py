@@ -8,13 +8,14 @@ from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from string import ascii_lowercase
 
-from enumeration import printing
 from enumeration.exhaustive.clusters import Cluster
 from enumeration.exhaustive.observables import totals_of
-from enumeration.power_series import Series, in_delta
+from enumeration.power_series import printing
+from enumeration.power_series.series import Series, in_delta
 from famsym.results.table import Table
 
 NAMES = ("density", "one_minus_q", "s")
+"""The observables to which the contribution of a single cluster is given."""
 
 
 def _letters(index: int) -> str:

@@ -5,19 +5,17 @@ from collections import defaultdict
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
 
 import numpy as np
 
-from enumeration import latex, printing
 from enumeration.exhaustive import contributions
 from enumeration.exhaustive.clusters import Cluster, candidate_trees, checked_regular_request, clusters_on, cost
 from enumeration.exhaustive.trees import Tree
-from enumeration.power_series import Series
+from enumeration.power_series import latex, printing
+from enumeration.power_series.series import Series
 from enumeration.request import SECONDS_WORTH_PROCESSES
 from famsym.errors import InputError, counted, require_choice
 from famsym.io import PathLike
-from famsym.io.atomic import write_text
 from famsym.model import Model
 from famsym.results import plotting
 from famsym.results.result import Provenance, Result
@@ -198,13 +196,6 @@ class Clusters(Result):
             r"\end{longtable}",
         ]
         return latex.document(body, "landscape,margin=2cm")
-
-    def save(self, path: PathLike) -> None:
-        """Write JSON, or the reachability table as CSV or LaTeX, by the suffix of `path`."""
-        if Path(path).suffix.lower() == ".tex":
-            write_text(path, self.to_latex())
-        else:
-            super().save(path)
 
     def plot(self, path: PathLike | None = None, *, ax: plotting.Target = None) -> plotting.Drawn:
         """Draw each cluster in a configuration with the fewest up spins, with its density and its part of 1 − q.

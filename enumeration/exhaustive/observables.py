@@ -23,8 +23,8 @@ from enumeration.exhaustive.clusters import (
     weight_of_legs,
 )
 from enumeration.exhaustive.trees import Tree
-from enumeration.polynomials import LogSum, Parts, add_parts, inverse, new_parts, rational
-from enumeration.power_series import Series, in_delta
+from enumeration.power_series.polynomials import LogSum, Parts, add_parts, inverse, new_parts, rational
+from enumeration.power_series.series import Series, in_delta
 from enumeration.request import SeriesRequest
 from famsym.model import Model
 from famsym.results.serialization import Json
@@ -42,9 +42,11 @@ class ClusterTotals:
     clusters: Poly = field(default_factory=Poly)
     """The number of clusters."""
     variance: Poly = field(default_factory=Poly)
-    """This and the next two add up ⟨s_i s_j⟩_c: for i = j, over the edges, and over all i and j."""
+    """The sum of ⟨s_i s_i⟩_c = 1 − m_i² over the spins, which is 1 − q."""
     on_edges: Poly = field(default_factory=Poly)
+    """The sum of ⟨s_i s_j⟩_c over the edges."""
     energy_variance: Poly = field(default_factory=Poly)
+    """The sum of ⟨s_i s_j⟩_c over all i and j."""
     chi_sg: Poly = field(default_factory=Poly)
     entropy: Parts = field(default_factory=new_parts)
 
@@ -64,7 +66,7 @@ class _Family(NamedTuple):
     sites: tuple[ClusterSpin, ...]
     fewest_up: int
     Z: tuple[int, ...]
-    """The terms that matter, from x^fewest_up on."""
+    """The coefficients of the partition function, from x^fewest_up on and as far as the order needs them."""
 
 
 @dataclass

@@ -15,7 +15,7 @@ from enumeration.exhaustive.clusters import (
     clusters_on,
     weight_of_legs,
 )
-from enumeration.power_series import Series, in_delta
+from enumeration.power_series.series import Series, in_delta
 from famsym.errors import InputError
 from famsym.running.progress import progress
 

@@ -16,7 +16,7 @@ from typing import Any
 from flint import fmpq_poly as Poly
 
 from enumeration.merged.moments import BranchGroup, BranchWeight, MergedBranches, MessageScale, Moments, accumulate
-from enumeration.polynomials import ZERO, rational
+from enumeration.power_series.polynomials import ZERO, rational
 
 
 @dataclass(frozen=True)
@@ -89,6 +89,7 @@ class MessageDistribution:
 
 
 def _collapsed(by_level: dict[int, Moments], floor: int) -> dict[int, Moments]:
+    """Add the moments of all levels from `floor` on to those of the lowest of them, each with its power of x."""
     collected: dict[int, Moments] = {}
     lowest = None
     for level, moments in by_level.items():

@@ -24,7 +24,7 @@ from enumeration.merged.distribution import BranchClass, identify
 from enumeration.merged.messages import MessageIteration, Messages, Regime
 from enumeration.merged.moments import BranchGroup, BranchWeight, MergedBranches, Moments, accumulate
 from enumeration.merged.tuples import CavityInput, InputChoice, InputSearch
-from enumeration.polynomials import (
+from enumeration.power_series.polynomials import (
     ZERO,
     LogSum,
     Parts,
@@ -143,6 +143,7 @@ class _BranchAccumulator:
         return placements.mul_low(inverse(1 + X, self._terms), self._terms)
 
     def _find_site(self, inputs: int) -> _SiteFactors:
+        """Return the factors for a branch with so many inputs, whose root becomes a site with one more."""
         P, D, z_over_j = self._legs["P"], self._legs["D"], self._z / (inputs + 1)
         constant = (1 - P).right_shift(1).truncate(self._terms)
         slope = (P - D).right_shift(1).left_shift(self._S_order).truncate(self._terms)

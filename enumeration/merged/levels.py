@@ -19,8 +19,8 @@ from enumeration.merged.iteration import NewBranches
 from enumeration.merged.moments import MessageScale
 from enumeration.merged.pairs import PairSum, PairTotals
 from enumeration.merged.scheduling import fraction_done
-from enumeration.polynomials import Parts, X, add_parts, inverse, new_parts, rational
-from enumeration.power_series import Series, in_delta
+from enumeration.power_series.polynomials import Parts, X, add_parts, inverse, new_parts, rational
+from enumeration.power_series.series import Series, in_delta
 from enumeration.request import SeriesRequest
 from famsym.running.progress import progress
 from famsym.running.run import Run

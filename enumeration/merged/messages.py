@@ -25,7 +25,7 @@ import sympy as sp
 from flint import fmpq_poly as Poly
 
 from enumeration.merged.moments import InterpolationNode, MessageScale
-from enumeration.polynomials import ONE, X, inverses, times
+from enumeration.power_series.polynomials import ONE, X, inverses, times
 from famsym.running.tasks import report_progress
 from famsym.symbolic import cavity_equations
 from famsym.symbolic.poisson_binomial import PoissonBinomial

@@ -29,7 +29,7 @@ from typing import NamedTuple, Self
 from flint import fmpq
 from flint import fmpq_poly as Poly
 
-from enumeration.polynomials import ONE, ZERO, Integers, from_text, times, to_integers, to_text, total
+from enumeration.power_series.polynomials import ONE, ZERO, Integers, from_text, times, to_integers, to_text, total
 from famsym.results.serialization import converter
 
 

@@ -1,7 +1,7 @@
 """The sum over pairs of branches that meet on an edge, which gives the observables (Sec. III B of the paper).
 
-Two branches a and b meet with the weight W_a·W_b·E, where E = 1 − R_a·R_b. The root of a is then up with probability u
-= r_a/E. A spin i in a and a spin j in b have the connected correlation −4·∂_i S_a·∂_j S_b/E². So each observable is
+Two branches a and b meet with the weight W_a·W_b·E, where E = 1 − R_a·R_b. The root of a is then up with probability
+u = r_a/E. A spin i in a and a spin j in b have the connected correlation −4·∂_i S_a·∂_j S_b/E². So each observable is
 made of sums of (a weight of a)·(a weight of b)/E^n. Sections 5 and 6 of derivations/merged_branches.md derive them.
 """
 
@@ -17,7 +17,7 @@ from flint import fmpq_poly as Poly
 
 from enumeration.merged.distribution import BranchClass, identify
 from enumeration.merged.moments import BranchWeight, NodeWeights, add_product, at_nodes, differences
-from enumeration.polynomials import LogSum, Parts, add_parts, inverses, new_parts, times, total
+from enumeration.power_series.polynomials import LogSum, Parts, add_parts, inverses, new_parts, times, total
 from enumeration.request import SeriesRequest
 from famsym.results.serialization import Json
 from famsym.running.tasks import report_progress
@@ -25,7 +25,7 @@ from famsym.symbolic import cavity_equations
 
 
 class PairSum(StrEnum):
-    """The sums over pairs that hold no logarithm."""
+    """The sums over pairs that hold no logarithm. The values are their keys in a checkpoint."""
 
     UP_2 = "u^2"
     """The sum of u² over the free sites, per site of the lattice. The next two have u³ and u⁴."""
@@ -36,7 +36,7 @@ class PairSum(StrEnum):
     CORRELATIONS = "far"
     """−¼ of the correlations of the root of a with all spins of b, per edge."""
     SQUARED_CORRELATIONS = "far^2"
-    """The same sum, with each term squared."""
+    """The sum of CORRELATIONS, with each term squared."""
 
 
 @dataclass(frozen=True)

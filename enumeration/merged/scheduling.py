@@ -1,6 +1,6 @@
-"""Load balancing: the division of each stage into tasks, and the estimated cost of a request. No result depends on
-either.
+"""Load balancing: the division of each stage into tasks, and the estimated cost of a request. Neither changes a result.
 
+The head of a choice of inputs is its class of highest rank, as `tuples` explains.
 A task takes heads of one first level. There are many heads of a high level, and each meets few other classes; for a low
 level it is the other way round. So the tasks are of similar size.
 """

@@ -32,7 +32,7 @@ from enumeration.merged.moments import (
     at_nodes,
     differences,
 )
-from enumeration.polynomials import ONE, ZERO
+from enumeration.power_series.polynomials import ONE, ZERO
 
 
 class CavityInput:
@@ -196,6 +196,7 @@ class InputSearch:
 
 
 def _choice(others: _Others, head: CavityInput, by_node: NodeWeights) -> InputChoice:
+    """Join the head to the other inputs, and list the tuples of their nodes with the weights `by_node`."""
     columns = [one.nodes for one in (*others.inputs, head)]
     tuples = [tuple(map(list.__getitem__, columns, depths)) for depths in by_node]
     weights, symmetry = list(by_node.values()), others.symmetry_with(head)

@@ -137,11 +137,15 @@ class Result(ABC):
         return self._exported().data_frame()
 
     def save(self, path: PathLike) -> None:
-        """Write JSON, which `famsym.load` opens, or CSV, by the suffix of `path`."""
+        """Write JSON, which `famsym.load` opens, or CSV, by the suffix of `path`. With `to_latex`, also .tex."""
+        writers = {".json": self.to_json, ".csv": lambda: self._exported().csv()}
+        if hasattr(self, "to_latex"):
+            writers[".tex"] = self.to_latex
         suffix = Path(path).suffix.lower()
-        if suffix not in (".json", ".csv"):
-            raise InputError(f"cannot tell the format of {path}; end its name in .json or .csv")
-        write_text(path, self.to_json() if suffix == ".json" else self._exported().csv())
+        if suffix not in writers:
+            *others, last = writers
+            raise InputError(f"cannot tell the format of {path}; end its name in {', '.join(others)} or {last}")
+        write_text(path, writers[suffix]())
 
     def _exported(self) -> Table:
         table = self._table()

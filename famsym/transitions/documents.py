@@ -4,13 +4,9 @@ import re
 from abc import abstractmethod
 from collections.abc import Collection
 from dataclasses import dataclass
-from pathlib import Path
 
 import sympy as sp
 
-from famsym.errors import InputError
-from famsym.io import PathLike
-from famsym.io.atomic import write_text
 from famsym.results.result import Result
 from famsym.results.table import Table
 from famsym.symbolic import printing, typeset
@@ -65,16 +61,6 @@ class TypesetResult(Result):
         """Return the result as a whole LaTeX document, in the symbols of the paper."""
         warnings = [rf"\par\textbf{{Warning:}} {typeset.escaped(warning)}" for warning in self.warnings]
         return typeset.latex(self._title(), self._sections(), [*self._paragraphs(), *warnings])
-
-    def save(self, path: PathLike) -> None:
-        """Write JSON, which `famsym.load` opens, or CSV or LaTeX, by the suffix of `path`."""
-        suffix = Path(path).suffix.lower()
-        if suffix not in (".json", ".csv", ".tex"):
-            raise InputError(f"cannot tell the format of {path}; end its name in .json, .csv or .tex")
-        if suffix == ".tex":
-            write_text(path, self.to_latex())
-        else:
-            super().save(path)
 
 
 def heading(kind: str) -> str:

@@ -17,7 +17,7 @@ from famsym import InputError
         ("series 1000 2 --order 500", "lower the order"),
         ("series 200 60 --order 500 --method clusters", "lower the order"),
         ("clusters 4 2:0.5,3:0.5 --order 3", "mixture"),
-        ("clusters z 2 --order 3", "'z'"),
+        ("clusters z 2 --order 3", "take the letter"),
     ],
 )
 def test_refusals(cli, line, cause):

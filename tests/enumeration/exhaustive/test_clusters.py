@@ -10,7 +10,7 @@ import enumeration
 from enumeration import Series
 from enumeration.exhaustive.trees import trees
 from enumeration.legs import blocking_series
-from enumeration.power_series import in_delta
+from enumeration.power_series.series import in_delta
 from famsym import InputError, Model
 from tests.bruteforce import state_of
 

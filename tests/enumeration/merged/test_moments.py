@@ -4,7 +4,7 @@ from flint import fmpq_poly as Poly
 
 from enumeration.merged import moments
 from enumeration.merged.moments import Moments
-from enumeration.polynomials import ONE, X, inverse
+from enumeration.power_series.polynomials import ONE, X, inverse
 
 
 def test_the_nodes_give_the_sum_over_all_triples_of_branches():

@@ -23,6 +23,7 @@ _SYMBOLS = {"Sigma": "Σ", "chi_sg": "χ_SG", "c_v": "c_V", "edge_correlation": 
 _WIDEST_EXACT = 60
 """On a terminal, a coefficient of more characters is shortened, so that its row fits one line."""
 _DIGITS_AT_EACH_END = 6
+_SMALLEST_FIXED_PLACE = -4
 
 
 def power(symbol: str, k: int) -> str:
@@ -121,10 +122,13 @@ def shortened(factors: Factors) -> str:
 
 
 def decimal(number: Decimal, digits: int = DIGITS) -> str:
-    """Round a number, which may be beyond the range of a float. It has an exponent if it could pass for an integer."""
+    """Round a number, which may be beyond the range of a float.
+
+    As in the format `g`, it gets an exponent if it is very small, or so large that it would look like an exact integer.
+    """
     with decimals.own_context(digits):
         rounded = number.normalize()
-    return f"{rounded:f}" if -4 <= rounded.adjusted() < digits - 1 else f"{rounded:e}"
+    return f"{rounded:f}" if _SMALLEST_FIXED_PLACE <= rounded.adjusted() < digits - 1 else f"{rounded:e}"
 
 
 def decimal_factors(by_log_power: Sequence[Decimal], digits: int = DIGITS) -> Factors:

@@ -5,17 +5,13 @@ multiples of the logarithms of primes. Those cancel to many digits, so a is summ
 """
 
 import math
-from collections.abc import Iterable
 from decimal import Decimal
 from fractions import Fraction
 from functools import lru_cache
-from typing import SupportsFloat
 
 from famsym import decimals
 from famsym.errors import InputError
 
-Deltas = str | SupportsFloat | Iterable[str | SupportsFloat] | None
-"""One value of δ, or a list of them, which may also be written as "0.01,1/50"."""
 LOG_POWERS = ("1", "log_delta", "log_delta_squared")
 """The names of the factors 1, log δ and log² δ. Every other name is that of the logarithm of a prime, as log_2."""
 _KEPT_DIGITS = 25
@@ -63,16 +59,6 @@ def checked_delta(delta: object) -> float:
     if not 0 <= value <= 1:
         raise InputError(f"delta must lie in [0, 1], not {delta}")
     return value
-
-
-def checked_deltas(delta: Deltas) -> list[float]:
-    """Return the values of δ as floats, or refuse them."""
-    import numpy as np
-
-    if delta is None:
-        return []
-    values = delta.split(",") if isinstance(delta, str) else np.ravel(np.array(delta, dtype=object))
-    return list(map(checked_delta, values))
 
 
 def log_power(name: str) -> int:

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any, SupportsFloat, overload
 from flint import fmpq
 from flint import fmpq_poly as Poly
 
-from enumeration import convergence, latex, printing, resummation
-from enumeration.coefficients import LOG_POWERS, Coefficient, by_log_power, checked_delta
-from enumeration.polynomials import (
+from enumeration.power_series import convergence, latex, printing, resummation
+from enumeration.power_series.coefficients import LOG_POWERS, Coefficient, by_log_power, checked_delta
+from enumeration.power_series.polynomials import (
     ONE,
     Parts,
     X,

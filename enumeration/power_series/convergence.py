@@ -53,8 +53,9 @@ def growth(by_log_power: Sequence[Sequence[Decimal]]) -> tuple[Growth, ...]:
 
 
 def best_order(terms: Sequence[Any]) -> int:
-    """Return the order that ends the `WINDOW` successive terms of least total size, or the last if there are too few.
+    """Return the last order of the `WINDOW` successive terms that are smallest together.
 
+    If there are too few terms to compare, that is the last order of the series.
     The constant and the zeros after it say nothing about the remainder, and neither does a window of zeros.
     """
     last = len(terms) - 1
@@ -72,7 +73,7 @@ def delta_c(model: Model) -> float | None:
 
 
 def warnings_at(model: Model, deltas: Sequence[float]) -> tuple[str, ...]:
-    """Warn of each δ beyond the transition. A series in δ knows nothing of it, and its sums go on smoothly."""
+    """Return a warning for each δ beyond the transition. The sums of a series show no sign of it."""
     if not deltas:
         return ()
     try:

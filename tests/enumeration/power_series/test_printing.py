@@ -5,6 +5,7 @@ import pytest
 
 import enumeration
 from enumeration import Series
+from famsym import InputError
 from famsym.cli import options
 
 
@@ -61,3 +62,8 @@ def test_a_notebook_shows_the_model_the_formulas_and_the_tests(saved):
     assert "(4,2)" in shown and r"$q = 1 - 96 \delta^{3} - 700 \delta^{4} + O(\delta^{5})$" in shown
     assert "| 4 | -700 | 7.292 | 5.144 |" in shown and "| 0.01 | q | 4+ |" in shown
     assert r"$q = 1 - 2 z^{2} (z - 1) \delta^{3}" in saved("any_z_f2")._repr_markdown_()
+
+
+def test_an_unknown_suffix_is_refused_with_every_format_that_the_result_has(tmp_path):
+    with pytest.raises(InputError, match=r"end its name in \.json, \.csv or \.tex$"):
+        enumeration.series(4, 2, 2).save(tmp_path / "series.txt")

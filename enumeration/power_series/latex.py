@@ -9,8 +9,8 @@ import textwrap
 from collections.abc import Iterable, Sequence
 from itertools import pairwise
 
-from enumeration import printing
-from enumeration.printing import Factors, added, juxtaposed
+from enumeration.power_series import printing
+from enumeration.power_series.printing import Factors, added, juxtaposed
 from famsym.results.plotting import LABELS
 
 _LOGS = {"1": "", "log_delta": r"\log \delta", "log_delta_squared": r"\log^{2} \delta"}

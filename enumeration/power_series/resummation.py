@@ -7,8 +7,8 @@ from itertools import dropwhile
 
 import mpmath
 
-from enumeration.coefficients import Coefficient
-from enumeration.convergence import WINDOW, best_order
+from enumeration.power_series.coefficients import Coefficient
+from enumeration.power_series.convergence import WINDOW, best_order
 from famsym.percolation.roots import Real
 from famsym.results.estimate import Estimate
 
@@ -34,7 +34,7 @@ def _optimal(ctx: mpmath.MPContext, terms: list[Real]) -> tuple[Real, Real]:
 
 
 def _pade(ctx: mpmath.MPContext, terms: list[Real]) -> tuple[Real, Real]:
-    """The approximant nearest the diagonal. The error is its distance from those of the last orders."""
+    """Return the Padé approximant nearest the diagonal. Its error is its distance from those of the orders before."""
     # The constant and the zeros after it say nothing about the singularities.
     rest = list(dropwhile(lambda term: not term, terms[1:]))
     values = []
@@ -58,7 +58,7 @@ METHODS: dict[str, Callable[[mpmath.MPContext, list[Real]], tuple[Real, Real]]] 
 }
 
 
-def terms_at(ctx: mpmath.MPContext, coefficients: Sequence[dict[str, Fraction]], delta: float) -> list[Real]:
+def _terms_at(ctx: mpmath.MPContext, coefficients: Sequence[dict[str, Fraction]], delta: float) -> list[Real]:
     """Return the terms c_k·δ^k at δ > 0, with log δ at its value. This sets the precision of `ctx` that they need."""
     # The logarithms of primes cancel to many digits, and the terms span many orders of δ.
     numbers = [number for coefficient in coefficients for number in coefficient.values()]
@@ -79,7 +79,7 @@ def evaluate(coefficients: Sequence[dict[str, Fraction]], deltas: Sequence[float
     def at(delta: float) -> Estimate:
         if delta == 0:
             return Estimate(float(Coefficient(coefficients[0])), 0)
-        value, error = METHODS[method](ctx, terms_at(ctx, coefficients, delta))
+        value, error = METHODS[method](ctx, _terms_at(ctx, coefficients, delta))
         return Estimate(value, error + math.ulp(value))
 
     return list(map(at, deltas))
@@ -87,4 +87,4 @@ def evaluate(coefficients: Sequence[dict[str, Fraction]], deltas: Sequence[float
 
 def best_order_at(coefficients: Sequence[dict[str, Fraction]], delta: float) -> int:
     """Return the order at which the method `optimal` stops."""
-    return best_order(terms_at(mpmath.mp.clone(), coefficients, delta)) if delta else len(coefficients) - 1
+    return best_order(_terms_at(mpmath.mp.clone(), coefficients, delta)) if delta else len(coefficients) - 1
