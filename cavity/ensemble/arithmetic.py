@@ -21,6 +21,7 @@ from cavity.ensemble.double_double import DoubleDouble
 
 Scalar: TypeAlias = Any
 """A float or an `mpfr`; gmpy2 has no types to offer."""
+_WELL_CONDITIONED = 1e4  # Below this condition number, a solution in floats has about twelve digits.
 
 
 @dataclass(frozen=True)
@@ -116,7 +117,24 @@ def solve_linear(matrix: np.ndarray, right: np.ndarray) -> np.ndarray:
     """
     if not has_many_digits(matrix):
         return np.linalg.solve(matrix, right)
-    # Gaussian elimination with partial pivoting, and back substitution.
+    in_floats = matrix.astype(float)
+    if right.ndim == 1 and np.isfinite(in_floats).all() and np.linalg.cond(in_floats) < _WELL_CONDITIONED:
+        return _refined(matrix, right, in_floats)
+    return _eliminated(matrix, right)
+
+
+def _refined(matrix: np.ndarray, right: np.ndarray, in_floats: np.ndarray) -> np.ndarray:
+    """Solve by iterative refinement: only the residuals have many digits, and the corrections are found in floats."""
+    solution, bits_per_step = 0 * matrix[0], -math.log2(_WELL_CONDITIONED * FLOATS.epsilon)
+    for _ in range(math.ceil(gmpy2.get_context().precision / bits_per_step)):
+        residual = right - matrix @ solution
+        if size := abs(residual).max():
+            solution += _each_to_mpfr(np.linalg.solve(in_floats, (residual / size).astype(float))) * size
+    return solution
+
+
+def _eliminated(matrix: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """Solve by Gaussian elimination with partial pivoting, and back substitution."""
     size, rows = len(matrix), np.column_stack([matrix, right])
     for k in range(size):
         best = k + int(np.argmax(abs(rows[k:, k])))

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cavity.ensemble.arithmetic import Scalar, log, solve_linear
+from cavity.ensemble.arithmetic import Precision, Scalar, log, solve_linear
 from cavity.ensemble.formulas import formulas
 from cavity.ensemble.observables import SITE
 from cavity.ensemble.spectral.chebyshev import Axis, InterpolationGrid, moments
@@ -21,6 +21,8 @@ _SMALL_GRID = 64
 """Up to so many Chebyshev points, even a many-digit grid is cheaper than finding Gauss nodes for it."""
 _EDGE_MARGIN = 100
 """The sum over an edge has only two inputs, so it can afford rules that are this much finer than the tolerance."""
+_TINY_MASS = 1e-100
+"""The weight of an edge is a product of two masses, and below this would underflow in double-double."""
 _LEAST_TOTAL_WEIGHT = 1e-3
 """An eigenvector of F whose entries cancel to less than this fraction is an artefact of the grid."""
 
@@ -92,10 +94,14 @@ def _edges(equations: CavityMap, inputs: InputDistribution, tolerance: Scalar, c
     # One end sends a free message. If the other sends a conditional one, either end can be the free one.
     free, conditional = messages(FREE), messages(CONDITIONAL)
     conditional[0] *= 2
-    weight_a, S_a, r_a = free[:, :, None]
-    weight_b, S_b, r_b = np.hstack([free, conditional])
-    weight = weight_a * weight_b
-    return {name: (weight * term).sum() for name, term in formulas().edge_terms(S_a, r_a, S_b, r_b).items()}
+    precision = Precision.of(free)
+    rounding = equations.axis.rounding * Precision.DOUBLE_DOUBLE.epsilon
+    if precision is Precision.MANY_DIGITS and tolerance > rounding and equations.point.masses.free > _TINY_MASS:
+        precision = Precision.DOUBLE_DOUBLE
+    weight_a, S_a, r_a = precision.rounded(free[:, :, None])
+    weight_b, S_b, r_b = precision.rounded(np.hstack([free, conditional]))
+    weight, terms = weight_a * weight_b, formulas().edge_terms(S_a, r_a, S_b, r_b)
+    return {name: (weight * term).reshape(-1).sum() for name, term in terms.items()}
 
 
 def _through_inputs(

@@ -29,6 +29,7 @@ from famsym.running.jit import kernel
 
 _MULTISETS_NEAR_CUTOFF = 300  # About so many multisets lie just below any threshold of weight.
 _FEW_MULTISETS = 400  # Listing so many in floats takes less time than making a coarser rule.
+_FEW_FOR_MANY_DIGITS = 3000  # The same for a rule to many digits, while the tuples themselves need no MPFR.
 _LOG_UNDERFLOW = math.log(1e-260)  # Below such a weight, the smaller half of a double-double would underflow.
 _NO_INPUT = -1  # This pads a multiset to the length of the longest.
 
@@ -215,7 +216,9 @@ class InputDistribution:
         """Return the nodes for each spin, such that its error is within what is allowed."""
         finest = self._nodes(log_allowed - max((reduced.log_error_factor for reduced in spins), default=0))
         compiled = log_allowed > self._log_rounding + math.log(Precision.DOUBLE_DOUBLE.epsilon)
-        few = _FEW_MULTISETS if compiled or not has_many_digits(finest.weights) else 0
+        few = _FEW_MULTISETS
+        if has_many_digits(finest.weights):
+            few = _FEW_FOR_MANY_DIGITS if compiled else 0
         return [
             self._nodes(log_allowed - reduced.log_error_factor) if finest.multisets(reduced.unblocked) > few else finest
             for reduced in spins

@@ -26,6 +26,7 @@ _NO_WORK, _SOON_FINE = 3e-4, 1e-11  # What took so few seconds can skip the leve
 _SAFETY = 20  # On hundreds of random points, no observable erred by half the floor that this gives.
 _STEP = 30  # between the last two tolerances: the change over it bounds the error, and can still meet the target
 _SMALLEST_STEP = 8  # Over a smaller ratio of tolerances, the change would not bound the error.
+_STEP_FROM_FLOATS = 1000  # A level errs by far less than its tolerance, so such a step often meets the target too.
 _LONG_JUMP = 1e5  # Before a level so far beyond floats, those at their limit cost little, and give a good start.
 _MANY_DIGITS_OVER_FLOATS = 350  # the ratio of the costs of a level on a long axis
 _GROWTH = 7  # The work of a level grows as about this power of its digits, at large z.
@@ -192,11 +193,7 @@ class _Solver:
         needed = gmpy2.mpfr(allowed) / (2 * _SAFETY) or level.tolerance**2
         # On a long axis the rules and the linear systems are large, and those are in many digits as a whole.
         long_axis = needs_gauss_grid(self._axis, self._finest_in_floats)
-        far_beyond_floats = _LONG_JUMP * needed < self._finest_in_floats
-        if (long_axis or far_beyond_floats) and level.tolerance >= _SMALLEST_STEP * self._finest_in_floats:
-            needed = max(needed, self._finest_in_floats)  # Floats are cheap then, so first get all that they give.
-        far = needed < level.tolerance / (3 * _STEP)  # The change over so long a step would exceed the target.
-        wanted = min(_STEP * needed if far else needed, level.tolerance / _SMALLEST_STEP)
+        wanted = self._step_towards(needed, level, long_axis)
 
         left = self._budget.seconds - self._budget.spent
         if long_axis and level.arithmetic == FLOATS != self._arithmetic_for(wanted):
@@ -205,6 +202,19 @@ class _Solver:
         if affordable < _digits(level.tolerance) + 1:
             return None
         return max(wanted, gmpy2.exp10(-affordable))
+
+    def _step_towards(self, needed: Scalar, level: _Level, long_axis: bool) -> Scalar:
+        """Return the tolerance that should follow this level, if the last one is to have the tolerance `needed`."""
+        finest = self._finest_in_floats
+        if level.tolerance >= _SMALLEST_STEP * finest and (long_axis or _LONG_JUMP * needed < finest):
+            needed = max(needed, finest)  # Floats are cheap then, so first get all that they give.
+        before_last, longest_step = _STEP * needed, 3 * _STEP  # The change over a longer step would exceed the target.
+        if needed < finest < _STEP_FROM_FLOATS * needed and level.arithmetic == FLOATS:
+            # A level beyond floats has a large overhead, so try to do with one.
+            before_last = max(before_last, finest)
+            longest_step = max(longest_step, _SMALLEST_STEP * finest / needed)
+        wanted = before_last if level.tolerance > longest_step * needed else needed
+        return min(wanted, level.tolerance / _SMALLEST_STEP)
 
 
 def _digits(tolerance: Scalar) -> float:

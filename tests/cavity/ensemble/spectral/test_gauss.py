@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from cavity.ensemble.arithmetic import FLOATS, Arithmetic, inverse
+from cavity.ensemble.arithmetic import FLOATS, Arithmetic, inverse, solve_linear
 from cavity.ensemble.spectral.chebyshev import Axis, moments
 from cavity.ensemble.spectral.gauss import GaussQuadrature
 
@@ -33,3 +33,11 @@ def test_an_inverse_to_many_digits():
     with arithmetic.active():
         matrix = arithmetic.array(np.random.default_rng(0).normal(size=(6, 6)) * (1 - np.eye(6)))
         assert abs(matrix @ inverse(matrix) - np.eye(6)).max() < 1e-45
+
+
+@pytest.mark.parametrize("size", [3, 16])
+def test_a_linear_system_to_many_digits_however_it_is_conditioned(size):
+    arithmetic = Arithmetic(50)
+    with arithmetic.active():
+        hilbert = 1 / arithmetic.array(1.0 + np.add.outer(range(size), range(size)))
+        assert abs(solve_linear(hilbert, hilbert.sum(axis=1)) - 1).max() < 10.0 ** (1.5 * size - 50)
