@@ -13,7 +13,8 @@ sys.path.insert(0, str(Path(__file__).parent / "extensions"))
 
 project = "famsym"
 release = installed_version("famsym")
-extensions = ["myst_nb", "sphinx.ext.autodoc", "numpydoc", "front_page", "api_pages", "command_pages", "offline"]
+extensions = ["myst_nb", "sphinx.ext.autodoc", "numpydoc"]
+extensions += ["front_page", "api_pages", "command_pages", "source_pages", "notebook_formulas", "offline"]  # our own
 
 root_doc = "README"
 include_patterns = ["README.md", "CONTRIBUTING.md", "docs/*.md", "docs/*.ipynb", "docs/site/*.rst", "derivations/*.md"]
@@ -30,6 +31,7 @@ nb_execution_mode = "force"
 nb_execution_in_temp = True
 nb_execution_timeout = 240  # seconds for one cell, which may have to compile kernels
 nb_execution_raise_on_error = True
+nb_render_markdown_format = "myst"  # Results show themselves as Markdown with tables and formulas.
 
 default_role = "py:obj"  # In a docstring, `famsym.Model` becomes a link.
 autodoc_typehints = "none"  # The docstring says in words what each argument takes.

@@ -48,6 +48,8 @@ class Equations(Formulas):
     c_v, chi_sg
         The contributions of a free site to c_V and χ_SG, in the same symbols.
 
+    Notes
+    -----
     For a mixture, `z` or `f` is a symbol where it varies, and the local formulas are those of a spin
     (z, f). The equations for P and D, and the blocked fractions, are averaged over the types.
 
