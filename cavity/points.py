@@ -126,15 +126,16 @@ class Point:
     @property
     def beta(self) -> float:
         """The inverse temperature β = 1/T of the initial condition."""
-        return float(units.from_p("beta", self._exact_p))
+        return float(units.from_p("beta", self.exact_p))
 
     @property
     def delta(self) -> float:
         """The probability δ = 1 − p of an up spin in the initial condition. It keeps its digits when it is tiny."""
-        return float(1 - self._exact_p)
+        return float(1 - self.exact_p)
 
     @property
-    def _exact_p(self) -> Fraction:
+    def exact_p(self) -> Fraction:
+        """p as a fraction, with the digits that it has beyond those of a float."""
         return Fraction(self.p_decimal or repr(float(self.p)))
 
     def __getitem__(self, name: str) -> Estimate:

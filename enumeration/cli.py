@@ -37,10 +37,10 @@ _order = group(
     click.option("--delta", help="Find the best order to stop at, and sum the series, at a list or range of these."),
 )
 @options.output(".tex")
-@options.plot
+@options.panels("q", "s", example="q")
 @options.workers
 @options.checkpoint
-def series(as_json: bool, output: Path | None, plot: Path | None, **arguments: Any) -> None:
+def series(as_json: bool, output: Path | None, plot: Path | None, panels: str | None, **arguments: Any) -> None:
     """Expand q, s and Sigma exactly at low temperature.
 
     With the letter z for Z, the coefficients are polynomials in z. Z and F may also be finite
@@ -55,7 +55,7 @@ def series(as_json: bool, output: Path | None, plot: Path | None, **arguments: A
 
     if plot and is_letter(arguments["z"]):
         raise InputError(NO_VALUE_IN_Z)
-    options.show(enumeration.series(**arguments), as_json, output, plot)
+    options.show(enumeration.series(**arguments), as_json, output, plot, panels)
 
 
 @command(
@@ -67,9 +67,9 @@ def series(as_json: bool, output: Path | None, plot: Path | None, **arguments: A
 @options.model
 @_order
 @options.output(".tex")
-@options.plot
+@options.panels(example="2a,3a")
 @options.workers
 @options.checkpoint
-def clusters(as_json: bool, output: Path | None, plot: Path | None, **arguments: Any) -> None:
+def clusters(as_json: bool, output: Path | None, plot: Path | None, panels: str | None, **arguments: Any) -> None:
     """List the clusters of free spins, with their reachability vectors and their contributions."""
-    options.show(enumeration.clusters(**arguments), as_json, output, plot)
+    options.show(enumeration.clusters(**arguments), as_json, output, plot, panels)

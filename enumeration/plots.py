@@ -14,13 +14,12 @@ from enumeration.power_series.series import Series
 from famsym.errors import InputError, ResultWarning
 from famsym.io import PathLike
 from famsym.model import Model
-from famsym.results import plotting
+from famsym.results import plotting, style
 from famsym.results.estimate import Estimates
 from famsym.results.result import unannounced
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-    from matplotlib.axis import Axis
 
 _SOLVED_POINTS, _POINTS_OF_A_CURVE = 16, 61
 _SMALLEST, _LARGEST = 0.03, 0.9
@@ -30,7 +29,6 @@ _MARGIN = 3
 """A diverging sum leaves the panel once it is off by this factor, so that it does not flatten the other curves."""
 _LARGEST_DISTANCE = 10
 """A sum that is further from the solver is of no use, however far it is."""
-_PANEL = (3.4, 2.9)  # inches, with room for the legends above
 _DELTA = r"$\delta = 1-p$"
 
 
@@ -57,16 +55,7 @@ def _sums(series: Series, deltas: np.ndarray) -> list[tuple[str, str, np.ndarray
         ("sum to the best order", "C2-", series.evaluate(deltas, "optimal")),
         ("Padé", "C3-.", series.evaluate(deltas, "pade")),
     ]
-    return [(label, style, sums.value) for label, style, sums in curves[halfway == series.order :]]
-
-
-def _with_plain_ticks(axis: "Axis", multiples: tuple[int, ...]) -> None:
-    """Label these multiples of the powers of ten. On a short logarithmic axis matplotlib's own labels overlap."""
-    from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
-
-    axis.set_major_locator(LogLocator(subs=multiples))
-    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-    axis.set_minor_formatter(NullFormatter())
+    return [(label, look, sums.value) for label, look, sums in curves[halfway == series.order :]]
 
 
 def _draw_growth(axes: "Axes", series: Series, symbol: str) -> None:
@@ -79,18 +68,16 @@ def _draw_growth(axes: "Axes", series: Series, symbol: str) -> None:
     axes.plot(orders, [test.root for test in tests], "C1s-", label=r"root $|c_n|^{1/n}$")
     axes.set(xlabel="order $n$", ylabel=f"ratio and root tests of {symbol}", yscale="log")
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    _with_plain_ticks(axes.yaxis, (1, 2, 5))
 
 
 def _draw_sums(axes: "Axes", series: Series, symbol: str, deltas: np.ndarray, solved: Estimates | None) -> None:
     fine = np.geomspace(deltas[0], deltas[-1], _POINTS_OF_A_CURVE)
-    for label, style, values in _sums(series, fine):
-        axes.plot(fine, np.where(values > 0, values, np.nan), style, label=label)
+    for label, look, values in _sums(series, fine):
+        axes.plot(fine, np.where(values > 0, values, np.nan), look, label=label)
     if solved is not None:
         axes.plot(deltas, solved.value, "o", color=axes.title.get_color(), fillstyle="none", label="solver")
     trusted = series.evaluate(deltas, "optimal").value if solved is None else solved.value
     axes.set(xscale="log", yscale="log", xlabel=_DELTA, ylabel=symbol)
-    _with_plain_ticks(axes.xaxis, (1, 3))
     if (positive := trusted[trusted > 0]).size:
         axes.set_ylim(positive.min() / _MARGIN, positive.max() * _MARGIN)
 
@@ -98,35 +85,34 @@ def _draw_sums(axes: "Axes", series: Series, symbol: str, deltas: np.ndarray, so
 def _draw_distances(axes: "Axes", series: Series, symbol: str, deltas: np.ndarray, solved: Estimates) -> None:
     """Draw the relative distance of each sum from the solver. Within the solver's error it measures nothing."""
     size = np.where(solved.value > 0, solved.value, np.nan)
-    for _, style, values in _sums(series, deltas):
-        axes.plot(deltas, abs(values - solved.value) / size, style)
+    for _, look, values in _sums(series, deltas):
+        axes.plot(deltas, abs(values - solved.value) / size, look)
     error = np.clip(np.nan_to_num(solved.error / size, nan=np.inf), np.finfo(float).eps, _LARGEST_DISTANCE)
     bottom = error.min() / _MARGIN**3
     axes.fill_between(deltas, bottom, error, color="0.85", linewidth=0, label="within the error of the solver")
     axes.set(xscale="log", yscale="log", xlabel=_DELTA, ylabel=f"|sum / solver − 1| for {symbol}")
-    _with_plain_ticks(axes.xaxis, (1, 3))
     axes.set_ylim(bottom, _LARGEST_DISTANCE)
 
 
-def draw_expansion(model: Model, q: Series, s: Series, path: PathLike | None, ax: plotting.Target) -> plotting.Drawn:
-    """Draw a row of panels for 1 − q and one for s: the growth, the sums, and their distance from the solver."""
-    by_name = {"one_minus_q": 1 - q, "s": s}
+def draw_expansion(
+    model: Model, q: Series, s: Series, show: plotting.Show, path: PathLike | None, ax: plotting.Target
+) -> plotting.Drawn:
+    """Draw three panels for 1 − q and three for s: the growth, the sums, and their distance from the solver."""
+    offered = {"q": ("one_minus_q", 1 - q), "s": ("s", s)}
+    by_name = dict(offered[name] for name in plotting.chosen(show, offered))
     if not all(series.growth() for series in by_name.values()):
         raise InputError(f"through order {q.order} the series have no terms to draw; raise the order")
     end = delta_c(model)
     deltas = (end or _DELTA_C_WITHOUT_TRANSITION) * np.geomspace(_SMALLEST, _LARGEST, _SOLVED_POINTS)
     solved = _solved(model, deltas, list(by_name))
-    columns = 3 if solved else 2
-    with plotting.figure(path, ax=ax, panels=columns * len(by_name), columns=columns, size=_PANEL) as panels:
+    for_each = 3 if solved else 2
+    transition = rf", $\delta_c={end:.4g}$" if end else ""
+    title = f"{style.model_title(*model.arguments)}{transition}: the series through order {q.order}"
+    with plotting.figure(path, ax=ax, panels=for_each * len(by_name), title=title) as panels:
         for row, (name, series) in enumerate(by_name.items()):
-            axes, symbol = panels[columns * row :], plotting.LABELS[name]
+            axes, symbol = panels[for_each * row :], style.LABELS[name]
             _draw_growth(axes[0], series, symbol)
             _draw_sums(axes[1], series, symbol, deltas, solved.get(name))
             if solved:
                 _draw_distances(axes[2], series, symbol, deltas, solved[name])
-        for top in panels[:columns]:
-            top.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, columnspacing=1)
-        if ax is None:
-            transition = rf", with $\delta_c = {end:.4g}$" if end else ""
-            panels[0].figure.suptitle(f"The series of {model} through order {q.order}{transition}", wrap=True)
     return plotting.drawn_on(panels)

@@ -123,7 +123,9 @@ class Expansion(Result):
                 equations.append(latex.equation(latex.symbol(name), r"\approx", latex.terms(rounded)))
         return equations
 
-    def plot(self, path: PathLike | None = None, *, ax: plotting.Target = None) -> plotting.Drawn:
+    def plot(
+        self, path: PathLike | None = None, *, ax: plotting.Target = None, show: plotting.Show = None
+    ) -> plotting.Drawn:
         """Draw, for 1 − q and for s, the growth of the coefficients, and the sums against the noise-free solver.
 
         Parameters
@@ -132,6 +134,8 @@ class Expansion(Result):
             The file to write, in the format of its suffix.
         ax : matplotlib axes, optional
             Existing axes to draw on, which get the first panels.
+        show : str or list of str, optional
+            `"q"` or `"s"`, for the three panels of that series alone.
 
         Returns
         -------
@@ -144,7 +148,7 @@ class Expansion(Result):
         """
         from enumeration.plots import draw_expansion
 
-        return draw_expansion(self.model, self.q, self.s, path, ax)
+        return draw_expansion(self.model, self.q, self.s, show, path, ax)
 
     def _exact_table(self) -> Table:
         rows = [
@@ -254,7 +258,9 @@ class ExpansionInZ(Expansion):
         series = {name: form.at(z) for name, form in self.series.items()}
         return Expansion(Model(z, self.model.f), self.provenance, self.order, series)
 
-    def plot(self, path: PathLike | None = None, *, ax: plotting.Target = None) -> plotting.Drawn:
+    def plot(
+        self, path: PathLike | None = None, *, ax: plotting.Target = None, show: plotting.Show = None
+    ) -> plotting.Drawn:
         """Refuse: there is something to draw only after `at(z)`."""
         raise InputError(NO_VALUE_IN_Z)
 

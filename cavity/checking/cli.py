@@ -31,8 +31,10 @@ from famsym.cli.help import command, group
 )
 @options.seed
 @options.output()
-@options.plot
-def check(files: tuple[str, ...], as_json: bool, output: Path | None, plot: Path | None, **arguments: Any) -> int:
+@options.panels()
+def check(
+    files: tuple[str, ...], as_json: bool, output: Path | None, plot: Path | None, panels: str | None, **arguments: Any
+) -> int:
     """Check your own program against the reference, and name the bug.
 
     The columns of each FILE say what it holds:
@@ -46,5 +48,5 @@ def check(files: tuple[str, ...], as_json: bool, output: Path | None, plot: Path
     """
     options.protect([*files], [output, plot])
     verdict = cavity.check(source=files, **arguments)
-    options.show(verdict, as_json, output, plot)
+    options.show(verdict, as_json, output, plot, panels)
     return int(not verdict.passed)

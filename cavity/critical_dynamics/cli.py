@@ -17,13 +17,13 @@ from famsym.cli import options
 @click.option("--gamma", is_flag=True, help="Measure gamma too, from the relaxation time of the liquid.")
 @options.seed
 @options.output()
-@options.plot
+@options.panels("decay", "a", "collapse", "gamma", example="decay,a")
 @options.workers
 @options.checkpoint
-def exponents(as_json: bool, output: Path | None, plot: Path | None, **arguments: Any) -> None:
+def exponents(as_json: bool, output: Path | None, plot: Path | None, panels: str | None, **arguments: Any) -> None:
     """Measure the critical exponents, beside their prediction.
 
     It simulates the decay of the persistence at a discontinuous transition, as (t0/t)^a. The default takes a few
     minutes, and gives a to about 0.02. The errors include the systematic part.
     """
-    options.show(cavity.exponents(**arguments), as_json, output, plot)
+    options.show(cavity.exponents(**arguments), as_json, output, plot, panels)

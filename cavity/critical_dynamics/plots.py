@@ -9,6 +9,7 @@ import famsym
 from cavity.critical_dynamics.extrapolation import Extrapolation
 from cavity.critical_dynamics.measurement import Persistence
 from cavity.montecarlo.plots import TIME
+from famsym.results import style
 from famsym.results.estimate import Estimate
 from famsym.results.plotting import Panel, Trace, exact_trace
 
@@ -45,7 +46,7 @@ def local_slopes(name: str, fit: Extrapolation | None, predicted: float) -> Pane
     if fit:
         first, ends = fit.first, [0, fit.heights[fit.first]]
         traces += [
-            Trace("", fit.heights[:first], fit.slopes[:first], "C5."),
+            Trace("left out of the fit" if first else "", fit.heights[:first], fit.slopes[:first], "C5."),
             Trace("", fit.heights[first:], fit.slopes[first:], "C0o"),
             exact_trace("", ends, [fit.exponent - fit.c * h for h in ends], "C0-"),
             Trace(f"measured {symbol} = {fit.estimate}", [0], [fit.estimate], "C1s"),
@@ -65,11 +66,12 @@ def collapse(nearby: Sequence[Persistence], predicted: dict[str, float], t0: flo
         tau_beta, unit = (t0 * sigma ** (-1 / (2 * predicted["a"])), math.sqrt(sigma)) if can_scale else (1, 1)
         for persistence, label in zip(pair, (rf"$p_c \pm {distance:.2g}$", ""), strict=True):
             times, g = _heights(persistence, predicted["plateau"])
-            traces.append(Trace(label, (times / tau_beta).tolist(), [one / unit for one in g], f"C{2 - number}."))
+            look = style.colour(number) + style.marker(number)
+            traces.append(Trace(label, (times / tau_beta).tolist(), [one / unit for one in g], look, {"markersize": 3}))
     if not can_scale:
         return Panel(TIME, _G, traces, {"xscale": "log"})
     master, scaled_times = famsym.master_functions(predicted["lambda"]), np.geomspace(*_SCALED_TIMES, 200)
-    for label, function in ((r"$f_\pm$", master.glass), ("", master.liquid)):
+    for label, function in ((r"master functions $f_\pm$", master.glass), ("", master.liquid)):
         traces.append(exact_trace(label, scaled_times.tolist(), function(scaled_times).tolist(), "k-"))
     settings = {"xscale": "log", "xlim": _SCALED_TIMES, "ylim": _SCALED_HEIGHTS}
     return Panel(r"$t/\tau_\beta$", r"$g/\sqrt{|\sigma|}$", traces, settings)

@@ -7,8 +7,9 @@ from dataclasses import dataclass
 from cavity.critical_dynamics.critical_decay import CriticalDecay
 from cavity.critical_dynamics.extrapolation import Extrapolation
 from cavity.critical_dynamics.measurement import Persistence, RelaxationTimes
+from famsym.errors import counted
 from famsym.io import PathLike
-from famsym.results import plotting
+from famsym.results import plotting, style
 from famsym.results.estimate import Estimate
 from famsym.results.result import Result
 from famsym.results.serialization import Json
@@ -61,7 +62,9 @@ class Exponents(Result):
     nearby: tuple[Persistence, ...]
     relaxation_times: RelaxationTimes | None
 
-    def plot(self, path: PathLike | None = None, ax: plotting.Target = None) -> plotting.Drawn:
+    def plot(
+        self, path: PathLike | None = None, ax: plotting.Target = None, *, show: plotting.Show = None
+    ) -> plotting.Drawn:
         """Draw the decay at p_c, its local slope, the collapse on the master functions, and the slope for γ if any.
 
         Parameters
@@ -70,6 +73,8 @@ class Exponents(Result):
             A file to save the figure in, in the format of its suffix.
         ax
             Matplotlib axes to draw on. A single one gets the decay at p_c.
+        show
+            The panels, as a list or as `"decay,a"`: `decay`, `a`, `collapse`, and `gamma` if that was measured.
 
         Returns
         -------
@@ -79,11 +84,19 @@ class Exponents(Result):
         from cavity.critical_dynamics import plots
 
         predicted, t0 = self.predicted, self.t0_for_predicted_a.value
-        decay, collapse = plots.decay(self.critical, predicted, t0), plots.collapse(self.nearby, predicted, t0)
-        panels = [decay, plots.local_slopes("a", self.fits.get("a"), predicted["a"]), collapse]
+        offered = {
+            "decay": lambda: plots.decay(self.critical, predicted, t0),
+            "a": lambda: plots.local_slopes("a", self.fits.get("a"), predicted["a"]),
+            "collapse": lambda: plots.collapse(self.nearby, predicted, t0),
+        }
         if "gamma" in self.measured:
-            panels.append(plots.local_slopes("gamma", self.fits.get("gamma"), predicted["gamma"]))
-        return plotting.draw_panels(panels, path, ax=ax, columns=2 if len(panels) == 4 else 3)
+            offered["gamma"] = lambda: plots.local_slopes("gamma", self.fits.get("gamma"), predicted["gamma"])
+        # A run that was too small for an exponent has no slopes to draw.
+        default = [name for name in offered if name in ("decay", "collapse") or name in self.fits]
+        panels = [offered[name]() for name in plotting.chosen(show, offered, default)]
+        sites, samples = (self.provenance.parameters[name] for name in ("sites", "samples"))
+        size = f"$N={style.number(sites)}$ at $p_c$, {counted(samples, 'sample')}"
+        return plotting.draw_panels(panels, path, ax=ax, title=f"{style.model_title(*self.model.arguments)}\n{size}")
 
     def _table(self) -> Table:
         rows: list[list[Cell]] = []

@@ -9,6 +9,11 @@ import cavity
 from famsym.cli import options
 from famsym.cli.help import command, group
 
+PANELS = (
+    *("q", "one_minus_q", "u", "s", "Sigma", "Sigma_low", "phi_free", "chi_sg", "c_v", "blocked_down", "blocked_up"),
+    *("edge_correlation", "edge_up_up", "edge_up_down", "edge_down_down", "m", "C", "R"),
+)
+
 
 @command(
     examples={
@@ -38,9 +43,9 @@ from famsym.cli.help import command, group
 )
 @options.seed
 @options.output()
-@options.plot
+@options.panels(*PANELS)
 @options.workers
 @options.checkpoint
-def solve(as_json: bool, output: Path | None, plot: Path | None, **arguments: Any) -> None:
+def solve(as_json: bool, output: Path | None, plot: Path | None, panels: str | None, **arguments: Any) -> None:
     """Solve the cavity equations, at one point or along a scan."""
-    options.show(cavity.solve(**arguments), as_json, output, plot)
+    options.show(cavity.solve(**arguments), as_json, output, plot, panels)

@@ -128,6 +128,12 @@ def _root(point: StatePoint) -> tuple[Scalar, Scalar]:
     return x, S
 
 
+def free_magnetization(solution: PointSolution, point: StatePoint) -> float:
+    """Return the magnetization that every free spin has in a closed form."""
+    u_free = solution.observables["u"].value - point.blocked_up + point.blocked_down
+    return float(np.clip(u_free / point.free, -1, 1)) if point.free else 0.0
+
+
 def with_members(solution: PointSolution, point: StatePoint, count: int, rng: np.random.Generator) -> PointSolution:
     """Add `count` messages and magnetizations, drawn as population dynamics would draw them."""
     R = 0.0
@@ -138,12 +144,10 @@ def with_members(solution: PointSolution, point: StatePoint, count: int, rng: np
     masses, fractions = np.array(point.masses), np.array([point.blocked_down, point.free, point.blocked_up])
     classes = rng.choice(4, count, p=masses / masses.sum())
     is_conditional, is_down = classes == CONDITIONAL, classes == DOWN
-    u_free = solution.observables["u"].value - point.blocked_up + point.blocked_down
-    m_free = np.clip(u_free / point.free, -1, 1) if point.free else 0.0
     members = {
         "R": np.where(is_conditional | is_down, 1.0, R),
         "eta": (is_conditional | is_down).astype(int),
         "mu": is_down.astype(int),
-        "m": rng.choice([-1.0, m_free, 1.0], count, p=fractions / fractions.sum()),
+        "m": rng.choice([-1.0, free_magnetization(solution, point), 1.0], count, p=fractions / fractions.sum()),
     }
     return replace(solution, members=members)

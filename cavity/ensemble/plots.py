@@ -1,75 +1,166 @@
-"""The plots of `solve`: observables along a scan, and the distributions from population dynamics at one point."""
+"""The plots of `solve`: observables along a scan, and at one point the distributions of m and R."""
 
-from bisect import bisect
-from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING
 
-from cavity.points import Point, PointsResult
-from famsym.errors import UnknownName
+import numpy as np
+
+from cavity.ensemble import distributions, scan_plots
+from cavity.ensemble.distributions import Distributions
+from cavity.ensemble.reachability import REACHABLE
+from cavity.ensemble.scan_plots import ScanAxis
+from cavity.ensemble.state_point import StatePoint
+from cavity.points import Curve, Point, PointsResult
+from famsym import units
+from famsym.errors import InputError
 from famsym.io import PathLike
-from famsym.percolation import fixed_points
-from famsym.results import plotting
-from famsym.results.plotting import Panel, Trace, draw_panels
+from famsym.results import plotting, style
+from famsym.results.plotting import Drawn, Panel, Show, Target, Trace, draw_panels, exact_trace
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _IN_A_SCAN = ("q", "u", "s", "Sigma", "edge_correlation", "chi_sg", "c_v", "blocked_down", "blocked_up")
-_CLASSES = {"R": ("all", "k-"), "R_00": (r"$\eta = 0$", "C0-"), "R_10": (r"$\eta = 1$, $\mu = 0$", "C1-")}
-_AXES = {
-    "beta": r"$\beta$",
-    "delta": r"$\delta$",
-    "p": "$p$",
-    "x": "$x$",
-    "temperature": "$T$",
-    "x_dynamics": "$x$ of the dynamics",
+_DISTRIBUTIONS = ("m", "C", "R")
+_CLASSES = {
+    "R": ("all messages", "k-"),
+    "R_00": (r"$\eta=0$", "C0--"),
+    "R_10": (r"$\eta=1$, $\mu=0$", "C1-."),
 }
+_FAINTEST = 1e-4
+"""The axis of P(m) reaches down to this fraction of the free spins. A bin that has less holds a handful of samples."""
+_HEADROOM = 0.14  # of the height of that axis, above the weight 1, for the numbers beside the peaks
 
 
-def draw_solution(
-    solution: PointsResult, show: str | Sequence[str] | None, path: PathLike | None, ax: plotting.Target
-) -> plotting.Drawn:
+def draw_solution(solution: PointsResult, show: Show, path: PathLike | None, ax: Target) -> Drawn:
     """Draw the panels that `show` names, or the default ones. `Solution.plot` describes the arguments."""
-    distributions = [name for name in ("C", "R") if len(solution) == 1 and name in solution[0].curves]
-    if show is None:
-        show = distributions or [name for name in _IN_A_SCAN if name in solution]
+    observables = list(dict.fromkeys(name for point in solution for name in point.observables))
+    axis = ScanAxis.of(solution, may_be_logarithmic=ax is None)
+    first, title = solution[0], [style.model_title(*solution.model.arguments)]
+    if len(solution) > 1:
+        # In the liquid several observables vanish, and their panels would show nothing.
+        varying = [name for name in _IN_A_SCAN if name in solution and np.nan_to_num(solution[name].value).any()]
+        # The blocked fractions belong to the initial condition, so the dynamics does not change them.
+        varying = [name for name in varying if not (axis.of_dynamics and name.startswith("blocked"))]
+        panels = scan_plots.observable_panels(solution, plotting.chosen(show, observables, varying), axis)
+        lines = scan_plots.lines_of(axis, solution.points)
+        title += [*lines] if len(lines) == 1 else []
+        notes = [_method(solution.points)]
+    else:
+        panels, notes = _at_one_point(solution, show, observables, axis, on_users_axes=ax is not None)
+        title += [axis.initial_condition(first), scan_plots.dynamics_label(first)]
+    lines_of_title = [",  ".join(filter(None, title)), "; ".join(filter(None, notes))]
+    return draw_panels(panels, path, ax=ax, title="\n".join(filter(None, lines_of_title)))
+
+
+def _method(points: tuple[Point, ...]) -> str:
+    """State the size of the population, if any point comes from one."""
+    sampled = next((point for point in points if "size" in point.details), None)
+    if sampled is None:
+        return ""
+    kind = "unprotected population" if sampled.method == "unprotected" else "population"
+    return f"{kind} of ${style.number(sampled.details['size'])}$"
+
+
+def state_point(result: PointsResult, point: Point) -> StatePoint:
+    """Return the state point at which a point of a result was computed."""
+    initial = units.one_temperature(result.model, point.p_decimal or point.p)
+    return StatePoint.at(result.model, initial, point.x_dynamics)
+
+
+def _at_one_point(
+    solution: PointsResult, show: Show, observables: list[str], axis: ScanAxis, on_users_axes: bool
+) -> tuple[list[Panel], list[str]]:
+    """Return the panels, and the notes on them for the title. What the result does not hold is sampled now."""
+    point, where = solution[0], state_point(solution, solution[0])
+    # The user's axes get the result's own curves first.
+    default = ["m", "C"] if not point.curves else ["C", "R", "m"] if on_users_axes else ["m", "C", "R"]
+    names = plotting.chosen(show, [*_DISTRIBUTIONS, *observables], default)
+    curves, notes = point.curves, [_method(solution.points)]
+    sampled = None
+    if "m" in names or (not curves and set(names) & set(_DISTRIBUTIONS)):
+        sampled = distributions.distributions(where, solution.provenance.seed or 0)
+        notes.append(_source_of(sampled, point))
+        curves = curves or (sampled.curves if sampled else {})
+    if point.warnings:
+        verdict = point.details.get("reachability", REACHABLE)
+        notes.append("the result has a warning" if verdict == REACHABLE else f"the state is {verdict}")
+
     panels = []
-    for name in [show] if isinstance(show, str) else show:
-        if name not in distributions and name not in solution:
-            raise UnknownName(name, [*solution[0].observables, *distributions])
-        panels.append(_distribution_panel(solution[0], name) if name in distributions else _along_scan(solution, name))
-    where = f", $p$ = {solution.p:.6g}" if len(solution) == 1 else ""
-    panels[0].settings["title"] = f"$(z, f)$ = {solution.model}{where}"
-    return draw_panels(panels, path, ax=ax)
+    for name in names:
+        if name == "m":
+            panels.append(_magnetization_panel(where, sampled or Distributions({}, {}, np.zeros(1), is_sampled=False)))
+        elif name in observables:
+            panels += scan_plots.observable_panels(solution, [name], axis)
+        elif name in curves and curves[name].value.any():
+            panels.append(_cumulative_panel(curves["C"]) if name == "C" else _message_panel(curves))
+        elif show is not None:
+            why = "it has a closed form" if sampled else "its degrees are too large for population dynamics"
+            raise InputError(f"there is no distribution {name} to draw at this point: {why}")
+    return panels, notes
 
 
-def _distribution_panel(point: Point, name: str) -> Panel:
-    if name == "C":
-        return Panel("$m$", "$C(m)$", [Trace("", point.curves["C"].grid, point.curves["C"].estimates)])
-    traces = [
-        Trace(label, point.curves[key].grid, point.curves[key].estimates, style)
-        for key, (label, style) in _CLASSES.items()
-    ]
-    return Panel("$r$", r"$\Pr[R \leq r]$", traces)
+def _source_of(sampled: Distributions | None, point: Point) -> str:
+    """Say, for the title, where the distributions come from that the result does not hold."""
+    if sampled is None:
+        return "blocked spins only: the degrees are too large for a population"
+    if not sampled.is_sampled:
+        return ""
+    source = f"sampled from a population of ${style.number(distributions.SIZE)}$"
+    if point.curves:
+        source = "$P(m)$ from a protected one" if point.method == "unprotected" else "$P(m)$ from another"
+    return source if sampled.has_equilibrated else f"{source}, which has not equilibrated"
 
 
-def _along_scan(solution: PointsResult, name: str) -> Panel:
-    parameters = solution.provenance.parameters
-    by_dynamics = len(parameters["x_dynamics"] or ()) > 1
-    axis = "x_dynamics" if by_dynamics else parameters["unit"]
-
-    # A line for each initial condition, or else for each phase, so that none is drawn across a transition.
-    transitions = [float(transition.p_c) for transition in fixed_points.transitions(solution.model)]
-    lines: dict[float, list[Point]] = defaultdict(list)
-    for point in solution:
-        if name in point:
-            lines[point.p if by_dynamics else bisect(transitions, point.p)].append(point)
-
-    def trace(label: str, points: list[Point], style: str) -> Trace:
-        return Trace(label, [getattr(point, axis) for point in points], [point[name] for point in points], style)
+def _magnetization_panel(point: StatePoint, free: Distributions) -> Panel:
+    """Draw P(m): each delta peak as an arrow as high as its weight, and the rest as the weight in each bin."""
+    blocked = {m: weight for m, weight in ((-1.0, point.blocked_down), (1.0, point.blocked_up)) if weight > 0}
+    bottom = _FAINTEST * (point.free if free.is_sampled else 1)
+    # It reaches further, within reason, for a faint peak of blocked spins.
+    bottom = max(min([bottom, *(weight / 10 for weight in blocked.values())]), bottom * _FAINTEST)
+    blocked = {m: weight for m, weight in blocked.items() if weight > bottom}
+    free = replace(free, peaks={m: weight for m, weight in free.peaks.items() if weight > bottom})
 
     traces = []
-    for k, line in enumerate(lines.values()):
-        colour = f"C{k % 6}" if by_dynamics else "C0"
-        traces.append(trace(f"$p$ = {line[0].p:.6g}" if by_dynamics else "", line, f"{colour}-"))
-        traces.append(trace("", line, f"{colour}."))
-    if warned := [point for point in solution if name in point and point.warnings]:
-        traces.append(trace("has a warning", warned, "kx"))
-    return Panel(_AXES[axis], plotting.LABELS.get(name, name.replace("_", " ")), traces)
+    if blocked:
+        traces.append(_peak_heads(r"$\delta$ peaks of blocked spins", blocked, "C1", 6, filled=True))
+    if free.peaks:
+        traces.append(_peak_heads(r"$\delta$ peaks of free spins", free.peaks, "C0", 4.5, filled=False))
+    settings = {"yscale": "log", "xlim": (-1.15, 1.15), "ylim": (bottom, bottom**-_HEADROOM)}
+    return Panel("$m$", "weight in $P(m)$", traces, settings, partial(_draw_weights, blocked, free, bottom))
+
+
+def _peak_heads(label: str, peaks: Mapping[float, float], colour: str, size: float, filled: bool) -> Trace:
+    look = {"markersize": size, "zorder": 3} | ({"markerfacecolor": colour} if filled else {})
+    return exact_trace(label, list(peaks), list(peaks.values()), f"{colour}^", **look)
+
+
+def _draw_weights(blocked: Mapping[float, float], free: Distributions, bottom: float, axes: "Axes") -> None:
+    """Add the shafts of the arrows, the weights of the blocked spins as numbers, and the histogram."""
+    axes.vlines(list(blocked), bottom, list(blocked.values()), color="C1", linewidth=1.4)
+    axes.vlines(list(free.peaks), bottom, list(free.peaks.values()), color="C0", linewidth=0.8)
+    for m, weight in (blocked if free.is_sampled else {**blocked, **free.peaks}).items():
+        text = f"${style.number(float(f'{weight:.4g}' if weight > 1 / 2 else f'{weight:.3g}'))}$"
+        side = {"ha": "left" if m < 0 else "right", "fontsize": "small"}
+        axes.annotate(text, (m, weight), (4 if m < 0 else -4, 1), textcoords="offset points", **side)  # type: ignore[arg-type]
+    if (free.histogram > bottom).any():
+        edges = np.linspace(-1, 1, len(free.histogram) + 1)
+        label = f"other free spins, per bin of {edges[1] - edges[0]:.2g}"
+        heights = np.maximum(free.histogram, bottom)
+        axes.stairs(heights, edges, baseline=bottom, fill=True, color="0.5", alpha=0.35, linewidth=0, label=label)
+        axes.plot(edges, [*heights, heights[-1]], drawstyle="steps-post", color="0.5", linewidth=0.5, zorder=1)
+
+
+def _cumulative_panel(curve: Curve) -> Panel:
+    return Panel("$m$", "$C(m)$", [Trace("", curve.grid, curve.estimates)], {"xlim": (-1.15, 1.15)})
+
+
+def _message_panel(curves: Mapping[str, Curve]) -> Panel:
+    traces = [
+        Trace(label, curves[name].grid, curves[name].estimates, look)
+        for name, (label, look) in _CLASSES.items()
+        if curves[name].value.any()
+    ]
+    return Panel("message $r$", r"$\Pr[R \leq r]$", traces)

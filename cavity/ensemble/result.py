@@ -1,14 +1,12 @@
 """The result of `solve`, and what each method contributes to it for one state point."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
 
 import numpy as np
 
 from cavity.ensemble.arithmetic import Scalar
-from cavity.ensemble.plots import draw_solution
 from cavity.ensemble.state_point import StatePoint
 from cavity.points import Curve, PointsResult
 from famsym import decimals
@@ -47,29 +45,38 @@ class Solution(PointsResult):
         return self._describe(self.points[0]) if len(self.points) == 1 else str(self._table(_IN_A_SCAN))
 
     def plot(
-        self, path: PathLike | None = None, *, ax: plotting.Target = None, show: str | Sequence[str] | None = None
+        self, path: PathLike | None = None, *, ax: plotting.Target = None, show: plotting.Show = None
     ) -> plotting.Drawn:
-        """Draw a scan, or the distributions of m and R if there is one point from population dynamics.
+        """Draw the observables along a scan, or at one point the distribution of the magnetizations.
 
         Parameters
         ----------
         path
-            A file to save the figure in.
+            A file to save the figure in, as PNG, PDF or SVG.
         ax
-            The matplotlib axes to draw on, instead of a new figure.
+            Matplotlib axes to draw on, or a list of them, instead of a new figure. They get the first panels.
         show
-            The panels: names of observables, or `C` and `R` for the distributions.
+            The panels, as a list or as `"q,s"`: names of observables, and at one point `m` for the distribution of the
+            magnetizations with its delta peaks, `C` for its cumulative among the free spins, and `R` for the messages.
 
         Returns
         -------
-        Figure or Axes
-            What was drawn on.
+        Axes or list of Axes
+            The axes that were drawn on.
+
+        Notes
+        -----
+        The result does not change, but the plot may compute more. A curve is continued up to each transition that the
+        scan crosses, from both sides. A distribution that the result lacks is sampled from a small population.
 
         Examples
         --------
         >>> import cavity
-        >>> figure = cavity.solve(4, 2, "0.5:0.8:4").plot(show="q")
+        >>> cavity.solve(4, 2, "0.5:0.8:4").plot(show="q").get_ylabel()
+        'overlap $q$'
         """
+        from cavity.ensemble.plots import draw_solution
+
         return draw_solution(self, show, path, ax)
 
 

@@ -45,6 +45,15 @@ def _page(study: Study, figures: list[str]) -> str:
     return "\n\n".join(parts) + "\n"
 
 
+def _write_figure(figure: paper.Figure, study: Study, folder: Path, name: str, caption: str) -> str:
+    """Write the files of a figure, and return its part of the page. Both say if it has not converged."""
+    if figure.not_converged:
+        caption += f" **Not converged:** {figure.not_converged}."
+    plotting.draw_panels(figure.panels, folder / f"{name}.pdf", folder / f"{name}.png", title=figure.title(study.model))
+    write_text(folder / f"{name}.csv", plotting.table_of(figure.panels).csv())
+    return f"![{name}]({name}.png)\n\n{caption} [PDF]({name}.pdf), [data]({name}.csv)"
+
+
 def reproduce(
     folder: PathLike = "reproduction",
     *,
@@ -102,9 +111,7 @@ def reproduce(
         for done, figure in enumerate(paper.FIGURES, 1):
             name = figure.__name__
             if drawn := figure(study):
-                plotting.draw_panels(drawn, folder / f"{name}.pdf", folder / f"{name}.png")
-                write_text(folder / f"{name}.csv", plotting.table_of(drawn).csv())
-                figures.append(f"![{name}]({name}.png)\n\n{figure.__doc__} [PDF]({name}.pdf), [data]({name}.csv)")
+                figures.append(_write_figure(drawn, study, folder, name, str(figure.__doc__)))
             show(done)
 
     write_text(page, _page(study, figures))

@@ -1,5 +1,6 @@
 """The cavity solutions, series and simulations behind the figures, for one model at one set of sizes."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -7,17 +8,21 @@ from typing import Any, NamedTuple
 import enumeration
 import famsym
 from cavity.ensemble.api import solve
+from cavity.ensemble.spectral.task import SpectralTask
+from cavity.ensemble.state_point import StatePoint
 from cavity.montecarlo.api import simulate
 from cavity.options import RunOptions
 from cavity.points import Point
 from famsym import units
 from famsym.model import Model
+from famsym.results.estimate import Estimate
 from famsym.results.result import unannounced
 
 SIZES = ("quick", "default", "paper")
 
 _FREE_FRACTION_OF_4_2 = 0.33  # The default sizes are for (4,2), in which a third of the spins are free at p_c.
 _QUICK_SPEEDUP, _QUICK_SAMPLES = 200, 3  # A quick run is so many times shorter, and has a fifth of the sites.
+_POINTS_OF_A_CURVE = 40  # A point takes milliseconds, so every size has so many.
 _HIGHEST_X_C_ON_T_AXIS = 0.8  # T_c is about 9 there, and diverges at x_c = 1.
 
 
@@ -74,6 +79,12 @@ class Study:
         self.warnings += solution.warnings
         return solution.points
 
+    def quenched_energies(self, p: units.Values, x: units.Values, x_dynamics: Sequence[float]) -> list[Estimate]:
+        """Return u after each quench. It leaves out the test of reachability, which is by far the slower part."""
+        initial = units.one_temperature(self.model, p, x=x)
+        points = (StatePoint.at(self.model, initial, one) for one in x_dynamics)
+        return [SpectralTask(point).run().observables["u"] for point in points]
+
     def simulate(self, name: str, **where: Any) -> tuple[Point, ...]:
         """Run the simulation of this name at these points, unless it has been run already."""
         if name not in self.runs:
@@ -97,8 +108,7 @@ class Study:
     @cached_property
     def glass(self) -> tuple[Point, ...]:
         """The cavity solutions from p_c to 1. The points are denser near the square-root singularity at p_c."""
-        count = 8 if self.sizes == "quick" else 40
-        inside = [self.p_c + (1 - self.p_c) * (k / count) ** 2 for k in range(1, count)]
+        inside = [self.p_c + (1 - self.p_c) * (k / _POINTS_OF_A_CURVE) ** 2 for k in range(1, _POINTS_OF_A_CURVE)]
         return self.solve(p=["pc", *inside, 1])
 
     @cached_property

@@ -9,6 +9,11 @@ import cavity
 from famsym.cli import options
 from famsym.cli.help import command, group
 
+PANELS = (
+    *("persistence", "q", "u", "chi_sg", "chi_4", "C"),
+    *("tau", "tau_integrated", "edge_correlation", "c_v", "blocked_down", "blocked_up"),
+)
+
 
 @command(
     examples={
@@ -30,9 +35,9 @@ from famsym.cli.help import command, group
 )
 @options.seed
 @options.output()
-@options.plot
+@options.panels(*PANELS, example="persistence,q")
 @options.workers
 @options.checkpoint
-def simulate(as_json: bool, output: Path | None, plot: Path | None, **arguments: Any) -> None:
+def simulate(as_json: bool, output: Path | None, plot: Path | None, panels: str | None, **arguments: Any) -> None:
     """Run Metropolis dynamics on random graphs."""
-    options.show(cavity.simulate(**arguments), as_json, output, plot)
+    options.show(cavity.simulate(**arguments), as_json, output, plot, panels)

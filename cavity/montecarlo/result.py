@@ -56,24 +56,34 @@ class Simulation(PointsResult):
 
     kind = "simulate"
 
-    def plot(self, path: PathLike | None = None, ax: plotting.Target = None) -> plotting.Drawn:
-        """Draw the curves, with the plateaus that the cavity method predicts as dashed lines.
+    def plot(
+        self, path: PathLike | None = None, ax: plotting.Target = None, *, show: plotting.Show = None
+    ) -> plotting.Drawn:
+        """Draw the curves of each point, with the plateau that the cavity method predicts as a dashed line.
 
         Parameters
         ----------
         path
-            A file to save the figure in, in the format of its suffix.
+            A file to save the figure in, as PNG, PDF or SVG.
         ax
-            Matplotlib axes to draw on. A single one gets the persistence.
+            Matplotlib axes to draw on, or a list of them. They get the first panels, starting with the persistence.
+        show
+            The panels, as a list or as `"persistence,q"`. The names of the `curves` draw those, and the name of any
+            other observable, such as `tau` or `c_v`, draws it along the scan.
 
         Returns
         -------
         Axes or list of Axes
             The axes that were drawn on.
+
+        Notes
+        -----
+        A prediction that comes with a warning has other dashes, and the legend says why. Where the cavity solution is
+        unstable or has a negative entropy, only the blocked fractions are predicted. A given graph has no prediction.
         """
         from cavity.montecarlo.plots import draw_simulation
 
-        return draw_simulation(self, path, ax)
+        return draw_simulation(self, show, path, ax)
 
     def _text(self) -> str:
         reading, notes = self.provenance.parameters.get("reading", []), self._notes_on_tau()

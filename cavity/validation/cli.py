@@ -22,11 +22,11 @@ from famsym.cli.help import command, group
     click.option("--verbose", is_flag=True, help="List every comparison, with the difference that it allows."),
 )
 @options.output()
-@options.plot
+@options.panels()
 @options.seed
 @options.workers
-def validate(as_json: bool, output: Path | None, plot: Path | None, **arguments: Any) -> int:
+def validate(as_json: bool, output: Path | None, plot: Path | None, panels: str | None, **arguments: Any) -> int:
     """Check the series, the solvers and Monte Carlo against each other."""
     verdict = cavity.validate(**arguments)
-    options.show(verdict, as_json, output, plot)
+    options.show(verdict, as_json, output, plot, panels)
     return int(not verdict.passed)

@@ -1,28 +1,24 @@
 """Comparisons of a value with a reference, and the verdict on a list of them."""
 
 import math
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from itertools import groupby
-from typing import TYPE_CHECKING
 
+from cavity.validation.plots import Residual, draw_residuals
 from famsym.io import PathLike
-from famsym.results import plotting
+from famsym.results import plotting, style
 from famsym.results.estimate import Estimate
 from famsym.results.result import Result
 from famsym.results.serialization import FloatOrInfinity, Json
 from famsym.results.table import Cell, Table, in_markdown, shown
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 PASSED, FAILED, NOT_CHECKED = "passed", "failed", "not checked"
 POWER = 0.25
 """A comparison counts if the error allowed is below this fraction of the effect that it tests."""
 
 _ROUNDING_ULPS = 4  # Two exact values can differ by the rounding of a few operations.
-_MARKERS = {PASSED: ("o", "C0"), FAILED: ("x", "C1"), NOT_CHECKED: ("s", "grey")}
 
 
 @dataclass(frozen=True)
@@ -168,10 +164,13 @@ class Verdict(Result):
         notes = [Table(["notes"], [[note] for note in self.notes]).markdown()] if self.notes else []
         return "\n\n".join([*read, self._table().markdown(), *notes, f"**{self._conclusion()}**"])
 
-    def plot(self, path: PathLike | None = None, *, ax: plotting.Target = None) -> plotting.Drawn:
+    def plot(
+        self, path: PathLike | None = None, *, ax: plotting.Target = None, show: plotting.Show = None
+    ) -> plotting.Drawn:
         """Draw the residuals of each observable against p, with the difference allowed as the error bar.
 
-        Comparisons that have no p, such as those of a series, share a last panel.
+        An overview has every residual in units of the difference allowed. It stands in for the panels that would have
+        only a few points, and for comparisons that have no p, such as those of a series.
 
         Parameters
         ----------
@@ -179,28 +178,21 @@ class Verdict(Result):
             The file to write. Its suffix gives the format.
         ax : matplotlib Axes or a list of them, optional
             The axes to draw on. With neither argument, a pyplot figure is made.
+        show : str or list of str, optional
+            The panels: names of observables, such as `"q,s"`, and `overview`.
 
         Returns
         -------
         matplotlib Axes, or several
             The axes that were drawn on.
         """
-        by_observable: dict[str, list[Comparison]] = defaultdict(list)
-        without_p: list[Comparison] = []
-        for c in self.comparisons:
-            if c.difference is not None and math.isfinite(c.difference + c.allowed):
-                (without_p if c.p is None else by_observable[c.observable]).append(c)
-
-        with plotting.figure(path, ax=ax, panels=max(1, len(by_observable) + bool(without_p))) as panels:
-            panels[0].set_title(f"{self._outcome().upper()}: {self._brief()}", fontsize=8)
-            for axes, (name, rows) in zip(panels, by_observable.items(), strict=False):
-                _draw_residuals(axes, [c.p or 0 for c in rows], rows)
-                axes.set(xlabel="$p$", ylabel=f"{plotting.LABELS.get(name, name)}: value $-$ reference")
-            if without_p:
-                _draw_residuals(panels[-1], list(range(len(without_p))), without_p)
-                panels[-1].set_xticks(range(len(without_p)), [c.observable for c in without_p], rotation=90, fontsize=6)
-                panels[-1].set(ylabel="value $-$ reference")
-        return plotting.drawn_on(panels)
+        residuals = [
+            Residual(c.observable, c.p, Estimate(c.difference, c.allowed), c.status)
+            for c in self.comparisons
+            if c.difference is not None and math.isfinite(c.difference + c.allowed)
+        ]
+        title = f"{style.model_title(*self.model.arguments)}\n{self._outcome().upper()}: {self._brief()}"
+        return draw_residuals(residuals, title, show, path, ax)
 
     def _require_consistent(self, data: Json) -> None:
         if self.passed != data["passed"]:
@@ -216,12 +208,3 @@ def _printed_row(c: Comparison) -> list[Cell]:
     apart = None if c.difference is None else f"{c.difference:+.1e}"
     status = c.status.upper() if c.status == FAILED else c.status
     return [c.observable, c.value, c.reference, apart, status, "; ".join(filter(None, [sources, c.note]))]
-
-
-def _draw_residuals(axes: "Axes", positions: list[float], rows: list[Comparison]) -> None:
-    axes.axhline(0, color="grey", linewidth=0.6)
-    for status, (marker, colour) in _MARKERS.items():
-        if some := [k for k, c in enumerate(rows) if c.status == status]:
-            residuals = [Estimate(rows[k].difference or 0, rows[k].allowed) for k in some]
-            plotting.draw_estimates(axes, [positions[k] for k in some], residuals, marker, color=colour, label=status)
-    axes.legend()

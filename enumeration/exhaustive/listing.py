@@ -197,7 +197,9 @@ class Clusters(Result):
         ]
         return latex.document(body, "landscape,margin=2cm")
 
-    def plot(self, path: PathLike | None = None, *, ax: plotting.Target = None) -> plotting.Drawn:
+    def plot(
+        self, path: PathLike | None = None, *, ax: plotting.Target = None, show: plotting.Show = None
+    ) -> plotting.Drawn:
         """Draw each cluster in a configuration with the fewest up spins, with its density and its part of 1 − q.
 
         Parameters
@@ -206,6 +208,8 @@ class Clusters(Result):
             The file to write, in the format of its suffix.
         ax : matplotlib axes, optional
             Existing axes to draw on, one for each cluster.
+        show : str or list of str, optional
+            The labels of the clusters to draw, such as `"2a,3a"`. The sums under the figure remain those of all.
 
         Returns
         -------
@@ -214,7 +218,7 @@ class Clusters(Result):
         """
         from enumeration.exhaustive.plots import draw_clusters
 
-        return draw_clusters(self._by_label, self.order, path, ax)
+        return draw_clusters(self._by_label, self.order, show, path, ax)
 
     def _to_layout(self, tree: Json) -> Json:
         """The file has the model once, and adds what follows from each cluster."""

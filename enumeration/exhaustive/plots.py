@@ -11,7 +11,7 @@ from enumeration.exhaustive import contributions
 from enumeration.exhaustive.clusters import Cluster
 from famsym.errors import InputError, counted
 from famsym.io import PathLike
-from famsym.results import plotting
+from famsym.results import plotting, style
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -25,7 +25,7 @@ _DASHED = (0, (1.5, 1.2))
 _LONGEST_FRACTION = 14
 """A fraction of more characters does not fit over its diagram, and is rounded."""
 _TERMS_IN_A_LINE = 5
-_LEGEND = (7.5, 1.6)  # inches
+_LEGEND_HEIGHT = 1.2  # inches
 
 
 def _layout(cluster: Cluster) -> tuple[dict[int, complex], list[tuple[int, complex]]]:
@@ -127,27 +127,27 @@ def _last_coefficient(clusters: Mapping[str, Cluster], in_overlap: Mapping[str, 
 
 
 def _explain(axes: "Axes", clusters: Mapping[str, Cluster], in_overlap: Mapping[str, Fraction], order: int) -> None:
-    """Give the figure of these axes its heading, and a legend that adds up the contributions."""
+    """Give the figure of these axes a legend that adds up the contributions."""
     from matplotlib.lines import Line2D
 
     styles, canvas = _styles(axes), axes.figure
-    canvas.suptitle(f"The clusters of {next(iter(clusters.values())).model} through order {order}")
     lines = [
         "Above each cluster: its density at leading order, as embeddings per site × initial conditions,",
         rf"and what it adds to $1-q$ at order $\delta^{{{order}}}$.",
         _densities(clusters),
         _last_coefficient(clusters, in_overlap, order),
     ]
-    handles = [Line2D([], [], label=label, **style) for label, style in styles.items()]
+    handles = [Line2D([], [], label=label, **look) for label, look in styles.items()]
     legend = canvas.legend(handles=handles, title="\n".join(lines), loc="outside lower center", ncols=len(handles))
-    legend.get_title().set(multialignment="center", linespacing=1.6)
+    legend.get_title().set(multialignment="center", linespacing=1.4)
 
 
 def draw_clusters(
-    clusters: Mapping[str, Cluster], order: int, path: PathLike | None, ax: plotting.Target
+    clusters: Mapping[str, Cluster], order: int, show: plotting.Show, path: PathLike | None, ax: plotting.Target
 ) -> plotting.Drawn:
     """Draw a diagram for each cluster, which is given by its label. A figure of the user's own gets no legend."""
-    if not 0 < len(clusters) <= MAX_DIAGRAMS:
+    drawn = {label: clusters[label] for label in plotting.chosen(show, clusters)}
+    if not 0 < len(drawn) <= MAX_DIAGRAMS:
         raise InputError(f"a plot takes 1 to {MAX_DIAGRAMS} clusters, and this order has {len(clusters)}")
     if any(cluster.model.max_degree > MAX_DRAWN_DEGREE for cluster in clusters.values()):
         raise InputError(f"a plot draws every leg, and so takes z up to {MAX_DRAWN_DEGREE}")
@@ -155,15 +155,17 @@ def draw_clusters(
         label: contributions.of_cluster(cluster, order)["one_minus_q"][order].get("1", Fraction(0))
         for label, cluster in clusters.items()
     }
-    span = max(cluster.tree.size for cluster in clusters.values()) + 0.2
-    columns = min(len(clusters), max(5, round(len(clusters) ** 0.5 / 1.2)))
-    rows = math.ceil(len(clusters) / columns)
-    # The heading and the legend need a width and a height of their own, however few the diagrams are.
-    size = (max(1.6, 0.38 * span, _LEGEND[0] / columns), max(1.2, 0.2 * span + 0.4) + _LEGEND[1] / rows)
-    with plotting.figure(path, ax=ax, panels=len(clusters), columns=columns, size=size) as panels:
-        for axes, (label, cluster) in zip(panels, clusters.items(), strict=True):
+    span = max(cluster.tree.size for cluster in drawn.values()) + 0.2
+    columns = min(len(drawn), max(5, round(len(drawn) ** 0.5 / 1.2)))
+    rows = math.ceil(len(drawn) / columns)
+    # The legend needs a width and a height of its own, however few the diagrams are.
+    size = (max(0.265 * span, style.PAGE_WIDTH / columns), max(1.0, 0.14 * span + 0.35) + _LEGEND_HEIGHT / rows)
+    model = style.model_title(*next(iter(drawn.values())).model.arguments)
+    title = f"{model}: the clusters through order {order}" if ax is None else ""
+    with plotting.figure(path, ax=ax, panels=len(drawn), title=title, columns=columns, size=size) as panels:
+        for axes, (label, cluster) in zip(panels, drawn.items(), strict=True):
             _draw(axes, cluster, span)
-            axes.set_title(_title(label, cluster, in_overlap[label], order), pad=0)
+            axes.set_title(_title(label, cluster, in_overlap[label], order), pad=0, linespacing=style.LINE_SPACING)
         if ax is None:
             _explain(panels[0], clusters, in_overlap, order)
     return plotting.drawn_on(panels)

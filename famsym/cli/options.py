@@ -89,6 +89,25 @@ checkpoint = group(
 )
 
 
+def panels(*names: str, example: str = "q,s") -> Callable:
+    """Return the options `--plot` and `--show`. Given the `names` of the panels, a wrong one is refused at once."""
+
+    def add_check(command: Callable) -> Callable:
+        @functools.wraps(command)
+        def checked(**arguments: Any) -> Any:
+            if arguments["panels"] is not None and arguments["plot"] is None:
+                raise InputError("--show chooses the panels of a plot; add --plot FILE")
+            if names:
+                plotting.chosen(arguments["panels"], names)
+            return command(**arguments)
+
+        return checked
+
+    help = f"The panels of the plot, such as {example}." + (f" The names are {', '.join(names)}." if names else "")
+    option = group(OUTPUT, click.option("--show", "panels", metavar="NAMES", help=help))
+    return lambda command: plot(option(add_check(command)))
+
+
 def output(*more_suffixes: str) -> Callable:
     """Return the options `--json` and `-o`, which saves as JSON, as CSV, or in these further formats."""
     suffixes = (".json", ".csv", *more_suffixes)
@@ -152,11 +171,14 @@ def echo(text: str) -> None:
         raise InputError(f"cannot write to standard output: {error.strerror}") from None
 
 
-def show(result: "Result", as_json: bool, output: Path | None, plot: Path | None = None) -> None:
+def show(
+    result: "Result", as_json: bool, output: Path | None, plot: Path | None = None, panels: str | None = None
+) -> None:
     """Save, print and draw a result, as the shared options ask. If one of these fails, the others are still done."""
     with ExitStack() as steps:  # They run last to first.
         if plot:
-            steps.callback(result.plot, plot)  # type: ignore[attr-defined]
+            chosen = {} if panels is None else {"show": panels}
+            steps.callback(result.plot, plot, **chosen)  # type: ignore[attr-defined]
         steps.callback(echo, result.to_json().rstrip() if as_json else result.to_text(is_terminal(sys.stdout)))
         if output:
             result.save(output)

@@ -11,7 +11,7 @@ from famsym.errors import InputError, require_int
 from famsym.io import PathLike
 from famsym.model import Model
 from famsym.percolation import fixed_points
-from famsym.results import plotting
+from famsym.results import plotting, style
 from famsym.results.result import Provenance
 from famsym.results.serialization import Json, converter
 from famsym.results.table import Table
@@ -119,11 +119,12 @@ class BootstrapInZ(TypesetResult):
         degrees = range(self.least_z, self.least_z + _DEGREES_DRAWN)
         points = [fixed_points.critical_point(Model(z, self.model.f), fixed_points.DEFAULT_DIGITS) for z in degrees]
         traces = [
-            plotting.exact_trace(label, list(degrees), [float(point[k]) for point in points], style)
-            for k, (label, style) in enumerate((("$p_c$", "C0o-"), ("$P_c$", "C1s-")))
+            plotting.exact_trace(label, list(degrees), [float(point[k]) for point in points], look, markevery=1)
+            for k, (label, look) in enumerate((("$p_c$", "C0o-"), ("$P_c$", "C1s--")))
         ]
-        settings = {"title": str(self.model), "xticks": degrees[::2]}
-        return plotting.draw_panels([plotting.Panel("$z$", "probability", traces, settings)], path, ax=ax)
+        panel = plotting.Panel("$z$", "probability", traces, {"xticks": degrees[::2]})
+        title = f"The transition for {style.facilitation_title(self.model.f)}"
+        return plotting.draw_panels([panel], path, ax=ax, title=title)
 
     def _table(self) -> Table:
         """The cells are in SymPy's syntax, and each value is written out in z."""

@@ -2,9 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from fractions import Fraction
 from functools import cached_property
-from itertools import pairwise
 from typing import TYPE_CHECKING
 from warnings import warn
 
@@ -23,7 +21,7 @@ from famsym.results.table import Cell, Table
 from famsym.symbolic import blocking, printing, typeset
 from famsym.symbolic.mixture import Mixture, parsed
 from famsym.symbolic.typeset import Section
-from famsym.transitions import critical_values, documents
+from famsym.transitions import critical_values, documents, plots
 from famsym.transitions.any_degree import BootstrapInZ
 from famsym.transitions.beta_relaxation import DIGITS_OF_B
 from famsym.transitions.critical_values import CRITICAL, DYNAMIC, STATIC, Decimals
@@ -41,9 +39,6 @@ _ALGEBRAIC = (*STATIC, "lambda", "sigma_slope")  # These can have exact values.
 _LONGEST_POLYNOMIAL = 40  # The minimal polynomial of P_c is printed up to this degree.
 _LONGEST_FORM = 6000  # An exact p_c of more bits than this is too long to print.
 _Notation = Callable[[sp.Expr], str]
-_PLOT_POINTS = 40  # So many are drawn between two transitions.
-_PLOT_DIGITS = 10
-_PLOT_MARGIN = Fraction(1, 10**9)  # A curve starts and stops this far inside its interval, on its own side of p_c.
 
 
 @dataclass(frozen=True, repr=False)
@@ -158,7 +153,7 @@ class Bootstrap(TypesetResult):
         return {name: values[name] for name in AT_A_POINT}
 
     def plot(self, path: PathLike | None = None, *, ax: plotting.Target = None) -> plotting.Drawn:
-        """Draw the blocked fractions against p, with a gap at each discontinuous transition.
+        """Draw the blocked fractions against p, with the transitions marked, and a dot at each p asked for.
 
         Parameters
         ----------
@@ -172,21 +167,7 @@ class Bootstrap(TypesetResult):
         matplotlib Axes
             The axes that were drawn on.
         """
-        ends = [Fraction(0), *(one.p_c for one in fixed_points.transitions(self.model)), Fraction(1)]
-        traces = []
-        for start, stop in pairwise(ends):
-            # The points are denser near the start, where P rises as a square root.
-            ps = [start + (stop - start) * Fraction(2 * k + 1, 2 * _PLOT_POINTS) ** 2 for k in range(_PLOT_POINTS)]
-            ps = [start + (stop - start) * _PLOT_MARGIN, *ps, stop - (stop - start) * _PLOT_MARGIN]
-            values = [fixed_points.solve(self.model, p, False, _PLOT_DIGITS, differences=False) for p in ps]
-            for colour, name in enumerate(("blocked_down", "blocked_up")):
-                label = plotting.LABELS[name] if start == 0 else ""
-                ys = [float(value[name]) for value in values]
-                traces.append(plotting.exact_trace(label, list(map(float, ps)), ys, f"C{colour}-"))
-        panel = plotting.Panel(
-            "$p$", "fraction of the spins", traces, {"title": str(self.model), "ylim": (-0.02, 1.02)}
-        )
-        return plotting.draw_panels([panel], path, ax=ax)
+        return plots.draw_blocked_fractions(self.model, self.points, path, ax)
 
     def to_pandas(self) -> "pandas.DataFrame":
         """Return what the CSV holds as a pandas DataFrame, with floats in place of the decimal strings."""
@@ -317,7 +298,7 @@ class PhaseDiagram(TypesetResult):
     points: tuple[SpecialPoint, ...]
 
     def plot(self, path: PathLike | None = None, *, ax: plotting.Target = None) -> plotting.Drawn:
-        """Draw p_c against the symbol, with discontinuous transitions solid and continuous ones dashed.
+        """Draw the phases, with discontinuous transitions solid and continuous ones dashed, and the special points.
 
         Parameters
         ----------
@@ -331,18 +312,7 @@ class PhaseDiagram(TypesetResult):
         matplotlib Axes
             The axes that were drawn on.
         """
-        traces, labelled = [], set()
-        for line in self.lines:
-            rs, ps = [float(r) for r, _ in line.curve], [float(p) for _, p in line.curve]
-            style = "C0-" if line.kind == "discontinuous" else "C1--"
-            traces.append(plotting.exact_trace("" if line.kind in labelled else line.kind, rs, ps, style))
-            labelled.add(line.kind)
-        for point, marker in zip(self.points, "osD^v" * len(self.points), strict=False):
-            traces.append(plotting.exact_trace(point.kind, [float(point.r)], [float(point.p)], f"k{marker}"))
-        settings = {"title": str(self.model), "xlim": tuple(map(float, self.model.limits()))}
-        return plotting.draw_panels(
-            [plotting.Panel(f"${sp.latex(self.model.symbol)}$", "$p_c$", traces, settings)], path, ax=ax
-        )
+        return plots.draw_phase_diagram(self.model, self.lines, self.points, path, ax)
 
     def to_pandas(self) -> "pandas.DataFrame":
         """Return the points of all lines as a pandas DataFrame."""

@@ -150,14 +150,17 @@ class ProtectedPopulation:
         )
         m = _choose(rng, [point.blocked_down, point.free, point.blocked_up], count) - 1.0
         if (free := m == 0).any():
-            of_free_spins = np.concatenate([self._new_magnetizations(block) for block in self._blocks(range(count))])
-            m[free] = rng.choice(of_free_spins, np.count_nonzero(free), replace=False)
+            m[free] = rng.choice(self.free_magnetizations(count), np.count_nonzero(free), replace=False)
         return {
             "R": R,
             "eta": np.isin(classes, (CONDITIONAL, DOWN)).astype(int),
             "mu": (classes == DOWN).astype(int),
             "m": m,
         }
+
+    def free_magnetizations(self, count: int) -> np.ndarray:
+        """Draw the magnetizations of `count` free spins."""
+        return np.concatenate([self._new_magnetizations(block) for block in self._blocks(range(count))])
 
     def _new_magnetizations(self, block: _Block) -> np.ndarray:
         out = new_block(len(SITE))

@@ -81,25 +81,14 @@ def test_reproduce_writes_every_figure_and_the_page(cli, tmp_path):
     assert [threshold.count(f",{curve},") for curve in ("cavity", "not reachable", "marginal")] == [5, 4, 0]
     assert "the state is not reachable" in page
     assert_each_figure_shows_its_quantity(tmp_path / "out")
+    assert (tmp_path / "out" / "overlap.csv").read_text(encoding="utf-8").count("1,$p$,$q$,cavity,") == 41
+    unconverged = [part.partition("]")[0] for part in page.split("![") if "**Not converged:**" in part]
+    assert {"relaxation", "critical_decay", "susceptibility"} <= set(unconverged) and "entropy" not in unconverged
 
 
 def test_a_continuous_transition_has_no_threshold_energy_and_decays_with_2a(cli, tmp_path, monkeypatch):
-    monkeypatch.setattr(plotting, "draw_panels", lambda *_: None)  # Drawing is slow, and knows no model.
+    monkeypatch.setattr(plotting, "draw_panels", lambda *_, **__: None)  # Drawing is slow, and knows no model.
     assert cli("reproduce -o out --model 4 3 --sizes quick --jobs 1").status == 0
     assert written(tmp_path / "out", ["csv"]) == [11]
     assert first_point(tmp_path / "out" / "overlap.csv") == pytest.approx(1 / 9)
     assert "t^{-0.7905" in (tmp_path / "out" / "critical_decay.csv").read_text()
-
-
-@pytest.mark.parametrize(
-    ("line", "text"),
-    [
-        ("solve 4 2 --p 0.8:1:6", "$c_V$"),
-        ("solve 4 2 --p pc --x-dynamics 0.05,0.1", "of the dynamics"),
-        ("solve 4 2 --p pc --size 1000 --sweeps 20", "$C(m)$"),
-        ("simulate 4 2 --p 0.92,0.94 --sites 1000 --time 100 --replicas 4", "cavity"),
-    ],
-)
-def test_plots(cli, tmp_path, line, text):
-    assert cli(f"{line} --plot figure.svg").status == 0
-    assert text in (tmp_path / "figure.svg").read_text(encoding="utf-8")

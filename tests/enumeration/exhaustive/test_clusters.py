@@ -142,7 +142,7 @@ def test_the_diagrams_add_up_to_the_papers_numbers(tmp_path):
     assert panels[2].get_title() == r"$\mathbf{2a}$:  $18 \times 2\,\delta^{3}$" + "\n" + r"adds $72\,\delta^{3}$"
     legend = panels[0].figure.legends[0].get_title().get_text()
     assert r"$n_{2} \simeq 72\,\delta^{3}$" in legend and "is $96$" in legend and "$24$ (1 spin)  $+72$" in legend
-    assert "(4,2)" in panels[0].figure.get_suptitle()
+    assert "$z=4$,  $f=2$" in panels[0].figure.get_suptitle()
 
 
 def test_tables_and_diagrams(cli, tmp_path, overfull_boxes):

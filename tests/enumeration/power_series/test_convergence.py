@@ -71,7 +71,7 @@ def test_the_plot_has_the_solver_and_sums_that_meet_it(saved, tmp_path, monkeypa
     monkeypatch.setattr(plots, "_POINTS_OF_A_CURVE", 3)
     series = {name: one.truncated(8) for name, one in saved("z4_f2").series.items()}
     panels = replace(saved("z4_f2"), order=8, series=series).plot(tmp_path / "s.svg")
-    assert len(panels) == 6 and "(4,2)" in panels[0].figure.get_suptitle()
+    assert len(panels) == 6 and "$z=4$,  $f=2$" in panels[0].figure.get_suptitle()
     curves = {line.get_label(): line.get_xydata() for line in panels[1].lines}
     delta, solved = curves.pop("solver")[0]
     assert solved == pytest.approx(cavity.solve(4, 2, 1 - delta)["one_minus_q"].value)
