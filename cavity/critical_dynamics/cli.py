@@ -7,14 +7,23 @@ import click
 
 import cavity
 from famsym.cli import options
+from famsym.cli.help import command, group
 
 
-@click.command()
+@command(
+    examples={
+        "4 2 --plot exponents.pdf": "The exponent a of the paper's model, in a few minutes.",
+        "5 3 --gamma --checkpoint run.npz": "Also gamma, in a run that can be resumed.",
+    }
+)
 @options.model
-@click.option("--sites", type=options.COUNT, default=500_000, help="Sites of each random graph at p_c.")
-@click.option("--time", type=float, help="Sweeps at p_c. Raise it with --sites.  [default: 800 flips of each spin]")
-@click.option("--samples", type=options.COUNT, default=20, help="Independent graphs and initial conditions.")
-@click.option("--gamma", is_flag=True, help="Measure gamma too, from the relaxation time of the liquid.")
+@group(
+    "Simulation",
+    click.option("--sites", type=options.COUNT, default=500_000, help="Sites of each random graph at p_c."),
+    click.option("--time", type=float, help="Sweeps at p_c. Raise it with --sites.  [default: 800 flips of each spin]"),
+    click.option("--samples", type=options.COUNT, default=20, help="Independent graphs and initial conditions."),
+    click.option("--gamma", is_flag=True, help="Measure gamma too, from the relaxation time of the liquid."),
+)
 @options.seed
 @options.output()
 @options.panels("decay", "a", "collapse", "gamma", example="decay,a")

@@ -53,8 +53,7 @@ def derive(z: str | None, f: str | None, format: str | None, output: Path | None
 
 @command(
     examples={
-        "5 3": "The transition, exactly, and its exponents.",
-        "4 2 --p pc+1e-6:pc+1e-2:5:log": "The blocked fractions just above the transition.",
+        "5 3 --p pc+1e-3": "The transition, its exponents, and the blocked fractions just above it.",
         "z 2 -o transition.tex": "The transition for f = 2 as a formula in z, as a LaTeX document.",
         "4 2:1-r,3:r --plot phases.pdf": "The phase diagram of a mixture.",
     }
