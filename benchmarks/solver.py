@@ -15,7 +15,7 @@ from unittest.mock import patch
 
 import cavity
 from benchmarks.measure import best_time, famsym
-from cavity.validation import witness
+from cavity.validation import series_check
 from enumeration import Expansion
 from famsym import load
 from famsym.io.atomic import write_text
@@ -79,12 +79,12 @@ def confirm(stem: str, resolution: float, seconds: float) -> None:
     """Put the digits of one saved expansion into confirmed.json. A series that the solver contradicts is an error."""
     expansion: Expansion = load(_SERIES / f"{stem}.json")
     names = ("chi_sg", "c_v", "edge_correlation") if stem.endswith("responses") else ("q", "s")
-    witnesses = witness.confirm(expansion, names, seconds, resolution)
-    if wrong := [name for name, found in witnesses.items() if not found.agrees]:
+    checks = series_check.confirm(expansion, names, seconds, resolution)
+    if wrong := [name for name, found in checks.items() if not found.agrees]:
         raise SystemExit(f"{stem}: the solver contradicts the series of {', '.join(wrong)}")
     path = _SERIES / "confirmed.json"
     saved = json.loads(path.read_text(encoding="utf-8")) if path.exists() else {}
-    saved[stem] = {name: found.digits for name, found in witnesses.items()}
+    saved[stem] = {name: found.digits for name, found in checks.items()}
     write_text(path, json.dumps(dict(sorted(saved.items()))) + "\n")
 
 

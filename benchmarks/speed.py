@@ -16,10 +16,10 @@ import cavity
 from benchmarks.measure import baseline, best_time, famsym, in_turn
 from cavity.graphs.free import is_free
 from cavity.graphs.graph import Graph
+from cavity.montecarlo.engines import run_to
 from cavity.montecarlo.event_driven import EventDriven
 from cavity.montecarlo.initial_state import InitialState
 from cavity.montecarlo.multispin import MultiSpin
-from cavity.montecarlo.sample import run_to
 from famsym.results.table import Table
 from famsym.running.rng import generator
 

@@ -14,15 +14,8 @@ from cavity.ensemble.result import PointSolution, stability_warnings
 from cavity.ensemble.spectral.task import DigitsTask, SpectralTask
 from cavity.ensemble.state_point import StatePoint
 from cavity.montecarlo.observables import Plateau, Snapshot
-from cavity.montecarlo.sample import (
-    Conditions,
-    Duration,
-    SampleResult,
-    SampleTask,
-    Schedule,
-    longest_duration,
-    pilot_tasks,
-)
+from cavity.montecarlo.pilots import Duration, longest_duration, pilot_tasks
+from cavity.montecarlo.sample import Conditions, SampleResult, SampleTask, Schedule
 from cavity.montecarlo.system import RandomGraphs, phase_on_given_graph
 from cavity.points import cumulative
 from famsym import units
@@ -68,7 +61,8 @@ def _warnings_from_details(point: Json) -> Iterator[str]:
 def upgraded_instance(data: Json) -> Json:
     """Warn of a result of `instance` that used the Bethe approximation on loops without saying so."""
     if "method" not in data["details"] and data["details"]["loops"] > 0:
-        data.setdefault("warnings", ["these are Bethe's values, and the loops were not examined; solve again"])
+        warning = "these values are in the Bethe approximation, which was not checked on this graph; solve again"
+        data.setdefault("warnings", [warning])
     return data
 
 

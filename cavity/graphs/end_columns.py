@@ -126,7 +126,7 @@ def find_ends(block: Block, stated: Stated, has_r_names: bool) -> Ends:
             if rival := _rival(block, columns, headings, ends, candidates):
                 k = next(k for k in rival if k not in ends)
                 warnings.append(f"column {k + 1} was ignored as {roles.get(k, 'weights')}, but {_choice(ends, rival)}")
-            warnings += _doubts_about_weights(block, columns, headings, ends)
+            warnings += _warnings_about_weights(block, columns, headings, ends)
     return Ends(ends, ignored_columns(headings, ends, lambda k: roles.get(k, "weights or other data")), warnings)
 
 
@@ -183,7 +183,7 @@ def _rival(block: Block, columns: list[_Column], headings: list[str], ends: Pair
     return best
 
 
-def _doubts_about_weights(block: Block, columns: list[_Column], headings: list[str], ends: Pair) -> Iterator[str]:
+def _warnings_about_weights(block: Block, columns: list[_Column], headings: list[str], ends: Pair) -> Iterator[str]:
     """A column without a heading after the ends holds weights. A word there is refused, and a 0 gets a warning."""
     k = max(ends) + 1
     if k == len(columns) or (headings[k] and (named_ends(headings) or _NO_NODES.fullmatch(headings[k]))):

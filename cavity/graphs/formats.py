@@ -94,8 +94,8 @@ def _self_loops(path: PathLike, listing: Listing, first: int, count: int) -> Inp
     """The refusal of self-loops. If the layout is in doubt, that is their likelier cause, and comes first."""
     loop = f"{listing.labels[listing.edges[first, 0]]!r:.60} has a self-loop, and a spin cannot facilitate itself"
     remedy = f"the file has {counted(count, 'self-loop')}, which --drop-loops (drop_loops=True) leaves out"
-    if doubt := next((warning for warning in listing.warnings if "--columns" in warning), None):
-        remedy = f"{doubt}; if the columns are right, {remedy}"
+    if about_columns := next((warning for warning in listing.warnings if "--columns" in warning), None):
+        remedy = f"{about_columns}; if the columns are right, {remedy}"
     cause = f"{loop}; {remedy}"
     return refusal(path, listing.lines[first], cause) if listing.lines else InputError(f"{path}: {cause}")
 

@@ -13,9 +13,8 @@ from famsym.running.jit import kernel, prefetch
 
 Facilitation = int | np.ndarray
 """One f for all sites, or an array of integers with one for each. 0 is always free, and f above the degree never."""
-FROZEN = 2**30
-"""The mark of a spin that is kept fixed. It lacks more facilitating neighbours than any site has."""
-_UNNUMBERED = -1  # the mark of a free spin that the search for clusters has not reached
+# The search for clusters keeps the new number of each site, or one of these marks.
+_BLOCKED, _UNNUMBERED = -2, -1
 _PREFETCH_STEP = 8  # sites of a queue; visiting them takes about as long as one load from main memory
 
 
@@ -47,22 +46,20 @@ def _fetch_ahead(
 
 
 @kernel
-def _percolate(
-    offsets: np.ndarray, neighbours: np.ndarray, region: np.ndarray, up: np.ndarray, lack: np.ndarray
-) -> None:
-    """Run bootstrap percolation in `region`. A site i is free if it ends with lack[i] ≤ 0.
+def _percolate(offsets: np.ndarray, neighbours: np.ndarray, up: np.ndarray, lack: np.ndarray) -> None:
+    """Run bootstrap percolation. A site i is free if it ends with lack[i] ≤ 0.
 
-    lack[i] starts as f, and is lowered by each neighbour that can ever be up. Sites outside the region are frozen, and
-    must come with a lack that is too large to reach zero.
+    lack[i] starts as f, and is lowered by each neighbour that can ever be up.
     """
-    # A queue of the down spins that can turn up. Each candidate is written, and kept by counting it: no branch.
-    ready, count = np.empty(len(region) + 1, np.int32), 0
-    for i in region:
+    # A queue of the down spins that can turn up. To avoid a branch, each candidate is written, and kept by counting it.
+    ready, count = np.empty(len(up) + 1, np.int32), 0
+    for i in range(len(up)):
         left = lack[i]
         for j in neighbours[offsets[i] : offsets[i + 1]]:
             left -= up[np.uint32(j)]
         lack[i], ready[count] = left, i
         count += (left <= 0) & (not up[i])
+
     done = 0
     while done < count:
         _fetch_ahead(offsets, neighbours, lack, ready, done, count)
@@ -76,52 +73,23 @@ def _percolate(
 
 
 @kernel
-def free_within(
-    offsets: np.ndarray, neighbours: np.ndarray, f: Facilitation, up: np.ndarray, region: np.ndarray, marks: np.ndarray
-) -> FreePart:
-    """The free spins of `region` while all others are frozen. The scratch `marks` is all FROZEN, before and after."""
-    f_of = np.broadcast_to(f, up.shape)
-    for i in region:
-        marks[i] = f_of[i]
-    _percolate(offsets, neighbours, region, up, marks)
-
-    if len(region) < len(up):  # `_percolate` has also lowered the marks just outside the region.
-        for i in region:
-            for j in neighbours[offsets[i] : offsets[i + 1]]:
-                if marks[j] > 0:
-                    marks[j] = FROZEN
-    count = stubs = 0
-    for i in region:
-        free = marks[i] <= 0
-        marks[i] = _UNNUMBERED if free else FROZEN
-        count += free
-        stubs += free * (offsets[i + 1] - offsets[i])
-
-    part = _number_clusters(offsets, neighbours, up, region, marks, count, stubs)
-    for number, i in enumerate(part.sites):
-        part.need[number] += f_of[i]
-        marks[i] = FROZEN
-    return part
-
-
-@kernel(inline="always")
 def _number_clusters(
-    offsets: np.ndarray,
-    neighbours: np.ndarray,
-    up: np.ndarray,
-    region: np.ndarray,
-    marks: np.ndarray,
-    count: int,
-    most_stubs: int,
+    offsets: np.ndarray, neighbours: np.ndarray, f: np.ndarray, up: np.ndarray, free: np.ndarray
 ) -> FreePart:
-    """Number the `count` spins marked _UNNUMBERED, by breadth-first search. The result has the `need` for f = 0."""
+    """Number the `free` spins cluster by cluster, by breadth-first search, and build their subgraph."""
+    marks, count, most_stubs = np.empty(len(up), np.int32), 0, 0
+    for i in range(len(up)):
+        marks[i] = _UNNUMBERED if free[i] else _BLOCKED
+        count += free[i]
+        most_stubs += free[i] * (offsets[i + 1] - offsets[i])
+
     sites = np.empty(count, np.int32)
     need = np.zeros(count, np.int32)
     starts = np.empty(count + 1, np.int64)
     new_offsets = np.zeros(count + 1, np.int64)
     new_neighbours = np.empty(most_stubs, np.int32)
     found = done = clusters = stubs = 0
-    for root in region:
+    for root in range(len(up)):
         if marks[root] != _UNNUMBERED:
             continue
         starts[clusters] = found
@@ -132,7 +100,7 @@ def _number_clusters(
             _fetch_ahead(offsets, neighbours, marks, sites, done, found)
             for slot in range(offsets[sites[done]], offsets[sites[done] + 1]):
                 j = neighbours[slot]
-                if marks[j] == FROZEN:
+                if marks[j] == _BLOCKED:
                     need[done] -= up[j]
                     continue
                 if marks[j] == _UNNUMBERED:
@@ -143,6 +111,7 @@ def _number_clusters(
             done += 1
             new_offsets[done] = stubs
     starts[clusters] = found
+    need += f[sites]
     return FreePart(sites, new_offsets, new_neighbours[:stubs], need, starts[: clusters + 1])
 
 
@@ -153,36 +122,14 @@ def _for_each_site(graph: Graph, f: Facilitation) -> np.ndarray:
 
 def free_part(graph: Graph, f: Facilitation, up: np.ndarray) -> FreePart:
     """The free spins of a graph and their clusters, for the initial condition in which the spins `up` are up."""
-    everywhere = np.arange(len(graph), dtype=np.int32)
-    marks = np.full(len(graph), FROZEN, np.int32)
-    return free_within(graph.offsets, graph.neighbours, _for_each_site(graph, f), up, everywhere, marks)
+    return _number_clusters(graph.offsets, graph.neighbours, _for_each_site(graph, f), up, is_free(graph, f, up))
 
 
 def is_free(graph: Graph, f: Facilitation, up: np.ndarray) -> np.ndarray:
     """Whether each spin can ever flip, from the initial condition in which the spins `up` are up."""
     lack = _for_each_site(graph, f)
-    _percolate(graph.offsets, graph.neighbours, np.arange(len(graph), dtype=np.int32), up, lack)
+    _percolate(graph.offsets, graph.neighbours, up, lack)
     return lack <= 0
-
-
-@kernel
-def reverse_slots(offsets: np.ndarray, neighbours: np.ndarray) -> np.ndarray:
-    """For the slot of j among the neighbours of i, the slot of i among those of j."""
-    # First tell each site j which sites list it, and in which slot.
-    senders, sent_from = np.empty(len(neighbours), np.int64), np.empty(len(neighbours), np.int64)
-    filled = offsets[:-1].copy()
-    for i in range(len(filled)):
-        for slot in range(offsets[i], offsets[i + 1]):
-            j = neighbours[slot]
-            senders[filled[j]], sent_from[filled[j]] = i, slot
-            filled[j] += 1
-    reverse, slot_of = np.empty(len(neighbours), np.int64), np.empty(len(offsets), np.int64)
-    for j in range(len(filled)):
-        for slot in range(offsets[j], offsets[j + 1]):
-            slot_of[senders[slot]] = sent_from[slot]
-        for slot in range(offsets[j], offsets[j + 1]):
-            reverse[slot] = slot_of[neighbours[slot]]
-    return reverse
 
 
 def edges_of(part: FreePart) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -23,7 +23,7 @@ MAX_STUBS = 2**31 - 1
 """The largest N·z, since stubs are numbered with 32-bit integers."""
 _REJECTION_WORK = 1e7  # stubs paired, on average, until a pairing is simple; a fraction of a second
 _MIXED_UP_TO = 200_000  # stubs; in a larger graph, the few switched edges are a negligible fraction
-_AHEAD = 48  # stubs that are on their way from memory
+_PREFETCH = 48  # The shuffle starts to load a stub from memory so many steps before it is needed.
 _MIXING = 20  # switches for each stub, so that every edge is switched many times
 _LESS_EFFORT = 1 / 20  # for a simulation, which needs a new graph for each sample
 # The next three bound the search, so that degrees which allow hardly any simple graph end in a refusal.
@@ -150,7 +150,7 @@ def _simple_pairing(offsets: np.ndarray, rng: np.random.Generator, effort: float
     neighbours, spare = np.empty(stubs, np.int32), np.empty(stubs, np.int32)
     for _ in range(tries * math.ceil(math.exp(flaws)) if by_rejection else tries):
         report_progress()
-        _swap_in_pairs(_owners(offsets, neighbours), spare, new_key(rng))
+        _pair_stubs(_owners(offsets, neighbours), spare, new_key(rng))
         owners = _owners(offsets, spare)
         if _make_simple(offsets, neighbours, owners, 0 if by_rejection else _SWITCH_TRIES, new_key(rng)):
             if not by_rejection and stubs <= effort * _MIXED_UP_TO:
@@ -175,16 +175,19 @@ def _owners(offsets: np.ndarray, out: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def _swap_in_pairs(sites: np.ndarray, order: np.ndarray, key: np.uint64) -> None:
-    """Shuffle the stubs into `order`. Two by two they swap their own sites, and so get those of their neighbours."""
+def _pair_stubs(sites: np.ndarray, order: np.ndarray, key: np.uint64) -> None:
+    """Pair the stubs at random. `sites` starts with the site of each stub, and ends with that of its partner.
+
+    The pairs are consecutive entries of `order`, which becomes a random permutation by the Fisher-Yates shuffle.
+    """
     stubs = len(order)
     for i in range(stubs):
-        prefetch(order, below(bits(key, i + _AHEAD), i + _AHEAD + 1))
+        prefetch(order, below(bits(key, i + _PREFETCH), i + _PREFETCH + 1))
         j = below(bits(key, i), i + 1)
         order[i] = order[j]
         order[j] = i
     for i in range(0, stubs - 1, 2):
-        for coming in (i + _AHEAD, i + _AHEAD + 1):
+        for coming in (i + _PREFETCH, i + _PREFETCH + 1):
             prefetch(sites, np.int64(order[min(coming, stubs - 1)]))
         a, b = np.uint32(order[i]), np.uint32(order[i + 1])
         sites[a], sites[b] = sites[b], sites[a]

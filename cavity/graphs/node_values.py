@@ -186,7 +186,7 @@ def _from_file(
     nodes = dict.fromkeys(map(str, graph.labels))
     if len(nodes) < len(graph):
         raise InputError(f"two nodes of the graph print alike, so {path} cannot tell them apart; give a dict")
-    values, lines, ignored, doubts = _parse(path, quantity, nodes, stated)
+    values, lines, ignored, of_file = _parse(path, quantity, nodes, stated)
     others = [label for label in values if label not in nodes]
     if others and refuse_others:
         raise refusal(path, lines[others[0]], f"the graph has no node {abridged(others[0])}; {refuse_others}")
@@ -196,7 +196,7 @@ def _from_file(
         raise InputError(f"{path} ends at line {max(lines.values())} with {cause}{instead}")
 
     name = Path(path).name
-    warnings = (*graph.warnings, *(f"{name}: {doubt}" for doubt in doubts))
+    warnings = (*graph.warnings, *(f"{name}: {warning}" for warning in of_file))
     read = f"read {name}: a {quantity.name} for each of {counted(len(values), 'site')}"
     if others:
         read += f", {len(others):,} of them isolated (in no edge), such as {abridged(others[0])}"

@@ -60,6 +60,13 @@ class History:
         The ±1 at the end.
     warnings : tuple of str
         What was ignored in the graph, and whether loops kept many spins from being redrawn.
+
+    Examples
+    --------
+    >>> from cavity import random_regular_graph
+    >>> history = accelerated_dynamics(random_regular_graph(4, 100), 2, 0.7, radius=1, time=[1, 2])
+    >>> history.times.tolist(), float(history.q[0])
+    ([0.0, 1.0, 2.0], 1.0)
     """
 
     times: np.ndarray

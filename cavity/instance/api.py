@@ -25,7 +25,7 @@ from famsym.running.rng import generator, new_key
 
 MAX_SAMPLES = 1_000_000
 MAX_SAMPLED_SPINS = 10**9
-"""With MAX_SAMPLES, this bounds the size of a result to about a gigabyte."""
+"""The limit on samples × sites, which keeps the samples within about a gigabyte."""
 _BYTES_PER_SAMPLED_SPIN, _BYTES_PER_SAMPLE = 14, 300
 """The peak memory of the samples, with their copies and the lists from which they are saved."""
 _MOST_RAISED = 0.01

@@ -34,7 +34,7 @@ TRIES = 16
 _FROZEN, _UP, _DOWN, _IN_TREE = range(4)
 """The marks of a site during a move. Percolation may turn up a spin that is marked _DOWN."""
 _step = kernel(_nrt=False, forceinline=True)
-"""The steps allocate nothing, so numba need not count references to their arrays, which took a third of the time."""
+"""The steps of a move allocate nothing, so numba need not count references, which takes a third of the time."""
 
 
 class BallSearch(NamedTuple):
@@ -237,6 +237,7 @@ def _tabulate(tree: SpanningTree, first: int, children: int, need: int) -> None:
 
 @_step
 def _pass_messages(tree: SpanningTree, size: int, x: float) -> None:
+    """Run belief propagation from the leaves to the root, which fills in `tree.S` and `tree.t`."""
     for k in range(size - 1, -1, -1):
         first, need = np.int64(tree.first_child[k]), tree.need[k]
         children = tree.first_child[k + 1] - first
@@ -249,7 +250,7 @@ def _pass_messages(tree: SpanningTree, size: int, x: float) -> None:
 
 @_step
 def _draw_tree(tree: SpanningTree, size: int, x: float, key: np.uint64) -> None:
-    """Draw `tree.up` from the root down. The root has no parent to help it, so it is like a spin that supports."""
+    """Draw `tree.up` from the root down. The root must come up without a parent, like a spin that supports."""
     table, S, supports = tree.table, tree.S, tree.supports
     supports[0] = True
     for k in range(size):

@@ -18,13 +18,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cavity.graphs.free import FreePart, edges_of, reverse_slots
+from cavity.graphs.free import FreePart, edges_of
 from famsym.codegen.scalar import (
     S_iter,
     add_to_exact,
     add_to_tail,
     correlation,
-    edge_ratio,
+    edge_partition_function,
     magnetization,
     node_entropy,
 )
@@ -34,7 +34,7 @@ from famsym.running.progress import progress
 TOLERANCE = 1e-13
 """The iteration has converged when no message changes by more than this fraction, some hundred rounding errors."""
 _NEGLIGIBLE_CHANGE = TOLERANCE / 100
-"""A smaller change wakes no neighbour. It is well below the tolerance, since the changes of many inputs add up."""
+"""After a smaller change, no neighbour is updated. It is well below the tolerance, since many changes add up."""
 MAX_SWEEPS = 1000
 """Large random graphs need far fewer sweeps, even near p_c. This bounds the time on a graph that never converges."""
 _DAMPED_AFTER, _DAMPING = 100, 0.5
@@ -72,8 +72,8 @@ class _Messages(NamedTuple):
 
     incoming: np.ndarray
     e: np.ndarray
-    """For each slot, e of the other neighbours of its spin. The next array has their t."""
     t: np.ndarray
+    """For each slot, e and t of the other neighbours of its spin."""
     t_site: np.ndarray
 
 
@@ -171,14 +171,34 @@ def _on_edges(messages: _Messages, slots: np.ndarray, reverse: np.ndarray, x: fl
     for edge, a in enumerate(slots):
         b = reverse[a]
         correlations[edge] = correlation(e[a], t[a], e[b], t[b], x)
-        entropies[edge] = -np.log(edge_ratio(S[a], S[b]))
+        entropies[edge] = -np.log(edge_partition_function(S[a], S[b]))
     return correlations, entropies
+
+
+@kernel
+def _reverse_slots(offsets: np.ndarray, neighbours: np.ndarray) -> np.ndarray:
+    """For the slot of j among the neighbours of i, the slot of i among those of j."""
+    # First tell each site j which sites list it, and in which slot.
+    senders, sent_from = np.empty(len(neighbours), np.int64), np.empty(len(neighbours), np.int64)
+    filled = offsets[:-1].copy()
+    for i in range(len(filled)):
+        for slot in range(offsets[i], offsets[i + 1]):
+            j = neighbours[slot]
+            senders[filled[j]], sent_from[filled[j]] = i, slot
+            filled[j] += 1
+    reverse, slot_of = np.empty(len(neighbours), np.int64), np.empty(len(offsets), np.int64)
+    for j in range(len(filled)):
+        for slot in range(offsets[j], offsets[j + 1]):
+            slot_of[senders[slot]] = sent_from[slot]
+        for slot in range(offsets[j], offsets[j + 1]):
+            reverse[slot] = slot_of[neighbours[slot]]
+    return reverse
 
 
 def propagate_beliefs(part: FreePart, x: float) -> BetheSolution:
     """Iterate the messages from S = 1 to their fixed point, and evaluate the marginals and the entropy there."""
     size, slots = len(part.sites), len(part.neighbours)
-    reverse = reverse_slots(part.offsets, part.neighbours)
+    reverse = _reverse_slots(part.offsets, part.neighbours)
     messages = _Messages(incoming=np.ones(slots), e=np.empty(slots), t=np.empty(slots), t_site=np.empty(size))
     table = np.empty((np.diff(part.offsets).max(initial=0) + 2, part.need.max(initial=0) + 1))
     needs_update = np.ones(size, bool)

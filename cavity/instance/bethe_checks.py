@@ -13,13 +13,13 @@ from famsym.running.rng import generator
 _SHORT_LOOPS = {4: 0.2, 6: 0.5}
 """By length, the fraction of spins that may lie on a loop so short. In large random graphs these fractions vanish."""
 _SPINS_EXAMINED = 200
-"""A sample of this size gives such a fraction to about 0.03."""
+"""A sample of so many spins gives the fraction on short loops to about 0.03."""
 _MOST_STEPS = 5_000
 """The search around one spin follows at most this many edges, so that hubs do not make it slow."""
 _MOST_BLOCKED = 0.1
 """The fraction of supposedly independent spins that may turn out to block each other."""
 _SPINS_REDRAWN, _MOST_REDRAWS = 100_000, 50
-"""A small graph is redrawn until about this many spins have been drawn, to average that fraction over the draws."""
+"""A small graph is redrawn until about this many spins have been drawn, to average the blocked fraction."""
 
 
 def short_loops(part: FreePart, approximated: np.ndarray) -> list[str]:

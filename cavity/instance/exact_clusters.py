@@ -14,8 +14,8 @@ from typing import Self
 import numpy as np
 
 from cavity.graphs.free import FreePart, edges_of
-from enumeration.exhaustive.reachability import AT_LEAST_UP, EXACTLY_UP, LOW_SPINS, count_bits, reachable_set
-from famsym.running.jit import kernel
+from enumeration.exhaustive.reachability import AT_LEAST_UP, EXACTLY_UP, LOW_SPINS, reachable_set
+from famsym.running.jit import count_bits, kernel
 from famsym.running.progress import progress
 from famsym.running.rng import bits, uniform
 
@@ -98,7 +98,7 @@ def _draw(state: np.ndarray, probability: np.ndarray, key: np.uint64, counters: 
 class ClusterState:
     """The exact state of one cluster. `correlations` are for its edges, in the order of `edges_of`."""
 
-    table: np.ndarray
+    reachable: np.ndarray
     """The bitset of the reachable configurations."""
     probability: np.ndarray
     """By k, the probability of one reachable configuration with k spins up."""
@@ -109,9 +109,9 @@ class ClusterState:
 
 def solve_cluster(neighbours: np.ndarray, need: np.ndarray, a: np.ndarray, b: np.ndarray, x: float) -> ClusterState:
     """Enumerate the state of one cluster, whose edges join the spins `a` to the spins `b`, and average over it."""
-    size, table = len(need), reachable_set(neighbours, need)
+    size, reachable = len(need), reachable_set(neighbours, need)
     single = 1 << np.arange(size)
-    counts = _count_up_groups(table, np.concatenate([[0], single, single[a] | single[b]]), size)
+    counts = _count_up_groups(reachable, np.concatenate([[0], single, single[a] | single[b]]), size)
 
     # x^k is taken relative to the heaviest configuration, since x may be as small as 1e-30.
     occurs = counts[0] > 0
@@ -122,7 +122,7 @@ def solve_cluster(neighbours: np.ndarray, need: np.ndarray, a: np.ndarray, b: np
 
     up, both_up = counts[1 : size + 1] @ probability, counts[size + 1 :] @ probability
     entropy = np.log(total) - (counts[0] * probability)[occurs] @ log_weight[occurs]
-    return ClusterState(table, probability, 2 * up - 1, 4 * (both_up - up[a] * up[b]), float(entropy))
+    return ClusterState(reachable, probability, 2 * up - 1, 4 * (both_up - up[a] * up[b]), float(entropy))
 
 
 @dataclass(frozen=True, eq=False)
@@ -167,7 +167,7 @@ def enumerate_clusters(part: FreePart, clusters: FreeClusters, x: float, samples
             entropy += len(copies) * state.entropy
             if samples:
                 counters = np.arange(samples)[:, None] * len(clusters.sizes) + copies
-                drawn = _draw(state.table, state.probability, key, counters.ravel()).reshape(counters.shape)
+                drawn = _draw(state.reachable, state.probability, key, counters.ravel()).reshape(counters.shape)
                 for i, column in enumerate(spins.T):
                     up[:, column] = drawn >> i & 1
             show(done)

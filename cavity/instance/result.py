@@ -14,9 +14,8 @@ from famsym.results.serialization import Json, converter, saved
 from famsym.results.table import Table, in_markdown, shown
 
 STATES = ("blocked_down", "blocked_up", "free")
-_SITES_PRINTED = 40
-_SAMPLES_PRINTED = 4
-"""With _SITES_PRINTED, this keeps the printed table on one screen."""
+_SITES_PRINTED, _SAMPLES_PRINTED = 40, 4
+"""These keep the printed table on one screen."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -141,7 +140,7 @@ class Instance(Result):
     def to_dict(self) -> Json:
         """Return the result as JSON data, with a record for each site and for each edge between free spins."""
         tree = self._tree()
-        for edge in tree["edges"]:  # Each list replaces a tuple, so the garbage collector sees no growth, and rests.
+        for edge in tree["edges"]:  # A list made as a tuple is freed does not set off the garbage collector.
             edge["ends"], edge["R"] = [*edge["ends"]], [*edge["R"]]
         return tree
 

@@ -2,7 +2,9 @@
 
 Rejection from a spanning tree is exact. Let each edge outside the tree support both of its ends unconditionally. The
 state of that tree contains the true one, with the same weights, and can be drawn exactly from the root down. A draw is
-accepted if all its spins can come up in the true graph. On a tree, that is every draw.
+accepted if all its spins can come up in the true graph. On a tree, that is every draw. `ball_move` uses the
+same idea on a new tree in each move, with one number for each message. Here the three weights of
+`conditional_messages` are kept, so that both samplers draw a spin with the same code.
 
 Decimation guided by belief propagation is approximate. It draws one spin at a time, with the support on its edges, and
 updates the messages around it until they barely change. Correlations inside a state are short even at p_c, so that is a
@@ -47,10 +49,10 @@ _BATCHES_PER_JOB = 4
 
 
 @kernel
-def count_or_unblock(part: FreePart, cluster: int, up: np.ndarray, repair: bool) -> int:
-    """Return the number of spins of a cluster that cannot come up from the configuration `up`.
+def unblock(part: FreePart, cluster: int, up: np.ndarray) -> int:
+    """Turn up a few spins of a cluster until all can come up from `up`, and return how many that took.
 
-    With `repair`, turn up a few spins until all can come up, and return the number of those instead.
+    So the result is 0 exactly if the configuration belonged to the state.
     """
     offsets, neighbours = part.offsets, part.neighbours
     start = part.starts[cluster]
@@ -81,12 +83,10 @@ def count_or_unblock(part: FreePart, cluster: int, up: np.ndarray, repair: bool)
                 elif not reached[j] and lack[j] == 1:
                     nearly[stacked] = j
                     stacked += 1
-        if not repair:
-            return size - queued
         if queued == size:
             return raised
 
-        # Turn up the spin that came nearest most recently, or failing that, the first that is blocked.
+        # Turn up the latest spin that lacks just one supporter, or failing that, the first that is blocked.
         while stacked and reached[nearly[stacked - 1]]:
             stacked -= 1
         while reached[first_blocked]:
@@ -131,7 +131,7 @@ def draw_exactly(
                 leads_to_a_child = parent_slot[neighbours[slot] - start] == reverse[slot]
                 if leads_to_a_child:
                     fix_message(messages, reverse[slot], sent[slot - first])
-        if is_tree or count_or_unblock(part, cluster, up, np.bool_(False)) == 0:
+        if is_tree or unblock(part, cluster, up) == 0:
             return True
     return False
 
@@ -209,10 +209,11 @@ class DrawnSamples:
 
 @kernel
 def _draw_trees(
-    part: FreePart, reverse: np.ndarray, trees: np.ndarray, x: float, tries: int, key: np.uint64, work: SamplerWorkspace
+    part: FreePart, reverse: np.ndarray, trees: np.ndarray, x: float, key: np.uint64, work: SamplerWorkspace
 ) -> None:
+    """Draw each of these clusters, which have no loops and so need one attempt."""
     for cluster in trees:
-        draw_exactly(part, reverse, cluster, x, tries, key, work)
+        draw_exactly(part, reverse, cluster, x, np.int64(1), key, work)
 
 
 @dataclass(frozen=True, eq=False)
@@ -242,7 +243,7 @@ class _SamplingTask:
             report_progress(done / len(self.numbers))
             key = new_key(generator(self.seed, SAMPLING_STREAM, number))
             exact_key, decimation_key = np.uint64(bits(key, 0)), np.uint64(bits(key, 1))
-            _draw_trees(part, reverse, trees, x, 1, exact_key, work)
+            _draw_trees(part, reverse, trees, x, exact_key, work)
             for cluster in loopy:
                 report_progress()
                 size = int(clusters.sizes[cluster])
@@ -251,7 +252,7 @@ class _SamplingTask:
                 if too_many_loops or not draw_exactly(part, reverse, cluster, x, tries, exact_key, work):
                     decimate(part, reverse, self.bethe.incoming, cluster, x, decimation_key, work)
                     decimated += size
-                    raised += count_or_unblock(part, cluster, work.up, True)
+                    raised += unblock(part, cluster, work.up)
             up[done] = work.up
         return DrawnSamples(up, decimated, raised)
 

@@ -6,9 +6,10 @@ from fractions import Fraction
 
 from cavity.graphs.graph import GraphLike
 from cavity.graphs.node_values import PerNode
+from cavity.montecarlo.pilots import Duration, longest_duration, pilot_tasks
 from cavity.montecarlo.relaxation import Decay, expected_decay
 from cavity.montecarlo.result import Simulation, simulated_point
-from cavity.montecarlo.sample import Conditions, Duration, SampleTask, Schedule, longest_duration, pilot_tasks
+from cavity.montecarlo.sample import Conditions, SampleTask, Schedule
 from cavity.montecarlo.statistics import SampleAverages
 from cavity.montecarlo.system import RandomGraphs, System, system_of
 from cavity.points import scan
@@ -139,7 +140,7 @@ def simulate(
     with Run(identity, jobs, executor, checkpoint, migration=migration) as run:
         size = bytes_per_sample(system, min(initial.p for initial, _ in scanned), replicas)
         run.require_memory(f"a simulation of {sites} sites", size, count, "take fewer sites or replicas")
-        durations = [Duration(time, True)] * len(scanned) if time else _run_pilots(run, conditions, samples)
+        durations = [Duration(time, relaxed=True)] * len(scanned) if time else _run_pilots(run, conditions, samples)
         schedules = [Schedule(one, length.time, replicas) for one, length in zip(conditions, durations, strict=True)]
         measured = run.map("samples", [SampleTask(one, number) for one in schedules for number in range(samples)])
 

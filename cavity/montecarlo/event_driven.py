@@ -7,13 +7,13 @@ those of `metropolis`, for these reasons:
 1. Blocks of free spins do not interact. So the attempts up to the next measurement are divided among the blocks and
    the blocked spins by one multinomial draw, and each block then makes its own.
 2. The facilitated spins of a block of n spins are kept in two lists, of down and of up spins. A list has a fixed
-   capacity: a slot for each of its spins, and some empty slots. An attempt is an *event* in a given slot with
+   capacity: a place for each of its spins, and some empty places. An attempt is an *event* in a given place with
    probability w/n, where w is the acceptance of that list. This is the probability that Metropolis flips a given
    facilitated spin. The total rate is constant, so the number of events is binomial, and only they are made.
-   An event does nothing in an empty slot. If its spin is no longer facilitated, it only takes it off the list.
+   An event does nothing in an empty place. If its spin is no longer facilitated, it only takes it off the list.
 3. When a list outgrows its capacity, we draw which attempt that event was, enlarge the list, and go on from there.
-4. If only a few up spins are facilitated, they take half of the flips, and empty slots among them would take most of
-   the events. Their list then has no empty slots, and the rate varies with its length. We count the events at each
+4. If only a few up spins are facilitated, they take half of the flips, and empty places among them would take most of
+   the events. Their list then has no empty places, and the rate varies with its length. We count the events at each
    length, and afterwards draw the negative-binomial number of attempts that were skipped between them.
 
 Where most attempts do flip a spin, lists gain nothing, and every attempt in the block is made.
@@ -35,10 +35,11 @@ from cavity.times import attempts_between
 from famsym.running.rng import new_key
 
 _STEPS_PER_CALL = 2**21  # About a tenth of a second, after which a task can pause or be stopped.
-_MIN_ATTEMPTS_FOR_LISTS = 10_000  # Fewer are made sooner than the lists are built.
+_SPINS_READ_PER_STEP = 8  # Building the lists of a block reads all its spins, which must be a small part of the work.
+_MIN_ATTEMPTS_FOR_LISTS = 10_000  # Making fewer attempts takes less time than building the lists.
 _MAX_EVENT_RATE = 0.35  # With more events per attempt than this, lists gain nothing.
 _SPARE_CAPACITY = 3.0  # Standard deviations of the length of a list, so that it is seldom outgrown.
-_FEW_UP_SPINS = 200  # Below this length, empty slots would be a large part of the list of up spins.
+_FEW_UP_SPINS = 200  # Below this length, empty places would be a large part of the list of up spins.
 _MIN_EVENTS_FOR_VARYING_RATE = 5000  # Fewer do not repay the tables of rates, and the margin below.
 _OVERSHOOT_MARGIN = 13
 """Standard deviations. The skipped attempts that are drawn afterwards exceed it with a probability below 1e-30."""
@@ -80,8 +81,7 @@ class EventDriven:
         if not self.attempts_due:
             attempts = attempts_between(self.time, stop, initial.sites)
             self.attempts_due = self.rng.multinomial(attempts, initial.event_tables.block_probabilities).tolist()[:-1]
-        # Building the lists of a block reads all its spins, which must remain a small part of the work.
-        step_limit = self.steps + max(_STEPS_PER_CALL, initial.free // 8)
+        step_limit = self.steps + max(_STEPS_PER_CALL, initial.free // _SPINS_READ_PER_STEP)
         while self.block < len(self.attempts_due):
             if self.attempts_made == self.attempts_due[self.block]:
                 self.block, self.attempts_made = self.block + 1, 0
@@ -117,9 +117,9 @@ class EventDriven:
 
 @dataclass
 class _FacilitatedLists:
-    """The lists of facilitated down and up spins, in the two halves of `slots`, with their lengths and capacities."""
+    """The lists of facilitated down and up spins, in the two halves of `places`, with their lengths and capacities."""
 
-    slots: np.ndarray
+    places: np.ndarray
     downs: int
     ups: int
     down_capacity: int = 0
@@ -181,8 +181,8 @@ class _BlockRun:
         """Make events from the lists. Return early if their rate is, or becomes, too high to gain by it."""
         accept_down, accept_up = self.acceptance
         block = self.spins.status[self.first : self.first + self.size]
-        slots, facilitated = np.empty(2 * (self.size + 1), np.uint32), self.first + np.flatnonzero(block >= 0)
-        lists = _FacilitatedLists(slots, *event_kernels.build_lists(self.spins.status, facilitated, slots))
+        places, facilitated = np.empty(2 * (self.size + 1), np.uint32), self.first + np.flatnonzero(block >= 0)
+        lists = _FacilitatedLists(places, *event_kernels.build_lists(self.spins.status, facilitated, places))
         while self.unfinished:
             lists.down_capacity = self._capacity(lists.downs, lists.down_capacity)
             lists.up_capacity = self._capacity(lists.ups, lists.up_capacity)
@@ -203,14 +203,14 @@ class _BlockRun:
         return min(self.size, length + math.ceil(_SPARE_CAPACITY * math.sqrt(length)))
 
     def _events_at_constant_rate(self, lists: _FacilitatedLists, down_rate: float, up_rate: float) -> None:
-        """Carry out points 2 and 3 of the module's docstring."""
+        """Make a binomial number of events in lists of fixed capacity (points 2 and 3 at the top of the module)."""
         replica, rng, rate = self.replica, self.replica.rng, down_rate + up_rate
         events = int(rng.binomial(self.attempts_left, rate / self.size))
         if events == 0:
             replica.attempts_made = self.attempts
             return
         dt = self.time_per_attempt * (self.attempts_left + 1) / (events + 1)
-        contents = lists.slots, lists.downs, lists.ups, lists.down_capacity, lists.up_capacity
+        contents = lists.places, lists.downs, lists.ups, lists.down_capacity, lists.up_capacity
         draws = threshold(up_rate / rate), new_key(rng), min(events, self.steps_left)
         made, lists.downs, lists.ups = event_kernels.constant_rate(self.spins, *contents, *draws, self.now + dt, dt)
         replica.steps += made
@@ -220,7 +220,10 @@ class _BlockRun:
             replica.attempts_made += _attempt_of_event(rng, made, events, self.attempts_left)
 
     def _events_at_varying_rate(self, lists: _FacilitatedLists, down_rate: float) -> None:
-        """Carry out point 4. The attempts are known only afterwards, so stop short of the measurement by a margin."""
+        """Make events with no empty places among the up spins (point 4 at the top of the module).
+
+        The number of attempts is known only afterwards, so this stops short of the measurement by a margin.
+        """
         replica, rng, left = self.replica, self.replica.rng, self.attempts_left
         # These tables are indexed by the length of the list of up spins.
         up_rates = self.acceptance[1] * np.arange(2 * _FEW_UP_SPINS)
@@ -231,7 +234,7 @@ class _BlockRun:
 
         margin = _OVERSHOOT_MARGIN / math.sqrt(event_probabilities[0] * left)
         end = self.now + left * self.time_per_attempt * (1 - margin)
-        contents = lists.slots, lists.downs, lists.ups, lists.down_capacity
+        contents = lists.places, lists.downs, lists.ups, lists.down_capacity
         lists.downs, lists.ups = event_kernels.varying_rate(
             self.spins, *contents, *tables, new_key(rng), self.steps_left, self.now, end
         )

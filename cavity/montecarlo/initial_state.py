@@ -69,7 +69,7 @@ class InitialState:
 
     @cached_property
     def f(self) -> np.ndarray:
-        """For each free spin, the number of its free neighbours that must be up for it to be facilitated."""
+        """The f of each spin within the subgraph of the free spins: its `need`, or 0 if that is negative."""
         return np.maximum(self.part.need, 0)
 
     @cached_property
@@ -174,8 +174,8 @@ def _count_up_neighbours(offsets: np.ndarray, neighbours: np.ndarray, up: np.nda
     counts = np.zeros(len(up), np.int32)
     for i in range(len(up)):
         if up[i]:
-            for edge in range(offsets[i], offsets[i + 1]):
-                counts[neighbours[edge]] += 1
+            for slot in range(offsets[i], offsets[i + 1]):
+                counts[neighbours[slot]] += 1
     return counts
 
 
@@ -184,5 +184,5 @@ def _fill_neighbour_table(table: np.ndarray, offsets: np.ndarray, neighbours: np
     """Copy the first neighbours of each spin into its row. Each column has its own dummy spin, after the real ones."""
     for i in range(len(table)):
         for column in range(table.shape[1]):
-            edge = offsets[i] + column
-            table[i, column] = neighbours[edge] if edge < offsets[i + 1] else len(table) + column
+            slot = offsets[i] + column
+            table[i, column] = neighbours[slot] if slot < offsets[i + 1] else len(table) + column

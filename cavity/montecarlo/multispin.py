@@ -18,7 +18,7 @@ import numpy as np
 
 from cavity.montecarlo.initial_state import InitialState
 from cavity.times import attempts_between
-from famsym.running.jit import kernel, prefetch
+from famsym.running.jit import count_bits, kernel, prefetch
 from famsym.running.rng import below, bits, new_key
 
 MAX_F = 32
@@ -194,12 +194,3 @@ def _draw_bernoulli_bits(out: np.ndarray, threshold: np.uint64, key: np.uint64) 
             any_undecided |= undecided[k]
         if not any_undecided:
             return
-
-
-@kernel
-def count_bits(word: np.uint64) -> np.int64:
-    """Count the set bits, by sums over pairs, fours and bytes. The compiler turns this into one instruction."""
-    word -= word >> np.uint64(1) & np.uint64(0x5555555555555555)
-    word = (word & np.uint64(0x3333333333333333)) + (word >> np.uint64(2) & np.uint64(0x3333333333333333))
-    word = word + (word >> np.uint64(4)) & np.uint64(0x0F0F0F0F0F0F0F0F)
-    return np.int64(word * np.uint64(0x0101010101010101) >> np.uint64(56))

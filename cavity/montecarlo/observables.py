@@ -17,9 +17,9 @@ import numpy as np
 
 from cavity.montecarlo.event_driven import EventDriven
 from cavity.montecarlo.initial_state import InitialState, pack
-from cavity.montecarlo.multispin import MultiSpin, count_bits
+from cavity.montecarlo.multispin import MultiSpin
 from cavity.points import MAGNETIZATION_BINS
-from famsym.running.jit import kernel
+from famsym.running.jit import count_bits, kernel
 
 ReplicaGroup = EventDriven | MultiSpin
 """One replica under event-driven dynamics, or sixteen that are multi-spin coded."""
@@ -274,8 +274,8 @@ def _antiparallel_edges(offsets: np.ndarray, neighbours: np.ndarray, up_bits: np
     count = 0
     for i in range(len(up_bits)):
         if up_bits[i]:
-            for edge in range(offsets[i], offsets[i + 1]):
-                count += count_bits(np.uint64(up_bits[i] & ~up_bits[np.uint32(neighbours[edge])]))
+            for slot in range(offsets[i], offsets[i + 1]):
+                count += count_bits(np.uint64(up_bits[i] & ~up_bits[np.uint32(neighbours[slot])]))
     return count
 
 
@@ -285,7 +285,7 @@ def _products_over_edges(offsets: np.ndarray, neighbours: np.ndarray, first: np.
     total = 0.0
     for a in range(len(first)):
         around = 0.0
-        for edge in range(offsets[a], offsets[a + 1]):
-            around += first[np.uint32(neighbours[edge])]
+        for slot in range(offsets[a], offsets[a + 1]):
+            around += first[np.uint32(neighbours[slot])]
         total += around * second[a]
     return total / 2

@@ -27,10 +27,10 @@ from cavity.times import longest_time
 from famsym import units
 from famsym.model import Model
 from famsym.percolation import fixed_points
+from famsym.percolation.fixed_points import FLOAT_DIGITS
 from famsym.results.estimate import Estimate, mean_of
 
 NO_PLATEAU = "the transition is continuous, so the persistence has no plateau to decay from"
-_FLOAT_DIGITS = 15
 _JUST_BELOW = 1 - Fraction(1, 10**9)
 """A factor on p_c. The blocked fraction there is that of the liquid at p_c, to far less than one spin of a sample."""
 _INTERPOLATION_POINTS = 2001  # between two times of the grid, which resolves τ to better than 0.1%
@@ -38,8 +38,8 @@ _SPLINE_DEGREES = (5, 3)  # The first gives the integral of φ, and its distance
 _SPINS_FOR_A_SLOPE = 30  # The slope at the end of a run is taken over a stretch in which at least so many spins flip.
 _ROUNDING = 1e-14  # φ − φ_∞ is below this only if every free spin has flipped.
 _MAX_TAIL = 0.1  # τ_int is given only if at most this fraction of it can lie beyond the end of the run.
-_NEGLIGIBLE = 2  # A bias of up to so many statistical errors is within what the error bars claim.
-_SIGNIFICANT = 4  # A drift of so many of its own errors does not occur by accident, even in a long scan.
+_NEGLIGIBLE_ERRORS = 2  # A bias of up to so many statistical errors is within what the error bars claim.
+_SIGNIFICANT_ERRORS = 4  # A drift of so many of its own errors does not occur by accident, even in a long scan.
 
 # What the theory expects
 
@@ -64,8 +64,8 @@ class Decay:
 
 
 def lacks_plateau(model: Model) -> bool:
-    """Tell whether the model has a transition, but no blocked spins at it."""
-    return fixed_points.has_critical_point(model) and fixed_points.critical_point(model, _FLOAT_DIGITS)[1] == 0
+    """Tell whether the last transition has P_c = 0, so that the persistence has no plateau near it."""
+    return fixed_points.has_critical_point(model) and fixed_points.critical_point(model, FLOAT_DIGITS)[1] == 0
 
 
 def expected_decay(model: Model, initial: units.Temperature) -> Decay:
@@ -76,13 +76,13 @@ def expected_decay(model: Model, initial: units.Temperature) -> Decay:
     """
     if not fixed_points.has_critical_point(model):
         return Decay()
-    transitions = fixed_points.transitions(model, _FLOAT_DIGITS)
+    transitions = fixed_points.transitions(model, FLOAT_DIGITS)
     ahead = [(one.p_c, one.P_c) for one in transitions if one.P_c > 0 and one.p_c > initial.p]
-    p_c, P_c = ahead[0] if ahead else fixed_points.critical_point(model, _FLOAT_DIGITS)
+    p_c, P_c = ahead[0] if ahead else fixed_points.critical_point(model, FLOAT_DIGITS)
     if P_c == 0:  # The blocked fraction grows continuously, so only p tells the phases apart.
         return Decay(0.0, glass_from=0 if initial.critical or initial.p >= p_c else math.inf)
-    glass = fixed_points.evaluate(fixed_points.truncated_for(model, _FLOAT_DIGITS), float(p_c), float(P_c))
-    liquid = fixed_points.solve(model, p_c * _JUST_BELOW, False, _FLOAT_DIGITS, differences=False)
+    glass = fixed_points.evaluate(fixed_points.truncated_for(model, FLOAT_DIGITS), float(p_c), float(P_c))
+    liquid = fixed_points.solve(model, p_c * _JUST_BELOW, False, FLOAT_DIGITS, differences=False)
     return Decay(glass["blocked_down"], glass_from=(float(liquid["blocked_down"]) + glass["blocked_down"]) / 2)
 
 
@@ -234,7 +234,7 @@ def has_reached_plateau(averages: SampleAverages, decay: Decay) -> bool:
     It has not if a noticeable fraction of the free spins have never flipped, or if q or u still drifts.
     """
     schedule, unflipped = averages.schedule, unflipped_fraction(averages)
-    negligible = _NEGLIGIBLE * _statistical_error(averages, "q")
+    negligible = _NEGLIGIBLE_ERRORS * _statistical_error(averages, "q")
     if unflipped[-1] > negligible:
         return False
     # An equilibrium liquid has forgotten its start once all free spins have flipped, whatever the early window showed.
@@ -252,9 +252,9 @@ def _is_known_liquid(averages: SampleAverages, decay: Decay) -> bool:
 
 
 def _still_drifts(averages: SampleAverages, name: str) -> bool:
-    """Tell whether the drift of an observable is both significant and larger than its error bar hides."""
-    drift, negligible = averages.drifts[name], _NEGLIGIBLE * _statistical_error(averages, name)
-    return abs(drift.value) > max(_SIGNIFICANT * min(drift.error, negligible), negligible)
+    """Tell whether the drift of an observable is both significant and larger than its error bar covers."""
+    drift, negligible = averages.drifts[name], _NEGLIGIBLE_ERRORS * _statistical_error(averages, name)
+    return abs(drift.value) > max(_SIGNIFICANT_ERRORS * min(drift.error, negligible), negligible)
 
 
 def _statistical_error(averages: SampleAverages, name: str) -> float:

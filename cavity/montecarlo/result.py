@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cavity.montecarlo import relaxation
-from cavity.montecarlo.sample import Duration
+from cavity.montecarlo.pilots import Duration
 from cavity.montecarlo.statistics import FEWEST_EVENTS, SampleAverages
 from cavity.montecarlo.system import RandomGraphs, System, phase_on_given_graph
 from cavity.points import Point, PointsResult

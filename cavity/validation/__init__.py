@@ -1,1 +1,1 @@
-"""Comparisons: our methods against each other, and a user's numbers against ours."""
+"""The command `validate`, which compares famsym's methods with each other, and the `Verdict` that `check` shares."""

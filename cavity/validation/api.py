@@ -13,7 +13,7 @@ from cavity.ensemble.api import solve
 from cavity.montecarlo.statistics import FEWEST_EVENTS
 from cavity.options import RunOptions
 from cavity.points import Point
-from cavity.validation import planning, witness
+from cavity.validation import planning, series_check
 from cavity.validation.planning import Simulator
 from cavity.validation.result import Validation
 from cavity.validation.verdict import FAILED, NOT_CHECKED, PASSED, POWER, Comparison, Verdict, compare
@@ -30,7 +30,10 @@ from famsym.running.progress import progress
 SIGMAS = 4.5
 """A statistical error counts so many times, so that a run with dozens of comparisons rarely fails by accident."""
 _RESPONSES = ("edge_correlation", "chi_sg", "c_v")
-_EVENTS, _EVENTS_WITH_REPLICAS = 20_000, 2000  # A run has so many active spins, for errors of about 1% and 2%.
+# A run has so many free spins that point the rarer way, for errors of about 1% and 2%.
+_EVENTS, _EVENTS_WITH_REPLICAS = 20_000, 2000
+_ORDERS_BEYOND_2F = 3  # 1 − q starts at about order f. Through this order, listing the clusters takes seconds.
+_FURTHER_MERGED_ORDERS = 3  # The cavity recursion goes further in the same time.
 _POPULATION_SIZE, _POPULATION_SWEEPS = 60_000, 100
 # The series of q and s are known to higher orders than those of the responses, so they are held to more digits.
 _SERIES_ACCURACY, _RESPONSE_SERIES_ACCURACY = 1e-4, 1e-2
@@ -47,16 +50,16 @@ class Crosscheck:
 
     def _solve(self, p: Fraction | str, x_dynamics: float | None = None, by_population: bool = False) -> Point:
         size, sweeps = (_POPULATION_SIZE, _POPULATION_SWEEPS) if by_population else (None, None)
-        with unannounced():  # `_compare_solver` looks at them.
+        with unannounced():  # The point keeps its warnings, and a comparison with such a point is not checked.
             solution = solve(*self.model.arguments, p, x_dynamics=x_dynamics, size=size, sweeps=sweeps, **self.options)
         return solution.points[0]
 
     def with_series(self) -> Iterator[Comparison]:
         """Compare the two methods for series exactly, and both solvers with the series at low temperature."""
         lowest_f = min(kind.f for kind in self.model.types)
-        order = 2 * lowest_f + 3
+        order = 2 * lowest_f + _ORDERS_BEYOND_2F
         try:
-            merged = enumeration.series(*self.model.arguments, order + 3)
+            merged = enumeration.series(*self.model.arguments, order + _FURTHER_MERGED_ORDERS)
             clusters = enumeration.series(*self.model.arguments, order, "clusters")
         except InputError as refusal:
             yield Comparison("solver / series", "all", NOT_CHECKED, note=str(refusal).partition(";")[0])
@@ -65,11 +68,12 @@ class Crosscheck:
             status = PASSED if merged[name].truncated(order) == clusters[name] else FAILED
             note = f"{'identical' if status == PASSED else 'not identical'} through order {order}"
             yield Comparison("merged / cluster series", name, status, note=note)
-        yield from witness.comparisons(merged)
+        yield from series_check.comparisons(merged)
         yield from self._where_series_hold({"one_minus_q": 1 - merged.q, "s": merged.s}, _SERIES_ACCURACY)
         yield from self._where_series_hold({name: clusters[name] for name in _RESPONSES}, _RESPONSE_SERIES_ACCURACY)
 
     def _where_series_hold(self, series: dict[str, Series], accuracy: float) -> Iterator[Comparison]:
+        """Compare both solvers with the series, at the lowest p at which those have this relative accuracy."""
         p = planning.low_temperature_point(self.model, series.values(), accuracy)
         for point in (self._solve(p, by_population=True), self._solve(p)):
             for name, one in series.items():
@@ -126,7 +130,7 @@ def _compare_simulation(what: str, name: str, run: Point, theory: Point, simulat
 
     budget = _error_budget(theory, name)
     budget["statistical"] = math.hypot(SIGMAS * value.error, budget.get("statistical", 0))
-    if name != "blocked_down":  # That one comes from the flip rule, not from the run.
+    if name != "blocked_down":  # That one comes from bootstrap percolation, and does not depend on the time.
         unrelaxed = _WEIGHT_OF_UNFLIPPED * effect * simulator.never_flipped(run)
         budget["finite time"] = abs(run.details["drift"][measured]) + unrelaxed
     return compare(what, name, theory.p, value, theory[name], budget, POWER * effect)

@@ -13,12 +13,17 @@ from cavity.points import Point
 from enumeration import Series
 from famsym.model import Model
 from famsym.percolation import fixed_points
+from famsym.percolation.fixed_points import FLOAT_DIGITS
 from famsym.results.result import unannounced
 
-_FLOAT_DIGITS = 15
 _ALMOST_ONE = Fraction(999_999, 1_000_000)  # p = 1 itself blocks every spin, even in a model without a glass.
+_P_WITHOUT_A_GLASS = Fraction(3, 4)  # Any p would do. This one has fast dynamics, and is far from T = ∞.
 _MOST_BRANCHING = 0.5  # p·B′(P) is 1 at p_c, where relaxation is critically slow.
 _LEAST_BLOCKED = 0.75  # This fraction of the spins that can be blocked must be, to be past every transition.
+
+# A quench heats a cold state, by a factor in x and at least to some x. A hot state is cooled instead.
+_HEATING_FACTOR, _LEAST_HEATED_X = 3, 0.3
+_COOLING_FACTOR, _COOLED_FROM_X = 2, 0.6
 
 _SAMPLES = 32  # With so many, the standard error is itself known to about 13%.
 _FLIP_BUDGET = 4e8  # One run may take so many flips, at about 60 ns each.
@@ -36,7 +41,7 @@ def critical_p(model: Model) -> Fraction:
 
 def blocked_fraction(model: Model, p: Fraction) -> float:
     """Return the fraction of all spins that are blocked, up or down."""
-    values = fixed_points.solve(model, p, False, _FLOAT_DIGITS, differences=False)
+    values = fixed_points.solve(model, p, False, FLOAT_DIGITS, differences=False)
     return float(values["blocked_down"] + values["blocked_up"])
 
 
@@ -58,12 +63,12 @@ def glass_point(model: Model) -> Fraction:
     """
     most_blocked = blocked_fraction(model, _ALMOST_ONE)
     if most_blocked == 0:
-        return Fraction(3, 4)
+        return _P_WITHOUT_A_GLASS
     p_c, slope = critical_p(model), fixed_points.polynomials(model)["P"].derivative()
-    decimals = 2 - math.floor(math.log10(1 - p_c))
+    decimals = 2 - math.floor(math.log10(1 - p_c))  # enough to resolve 1% of the glass phase
     for percent in range(1, 100):
         p = round(p_c + (1 - p_c) * percent / 100, decimals)
-        P = fixed_points.solve(model, p, False, _FLOAT_DIGITS, differences=False)["P"]
+        P = fixed_points.solve(model, p, False, FLOAT_DIGITS, differences=False)["P"]
         freed_by_one = float(p) * fixed_points.horner(slope, P)
         if freed_by_one < _MOST_BRANCHING and blocked_fraction(model, p) > _LEAST_BLOCKED * most_blocked:
             break
@@ -71,9 +76,10 @@ def glass_point(model: Model) -> Fraction:
 
 
 def quench_from(p: Fraction) -> float:
-    """Choose an x of the dynamics that is well apart from that of p, and at which the dynamics is no slower."""
+    """Choose an x of the dynamics that is well apart from that of p, and at which the dynamics is fast."""
     x = float((1 - p) / p)
-    return float(f"{max(3 * x, 0.3) if x < 0.6 else x / 2:.2g}")
+    quenched = max(_HEATING_FACTOR * x, _LEAST_HEATED_X) if x < _COOLED_FROM_X else x / _COOLING_FACTOR
+    return float(f"{quenched:.2g}")
 
 
 class Simulator:
@@ -90,9 +96,8 @@ class Simulator:
         # A small graph's own fraction of down spins could bring it close to p_c.
         self._fewest_sites = max(_FEWEST_SITES, float(_VARIANCES_FROM_P_C * p * (1 - p) / (p - critical_p(model)) ** 2))
         # The change since a quarter of the time counts as an error, so the plateau should begin about there.
-        self._time = (
-            2 * self._simulate(_PILOT_FREE_SPINS / self.free_fraction, None, _PILOT_SAMPLES, 1).details["sweeps"]
-        )
+        pilot = self._simulate(_PILOT_FREE_SPINS / self.free_fraction, None, _PILOT_SAMPLES, replicas=1)
+        self._time = 2 * pilot.details["sweeps"]
 
     def run(self, events: float, replicas: int) -> Point:
         """Simulate with `events` active spins in all samples together, or as many as the budget allows."""
@@ -115,7 +120,7 @@ class Simulator:
 
     def _simulate(self, sites: float, time: float | None, samples: int, replicas: int) -> Point:
         even_sites = 2 * math.ceil(max(self._fewest_sites, min(sites, _MOST_SITES)) / 2)
-        with unannounced():  # The comparisons allow for these.
+        with unannounced():  # The comparisons allow for what the run would warn of.
             return simulate(
                 *self._model.arguments,
                 self._p,

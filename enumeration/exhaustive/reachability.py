@@ -11,7 +11,7 @@ the word. So each step below treats 64 configurations at once.
 
 import numpy as np
 
-from famsym.running.jit import kernel
+from famsym.running.jit import count_bits, kernel
 
 LOW_SPINS = 6
 """The number of spins whose 2⁶ configurations fill one word."""
@@ -32,16 +32,6 @@ EXACTLY_UP = _word(np.bitwise_count(_POSITIONS) == np.arange(LOW_SPINS + 1)[:, N
 def unpack(state: np.ndarray, size: int) -> np.ndarray:
     """Return the bitset of a state of `size` spins as a vector with a 0 or a 1 for each configuration."""
     return np.unpackbits(state.view(np.uint8), count=2**size, bitorder="little")
-
-
-@kernel(inline="always")
-def count_bits(word: np.uint64) -> int:
-    """Return the number of bits that are set."""
-    word, count = np.uint64(word), 0
-    while word:  # The compiler makes one instruction of this loop.
-        word &= word - np.uint64(1)
-        count += 1
-    return count
 
 
 @kernel(inline="always")

@@ -34,6 +34,8 @@ TransitionKind = Literal["discontinuous", "continuous"]
 Phase = Literal["liquid", "glass"]
 DEFAULT_DIGITS = 40
 """The digits of p_c where no others are asked for. A comparison of p with p_c takes more if it needs them."""
+FLOAT_DIGITS = 15
+"""The digits to ask for if the result is to become a float."""
 _TRUNCATION_MARGIN = 15  # The tail of a Poisson distribution is dropped so many digits below those asked for.
 _PRECISION_STEP = 50  # Precisions are multiples of this, so that the points of a scan share polynomials and contexts.
 _GUARD_DIGITS = 30  # These are for rounding errors. The alternating terms of B cancel up to one more for each degree.

@@ -105,6 +105,18 @@ def _prefetch(typing_context: Any, array: Any, index: Any) -> Any:
 prefetch: Any = intrinsic(_prefetch)
 
 
+def _count_bits(typing_context: Any, word: Any) -> Any:
+    """In a kernel: the number of bits that are set in an integer. It is one instruction of the processor."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.ctpop(context.cast(builder, arguments[0], word, numba.uint64))
+
+    return numba.int64(word), emit
+
+
+count_bits: Any = intrinsic(_count_bits)
+
+
 def _is_fixed_by_the_key(function: Callable) -> bool:
     """Whether the key and the function's name determine its code. They do not for a user's file or for a closure."""
     module = function.__module__

@@ -6,7 +6,7 @@ import pytest
 
 import cavity
 from cavity.graphs import generators
-from cavity.graphs.free import FROZEN, free_part, free_within, is_free
+from cavity.graphs.free import free_part, is_free
 from cavity.graphs.graph import as_graph
 from famsym import InputError, Model
 from tests.bruteforce import chi_square
@@ -79,10 +79,10 @@ def test_the_blocked_down_spins_are_the_k_core(z, f, p):
     assert sorted(free_part(graph, f, up).sites) == np.flatnonzero(free).tolist()
 
 
-def free_by_the_rule(graph, f, up, region):
+def free_by_the_rule(graph, f, up):
     ever_up = {i for i in graph if up[i]}
     while True:
-        free = {i for i in region if len(ever_up & set(graph[i])) >= f[i]}
+        free = {i for i in graph if len(ever_up & set(graph[i])) >= f[i]}
         if free <= ever_up:
             return free
         ever_up |= free
@@ -92,14 +92,9 @@ def free_by_the_rule(graph, f, up, region):
 def test_each_site_may_have_its_own_f(seed):
     rng, drawn = np.random.default_rng(seed), nx.gnm_random_graph(60, 90, seed)
     graph, f, up = as_graph(drawn), rng.choice(np.int32([0, 1, 2, 2, 3, 99]), 60), rng.random(60) < 0.3
-    free, part = free_by_the_rule(drawn, f, up, drawn), free_part(graph, f, up)
+    free, part = free_by_the_rule(drawn, f, up), free_part(graph, f, up)
     assert set(np.flatnonzero(is_free(graph, f, up))) == set(part.sites) == free
     assert part.need.tolist() == [f[i] - sum(up[j] for j in drawn[i] if j not in free) for i in part.sites]
-
-    region, marks = np.arange(30, dtype=np.int32), np.full(60, FROZEN, np.int32)
-    within = free_within(graph.offsets, graph.neighbours, f, up, region, marks)
-    assert set(within.sites) == free_by_the_rule(drawn, f, up, region)
-    assert (marks == FROZEN).all()
 
 
 def test_a_networkx_self_loop_is_refused():

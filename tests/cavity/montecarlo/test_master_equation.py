@@ -8,13 +8,13 @@ import pytest
 
 import cavity
 from cavity.graphs.graph import as_graph, from_edges
-from cavity.montecarlo import event_driven, initial_state, sample
+from cavity.montecarlo import engines, event_driven, initial_state, sample
+from cavity.montecarlo.engines import run_to
 from cavity.montecarlo.event_driven import EventDriven
 from cavity.montecarlo.initial_state import InitialState
 from cavity.montecarlo.metropolis import metropolis
 from cavity.montecarlo.multispin import MultiSpin
 from cavity.montecarlo.observables import four_replica_sum
-from cavity.montecarlo.sample import run_to
 from tests.bruteforce import chi_square, step_matrix
 
 pytestmark = pytest.mark.filterwarnings("ignore::famsym.errors.ResultWarning")
@@ -148,7 +148,7 @@ def test_every_curve_against_the_master_equation(count, samples, monkeypatch):
     """Replicas that attempt the same sites would bias χ_SG(t) at short times, and most of all near x = 1."""
     # Fewer stops, and one shape of multi-spin table to compile.
     monkeypatch.setattr(sample, "_SNAPSHOTS_PER_WINDOW", 3)
-    monkeypatch.setattr(sample, "multispin_is_faster", lambda *_: True)
+    monkeypatch.setattr(engines, "multispin_is_faster", lambda *_: True)
     monkeypatch.setattr(InitialState, "multispin_width", 6)
     monkeypatch.setattr(InitialState, "max_f", 2)
     result = cavity.simulate(3, 2, 0.4, x_dynamics=0.9, graph=KITE, time=2, samples=samples, replicas=count, jobs=1)
@@ -188,7 +188,7 @@ def test_multispin_coding_is_chosen_in_fast_dynamics_only():
     def engine(z, p, x):
         up = np.random.default_rng(0).random(4000) > p
         state = InitialState.of(cavity.random_regular_graph(z, 4000), 2, up, x)
-        return type(sample.start_replicas(state, 64, 2000, np.random.default_rng)[0])
+        return type(engines.start_replicas(state, 64, 2000, np.random.default_rng)[0])
 
     assert engine(4, 0.7, 3 / 7) is MultiSpin
     assert engine(4, 0.7, 0.001) is EventDriven

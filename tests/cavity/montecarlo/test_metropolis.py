@@ -8,11 +8,11 @@ import pytest
 
 import cavity
 from cavity.montecarlo import event_driven, event_kernels, initial_state, observables
+from cavity.montecarlo.engines import run_to
 from cavity.montecarlo.event_driven import EventDriven
 from cavity.montecarlo.initial_state import InitialState
 from cavity.montecarlo.metropolis import metropolis
 from cavity.montecarlo.multispin import MultiSpin
-from cavity.montecarlo.sample import run_to
 
 SITES, RUNS, F = 20_000, 40, 2
 TOLERANCE = 4  # standard errors

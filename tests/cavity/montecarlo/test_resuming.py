@@ -7,7 +7,8 @@ import pytest
 
 import cavity
 from cavity.montecarlo import event_driven, initial_state, multispin
-from cavity.montecarlo.sample import Conditions, PilotTask, SampleResult, SampleTask, Schedule
+from cavity.montecarlo.pilots import PilotTask
+from cavity.montecarlo.sample import Conditions, SampleResult, SampleTask, Schedule
 from cavity.montecarlo.system import RandomGraphs
 from famsym import Model
 from famsym.results.serialization import to_arrays

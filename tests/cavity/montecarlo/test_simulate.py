@@ -7,7 +7,7 @@ import pytest
 
 import cavity
 import famsym
-from cavity.montecarlo import relaxation, sample
+from cavity.montecarlo import pilots, relaxation
 from cavity.montecarlo.api import PlateauWarning
 from cavity.times import time_grid
 from famsym import InputError, Model
@@ -99,8 +99,8 @@ def test_without_a_time_the_glass_runs_to_its_plateau(tmp_path):
 
 
 def test_without_a_time_a_slow_run_stops_at_the_limit(monkeypatch):
-    monkeypatch.setattr(sample, "_MIN_PILOT_STEPS", 0)
-    monkeypatch.setattr(sample, "_PILOT_STEPS_PER_SPIN", 10)
+    monkeypatch.setattr(pilots, "_MIN_PILOT_STEPS", 0)
+    monkeypatch.setattr(pilots, "_PILOT_STEPS_PER_SPIN", 10)
     assert "limit" in cavity.simulate(4, 2, 0.86, sites=2000, samples=2, jobs=1).warnings[-1]
 
 

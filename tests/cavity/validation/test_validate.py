@@ -45,7 +45,7 @@ def misprint_in_s_iter(monkeypatch, factor):
 
 def test_the_series_catch_a_formula_that_is_slightly_wrong(monkeypatch, quick):
     misprint_in_s_iter(monkeypatch, 1.03)
-    monkeypatch.setattr(api.witness, "comparisons", lambda _: [])
+    monkeypatch.setattr(api.series_check, "comparisons", lambda _: [])
     assert ("spectral / series", "one_minus_q") in failures(api.Crosscheck(Model(4, 2), {}).with_series())
 
 

@@ -5,7 +5,7 @@ import pytest
 
 import enumeration
 from cavity.ensemble.spectral import refinement
-from cavity.validation import witness
+from cavity.validation import series_check
 from enumeration import Series
 
 
@@ -31,12 +31,12 @@ def solve_once():
 
 
 def statuses(expansion, **options):
-    return {row.observable: row.status for row in witness.comparisons(expansion, **options)}
+    return {row.observable: row.status for row in series_check.comparisons(expansion, **options)}
 
 
 def test_every_order_is_confirmed(expansion):
-    assert statuses(expansion) == {f"{name}, order 5": "passed" for name in witness.SERIES}
-    for result in witness.confirm(expansion, seconds=5).values():
+    assert statuses(expansion) == {f"{name}, order 5": "passed" for name in series_check.SERIES}
+    for result in series_check.confirm(expansion, seconds=5).values():
         assert result.agrees and result.digits[5] >= 6 and result.digits[4] >= 12
 
 

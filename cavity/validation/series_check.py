@@ -19,6 +19,7 @@ from cavity.ensemble.spectral.equations import NotConverged, WorkBudget
 from cavity.ensemble.state_point import StatePoint
 from cavity.validation.verdict import NOT_CHECKED, Comparison, compare
 from enumeration import Expansion, Series
+from enumeration.power_series.coefficients import log_power
 from famsym import units
 from famsym.results.estimate import Estimate
 
@@ -27,8 +28,11 @@ _RESOLUTION = 3e-7
 """The size of the unknown orders relative to the last known one, which resolves its sixth digit."""
 _SOLVER_MARGIN = 100  # The solver's error stays this factor below the truncation of the series.
 _LEAST_RESOLVED = 1000  # An order counts as checked if it exceeds the allowed difference by this factor.
-_SAFETY = 10  # on the estimate of the first order that is not known
-_LOG_POWERS = {"log_delta": 1, "log_delta_squared": 2}
+_SAFETY = 10  # The estimate of the first unknown term is multiplied by this.
+_TERMS_FOR_THE_RATE, _LAST_TERMS = 6, 3
+"""The growth of a series is taken from so many terms at its end, and extrapolated from so many."""
+_DIGITS_PER_ORDER, _GUARD_DIGITS = 30, 100  # δ may be as small as 1e-30, and the logarithms of primes cancel.
+_DECADES_OF_DELTA = range(6, _DIGITS_PER_ORDER + 1)
 
 
 @dataclass(frozen=True)
@@ -71,8 +75,8 @@ def confirm(
     known = {name: series for name, series in known.items() if _orders(series)}
     if not known:
         return {}
-    least_growth = expansion.model.max_degree**2
-    with Arithmetic(30 * expansion.order + 100).active():  # The logarithms of primes cancel to many digits.
+    least_growth = expansion.model.max_degree**2  # of the coefficients, from one order to the next
+    with Arithmetic(_DIGITS_PER_ORDER * expansion.order + _GUARD_DIGITS).active():
         delta = min(_delta_for(name, series, least_growth, resolution) for name, series in known.items())
         parts = {name: _terms_at(series, delta) for name, series in known.items()}
         sums = {name: sum(map(sum, parts[name].values())) for name in known}
@@ -135,7 +139,7 @@ def _terms_at(series: Series, delta: Fraction) -> dict[int, list[Scalar]]:
     for order in _orders(series):
         by_power: dict[int, Scalar] = {}
         for factor, rational in series[order].items():
-            power = _LOG_POWERS.get(factor, 0)
+            power = log_power(factor)
             value = 1 if factor == "1" else gmpy2.log(at) ** power if power else gmpy2.log(int(factor.split("_")[1]))
             by_power[power] = by_power.get(power, 0) + gmpy2.mpq(rational) * at**order * value
         parts[order] = list(by_power.values())
@@ -152,16 +156,16 @@ def _next_term(parts: dict[int, list[Scalar]], last: int, delta: Fraction, least
 
     One term is no guide, since the coefficients change sign and can be small by accident.
     """
-    sizes = {order: sum(map(abs, parts[order])) for order in sorted(parts)[-6:]}
-    apart = min(3, len(sizes) - 1)
+    sizes = {order: sum(map(abs, parts[order])) for order in sorted(parts)[-_TERMS_FOR_THE_RATE:]}
+    apart = min(_LAST_TERMS, len(sizes) - 1)
     rates = [(sizes[b] / sizes[a]) ** (1 / (b - a)) for a, b in combinations(sizes, 2) if b - a >= apart]
     rate = max([least_growth * gmpy2.mpfr(gmpy2.mpq(delta)), *rates])
-    return _SAFETY * max(sizes[order] * rate ** (last + 1 - order) for order in sorted(sizes)[-3:])
+    return _SAFETY * max(sizes[order] * rate ** (last + 1 - order) for order in sorted(sizes)[-_LAST_TERMS:])
 
 
 def _delta_for(name: str, series: Series, least_growth: float, resolution: float) -> Fraction:
     """Return the largest round δ at which the unknown orders stay within `resolution` of the last term."""
-    for delta in (Fraction(digit, 10**place) for place in range(6, 31) for digit in (5, 2, 1)):
+    for delta in (Fraction(digit, 10**place) for place in _DECADES_OF_DELTA for digit in (5, 2, 1)):
         parts = _terms_at(series, delta)
         if _next_term(parts, series.order, delta, least_growth) < resolution * _size(name, parts[max(parts)]):
             break
