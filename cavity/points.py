@@ -236,7 +236,8 @@ class PointsResult(Result):
         present = self._names()
         names = [name for name in only or present if name in present]
         rows = [
-            [*self._coordinates(p).values(), p.method, *map(p.observables.get, names), p.phase] for p in self.points
+            [*self._coordinates(point).values(), point.method, *map(point.observables.get, names), point.phase]
+            for point in self.points
         ]
         table = Table([*self._coordinates(self.points[0]), "method", *names, "phase"], rows)
         amplitudes = [point.amplitudes or {} for point in self.points]

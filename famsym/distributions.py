@@ -15,7 +15,7 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import Any, TypeVar
 
-from famsym import arithmetic, decimals
+from famsym import decimals, formula_parser
 from famsym.errors import InputError, require_int
 
 ModelArgument = int | str | Mapping[Any, Any]
@@ -66,7 +66,7 @@ class Facilitation:
         if not self.formula:
             return z + self.offset if self.relative else exact(self.offset)
         calls = {name: lambda *given, call=call: exact(call(*given)) for name, call in functions.items()}
-        return arithmetic.evaluate(self.formula, lambda text: exact(number("f", text)), lambda _: z, calls)
+        return formula_parser.evaluate(self.formula, lambda text: exact(number("f", text)), lambda _: z, calls)
 
     def __str__(self) -> str:
         if not self.relative:
@@ -154,7 +154,7 @@ def facilitation(value: Any) -> Facilitation:
     rule = Facilitation(relative=True, offset=0, formula=text)
     try:
         rule.value(_TRIAL_DEGREE)
-    except (arithmetic.UnreadableFormula, ZeroDivisionError):
+    except (formula_parser.UnreadableFormula, ZeroDivisionError):
         raise InputError(
             f"cannot read the rule f = {value}; it may hold z, numbers, + - * /, brackets, ceil, floor, min and max"
         ) from None
@@ -165,7 +165,7 @@ def is_rule(value: Any) -> bool:
     """Tell whether a value of f, as text or from SymPy, is `pinned` or names z and no unknown function or symbol."""
     if not isinstance(value, str) and not hasattr(value, "free_symbols"):
         return False
-    names = arithmetic.names(_rule_text(value))
+    names = formula_parser.names(_rule_text(value))
     return _rule_text(value) == "pinned" or names - _ROUNDING_AND_BOUNDS.keys() == {LETTER}
 
 

@@ -25,7 +25,13 @@ from famsym.running.checkpoint import OldCheckpoint
 def upgraded_bootstrap(data: Json) -> Json:
     """Add B and the slope of σ, and to a result of the first release also the exponents and the list of transitions."""
     from famsym.percolation import fixed_points
-    from famsym.transitions.critical_values import BETA, STATIC, beta_decimals, of_model, working_digits
+    from famsym.transitions.critical_values import (
+        BETA_RELAXATION,
+        STATIC,
+        beta_relaxation_decimals,
+        of_model,
+        working_digits,
+    )
 
     if "symbol" in data["model"]:
         return data
@@ -34,10 +40,11 @@ def upgraded_bootstrap(data: Json) -> Json:
         decimals, transitions = of_model(model, digits)
         return data | decimals | {"transitions": transitions} | {name: data[name] for name in STATIC}
     added = [
-        beta_decimals(model, one, digits) for one in fixed_points.transitions(model, working_digits(model, digits))
+        beta_relaxation_decimals(model, one, digits)
+        for one in fixed_points.transitions(model, working_digits(model, digits))
     ]
     completed = [saved | new for saved, new in zip(data["transitions"], added, strict=True)]
-    return data | (added[-1] if added else dict.fromkeys(BETA)) | {"transitions": completed}
+    return data | (added[-1] if added else dict.fromkeys(BETA_RELAXATION)) | {"transitions": completed}
 
 
 @dataclass(frozen=True)

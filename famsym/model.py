@@ -1,8 +1,8 @@
 """The Fredrickson-Andersen model: each spin has z neighbours, and may flip when at least f of them are up.
 
-That is the kinetic constraint of Sec. II of the paper. In a mixture, a fraction π(z, f) of the spins is of the type (z,
-f). A spin that is reached along an edge has the distribution ω = z·π/⟨z⟩. A formula for a site is averaged over π, and
-one for a message over ω. The regular model (z, f) is the mixture with one type.
+That is the kinetic constraint of Sec. II of the paper. In a mixture, a fraction π(z, f) of the spins is of the type
+(z, f). A spin that is reached along an edge has the distribution ω = z·π/⟨z⟩. A formula for a site is averaged over π,
+and one for a message over ω. The regular model (z, f) is the mixture with one type.
 """
 
 from collections import defaultdict
@@ -68,8 +68,8 @@ class Model:
     Notes
     -----
     The spins s_i = ±1 have the energy H = Σ s_i, so each is down with probability p = 1/(1 + e^(−2/T)). They interact
-    only through the kinetic constraint (Sec. II of the paper). The distribution of a neighbour is ω(z, f) = z·π(z,
-    f)/⟨z⟩.
+    only through the kinetic constraint (Sec. II of the paper). The distribution of a neighbour is
+    ω(z, f) = z·π(z, f)/⟨z⟩.
 
     Examples
     --------

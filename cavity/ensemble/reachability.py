@@ -107,7 +107,7 @@ def _of_independent_spins(point: StatePoint) -> ReachabilityTest:
     critical = next((one for one in transitions if float(1 / one.p_c - 1) == float(x)), None)
     p = critical.p_c if critical else 1 / (1 + x)
     gap = float(critical.P_c if critical else fixed_points.solve(model, p, False, 15, differences=False)["P"])
-    rate = float(p * fixed_points.horner(fixed_points.uncut(model).derivative(), Fraction(0)))
+    rate = float(p * fixed_points.horner(fixed_points.untruncated_B(model).derivative(), Fraction(0)))
     return ReachabilityTest(NOT_REACHABLE if gap > 0 else MARGINAL if critical else REACHABLE, rate, gap)
 
 

@@ -201,4 +201,4 @@ def validate(
         for done, stage in enumerate(stages, 1):
             comparisons += stage
             show(done)
-    return Validation(model, Provenance({}, seed), tuple(comparisons), verbose=bool(verbose))
+    return Validation(model, Provenance({}, seed), tuple(comparisons), verbose=bool(verbose)).announced()

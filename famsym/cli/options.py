@@ -21,6 +21,9 @@ if TYPE_CHECKING:
     from famsym.results.result import Result
 
 
+_SECONDS_TO_CONNECT = 4  # A scheduler that is running answers at once, and a wrong address should not hang.
+
+
 class _Count(click.ParamType):
     """A whole number, also when written as 1e6."""
 
@@ -140,7 +143,7 @@ def _dask(address: str) -> Iterator[Executor]:
     except ImportError:
         raise InputError("--scheduler needs Dask; install famsym with its extra: pip install '.[dask]'") from None
     try:
-        client = Client(address, timeout=4, set_as_default=False)
+        client = Client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"cannot reach a Dask scheduler at {address} ({error}); check the address") from None
     with client:

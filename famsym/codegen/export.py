@@ -147,6 +147,8 @@ def _positive_terms(probability: fmpq_poly, n: int, P: sp.Symbol) -> sp.Expr:
 
 TOLERANCE = 1e-11
 """The relative error that a test vector allows: rounding in a few thousand operations, with some cancellation."""
+_TESTED_X = (0.125, 1e-8)  # the x_c of (4,2), and a low temperature, at which a careless formula loses its digits
+_LINE_WIDTH, _DECLARATION_WIDTH = 108, 80  # With indentation and keywords, these fit Fortran's 132 columns.
 
 _HEADER = """\
 The cavity equations of the Fredrickson-Andersen model on the Bethe lattice, (z, f) = {model}.
@@ -176,7 +178,7 @@ class _Writer:
 
     def __init__(self, model: Model, language: Language) -> None:
         self.model, self.language = model, language
-        self.first = model.types[0]
+        self.first = model.types[0]  # the only type of spin, if the model is regular
         self.programs = {parents: program.Program() for parents in (0, 1)}  # for sites, and for messages and edges
         self.straight = model.regular and self.first.z * self.first.f <= language.straight_up_to
 
@@ -233,7 +235,7 @@ class _Writer:
             pairs = list(zip(function.arrays, integers, strict=True))
             arrays = [language.typed_argument.format(name=name, f=f) for name, f in pairs]
             names = [name for pair in pairs for name in pair]
-        local_names = textwrap.wrap(", ".join(steps), 80)
+        local_names = textwrap.wrap(", ".join(steps), _DECLARATION_WIDTH)
         return language.function.format(
             name=function.name,
             about=function.summary,
@@ -254,12 +256,14 @@ class _Writer:
             label = "w" if count.skipped else count.branches.removeprefix("s")
             counted[symbol] = count.select(self.programs[function.parents].distributions(S, f, label)[-1], f)
         result = sp.sympify(function.formula.xreplace(counted))
-        return {
-            str(symbol): self.code(value) for symbol, value in self.programs[function.parents].needed([result])
-        }, result
+        steps = self.programs[function.parents].needed([result])
+        return {str(symbol): self.code(value) for symbol, value in steps}, result
 
     def _calls(self, function: ExportedFunction) -> tuple[dict[str, str], sp.Expr]:
-        """Return the calls of the loop by the names of their results, and the formula in those names."""
+        """Return the calls of the loop by the names of their results, and the formula in those names.
+
+        The loop is called `chance_of_helpers` in every generated file, and users' programs may call it by that name.
+        """
         steps = {}
         for symbol, count in function.counts.items():
             array = count.branches
@@ -272,20 +276,21 @@ class _Writer:
         return steps, function.formula
 
     def tests(self, function: ExportedFunction) -> Iterator[str]:
-        """Calls and their exact values: at x = 1/8, and at x = 1e-8 with one message of that order."""
+        """Write the test vectors of a function: calls with their exact values, at each of `_TESTED_X`."""
         for spin in _tested_types(self.model) if function.arrays else [self.first]:
-            for low in (0.125, 1e-8):
-                yield self._test(function, spin, low)
+            for tested_x in _TESTED_X:
+                yield self._test(function, spin, tested_x)
 
-    def _test(self, function: ExportedFunction, spin: SpinType, low: float) -> str:
+    def _test(self, function: ExportedFunction, spin: SpinType, tested_x: float) -> str:
+        """Write one test vector. Its first message is x, and the others are arbitrary but different decimals."""
         arrays, written = {}, []
         for position, name in enumerate(function.arrays):
             others = range(spin.z - function.parents - 1)
-            arrays[name] = [low] + [(23 + (37 * k + 11 * position) % 70) / 100 for k in others]
+            arrays[name] = [tested_x] + [(23 + (37 * k + 11 * position) % 70) / 100 for k in others]
             array = self.language.array.format(items=", ".join(map(self.literal, arrays[name])))
             typed = self.language.typed_array.format(array=array, size=len(arrays[name]), f=spin.f)
             written.append(array if self.model.regular else typed)
-        scalars = [low if symbol == cavity_equations.x else 1 - low * k for k, symbol in enumerate(function.scalars, 1)]
+        scalars = [tested_x if symbol == x else 1 - tested_x * k for k, symbol in enumerate(function.scalars, 1)]
         call = f"{function.name}({', '.join(written + [self.literal(value) for value in scalars])})"
         expected = self.literal(function.exact(arrays, spin.f, scalars))
         return self.wrapped(self.language.test.format(call=call, expected=expected))
@@ -308,7 +313,9 @@ class _Writer:
 
     def wrapped(self, line: str) -> str:
         """Break a long line, with the language's mark of continuation."""
-        rows = textwrap.wrap(line, 108, subsequent_indent=" " * 12, break_on_hyphens=False, break_long_words=False)
+        rows = textwrap.wrap(
+            line, _LINE_WIDTH, subsequent_indent=" " * 12, break_on_hyphens=False, break_long_words=False
+        )
         return f"{self.language.continuation}\n".join(rows)
 
 

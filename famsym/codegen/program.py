@@ -12,7 +12,7 @@ from famsym.errors import InputError, require_int
 from famsym.model import Model
 from famsym.symbolic.poisson_binomial import PoissonBinomial
 
-# The tables of population dynamics grow as z³.
+# The limits on the degree. The tables of population dynamics grow as z³.
 MAX_Z = 40
 MAX_POISSON_MEAN = 20
 

@@ -181,9 +181,9 @@ def read_block(
     warnings = []
     # Above a header, one such line is a title that happens to have as many words as a row.
     if len(like_rows) > (header is not None and all(number < header.number for number in like_rows)):
-        doubt = f"line {like_rows[0]} was skipped, but looks like {vocabulary.row}"
+        skipped_row = f"line {like_rows[0]} was skipped, but looks like {vocabulary.row}"
         remedy = f"if it is a title, give {stated.prefix}skip {like_rows[-1]}"
-        warnings.append(f"{doubt}; {remedy}, and if not, correct or remove line {lines.numbers[start - 1]}")
+        warnings.append(f"{skipped_row}; {remedy}, and if not, correct or remove line {lines.numbers[start - 1]}")
     skipped, numbers, texts = [lines[k] for k in range(start)], lines.numbers[start:], lines.texts[start:]
     if header and header.text in texts:  # files that were joined end to end
         skipped += [Line(number, text) for number, text in zip(numbers, texts, strict=True) if text == header.text]
@@ -408,8 +408,8 @@ def read_blocks(path: PathLike, lines: Lines, vocabulary: Vocabulary, stated: St
         row = stretches[k + 1][1][0] if k + 1 < len(stretches) else None
         if is_numeric or (headers and row is None):
             continue
-        header, doubts = _header_among(stretch, row, vocabulary, is_first=k == 0)
-        warnings += doubts
+        header, of_header = _header_among(stretch, row, vocabulary, is_first=k == 0)
+        warnings += of_header
         if header:
             # A line with two decimals is a damaged row of the block above, and no title of this one.
             rows = [line for line in stretch if line < header and _decimals(line) > 1 and "=" not in line.text]

@@ -158,7 +158,7 @@ def _rounded_up(digits: int) -> int:
     return math.ceil(digits / _PRECISION_STEP) * _PRECISION_STEP
 
 
-def uncut(model: Model) -> fmpq_poly:
+def untruncated_B(model: Model) -> fmpq_poly:
     """Return B(P), corrected for the truncation of a Poisson distribution where that would move a transition.
 
     The truncation lowers B′(0) a little. That is undone if B(0) = 0, so that a continuous transition keeps its exact
@@ -166,16 +166,16 @@ def uncut(model: Model) -> fmpq_poly:
     """
     B = polynomials(model)["P"]
     if model.poisson and B[0] == 0:
-        children = sum((kind.z - 1) * kind.fraction for kind in model.neighbour_types)
-        return B * to_fmpq(model.poisson / children)
+        mean_branches = sum((kind.z - 1) * kind.fraction for kind in model.neighbour_types)
+        return B * to_fmpq(model.poisson / mean_branches)
     return B
 
 
 def singular_points(B: fmpq_poly, digits: int) -> tuple[Transition, ...]:
     """Find the points at which the largest root P(p) is singular, by rising p, including any with p_c ≥ 1.
 
-    A discontinuous transition has B(P_c) = P_c·B′(P_c) and p_c = P_c/B(P_c). A continuous one has P_c = 0 and p_c =
-    1/B′(0). Either counts only if g is higher at all larger P, since a larger root hides it otherwise.
+    A discontinuous transition has B(P_c) = P_c·B′(P_c) and p_c = P_c/B(P_c). A continuous one has P_c = 0 and
+    p_c = 1/B′(0). Either counts only if g is higher at all larger P, since a larger root hides it otherwise.
     """
     if B == 0:
         return ()
@@ -204,7 +204,7 @@ def singular_points(B: fmpq_poly, digits: int) -> tuple[Transition, ...]:
 
 @lru_cache(256)
 def _singular_points(model: Model, digits: int) -> tuple[Transition, ...]:
-    return singular_points(uncut(model), digits)
+    return singular_points(untruncated_B(model), digits)
 
 
 def transitions(model: Model, digits: int = DEFAULT_DIGITS) -> tuple[Transition, ...]:

@@ -41,7 +41,8 @@ class _Uncertain:
         # The power is monotonic in the size, so it moves most at one end of the error bar.
         outward = abs((size + error) ** power - size**power)
         inward = abs(abs(size - error) ** power - size**power)
-        return _make_estimate(value**power, (outward + inward + abs(outward - inward)) / 2)
+        larger = (outward + inward + abs(outward - inward)) / 2  # max, for floats and arrays alike
+        return _make_estimate(value**power, larger)
 
     def __abs__(self) -> Any:
         value, error = _value_and_error(self)

@@ -166,6 +166,9 @@ converter.register_structure_hook(np.generic, lambda number, kind: kind(number))
 # Other types
 
 
+_ROUNDING, _UNDERFLOW = 1e-14, 1e-300  # the relative and the absolute error of a decimal that is read as a float
+
+
 def _write_estimate(estimate: Estimate) -> Json:
     digits = {} if estimate.decimal is None else {"decimal": estimate.decimal}
     return {"value": estimate.value, "error": estimate.error} | digits
@@ -179,7 +182,7 @@ def _read_estimate(tree: Json, _: type) -> Estimate:
         raise ValueError(f"an error is negative, {error}")
     digits = _require_type(tree.get("decimal"), str, type(None))
     # The digits are rounded within the error, and both sides of the comparison are then rounded to floats.
-    if digits is not None and not abs(float(digits) - value) <= error + 1e-14 * abs(value) + 1e-300:
+    if digits is not None and not abs(float(digits) - value) <= error + _ROUNDING * abs(value) + _UNDERFLOW:
         raise ValueError(f"the digits {digits:.30} are not those of the value {value}")
     return Estimate(value, error, digits)
 

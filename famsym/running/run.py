@@ -100,14 +100,14 @@ class Run:
 
     def map(self, stage: str, tasks: Sequence[Task[Record]]) -> list[Record]:
         """The results of the tasks, from the checkpoint where it has them. `stage` is unique within the run."""
-        jobs = [Job(task) for task in tasks]
+        assignments = [Assignment(task) for task in tasks]
         if self._checkpoint:
-            for job in jobs:
-                job.key = task_key(stage, job.task.identifier)
-                if (piece := self._checkpoint.get(job.key)) is not None:
-                    job.finish(self._decoded(_result_type(type(job.task)), piece))
-        Stage(stage, jobs, self._workers, self._checkpoint).run()
-        return [job.result for job in jobs]
+            for assigned in assignments:
+                assigned.key = task_key(stage, assigned.task.identifier)
+                if (piece := self._checkpoint.get(assigned.key)) is not None:
+                    assigned.finish(self._decoded(_result_type(type(assigned.task)), piece))
+        Stage(stage, assignments, self._workers, self._checkpoint).run()
+        return [assigned.result for assigned in assignments]
 
     def once(self, stage: str, kind: type[Record], compute: Callable[[], Record]) -> Record:
         """For a stage whose results are added up: the checkpoint then keeps only the total that `compute` returns.
@@ -155,8 +155,8 @@ def _workers_for(jobs: int, executor: Executor | None, processes: bool) -> Worke
 
 
 @dataclass
-class Job:
-    """A task on its way through a stage."""
+class Assignment:
+    """A task of a stage, with its link to the worker and, once it has finished, its result."""
 
     task: Task
     key: str = ""
@@ -178,18 +178,20 @@ class Job:
 class Stage:
     """One stage of a run. It hands tasks to the workers, and saves what comes back, also when it is interrupted."""
 
-    def __init__(self, name: str, jobs: list[Job], workers: Workers, checkpoint: Checkpoint | None) -> None:
-        self._name, self._jobs = name, jobs
+    def __init__(
+        self, name: str, assignments: list[Assignment], workers: Workers, checkpoint: Checkpoint | None
+    ) -> None:
+        self._name, self._assignments = name, assignments
         self._workers, self._checkpoint = workers, checkpoint
-        self._waiting = deque(job for job in jobs if not job.finished)
-        self._running: dict[Future, Job] = {}
+        self._waiting = deque(assigned for assigned in assignments if not assigned.finished)
+        self._running: dict[Future, Assignment] = {}
         self._returned: SimpleQueue[Future] = SimpleQueue()
         self._next_pause = 0.0
 
     def run(self) -> None:
-        """Finish all the jobs."""
+        """Finish all the tasks."""
         try:
-            with progress(self._name, len(self._jobs), self._done()) as show:
+            with progress(self._name, len(self._assignments), self._done()) as show:
                 while self._waiting or self._running:
                     self._workers.inspect()
                     self._hand_out()
@@ -197,40 +199,40 @@ class Stage:
                     show(self._done())
         except BrokenExecutor:
             self._rescue()
-            time.sleep(1)  # A SIGTERM to the whole job can reach a worker first. Ours then ends this sleep.
+            time.sleep(1)  # A SIGTERM to the whole batch job can reach a worker first. Ours then ends this sleep.
             kept = "run the command again to resume" if self._checkpoint else "with --checkpoint a run can resume"
             raise WorkerLost(f"a worker process was killed, perhaps for want of memory; {kept}") from None
         except BaseException:
             self._rescue()
             raise
         finally:
-            for job in self._jobs:
-                job.control.cancelled = True
+            for assigned in self._assignments:
+                assigned.control.cancelled = True
             for future in self._running:
                 self._workers.cancel(future)
 
     def _done(self) -> float:
         # Tasks start in order, so those that are really running come first.
         started = islice(self._running.values(), self._workers.width)
-        return len(self._jobs) - self._unfinished() + sum(job.control.done for job in started)
+        return len(self._assignments) - self._unfinished() + sum(assigned.control.done for assigned in started)
 
     def _unfinished(self) -> int:
         return len(self._waiting) + len(self._running)
 
     def _hand_out(self) -> None:
         while self._waiting and len(self._running) < self._workers.in_flight:
-            job = self._waiting[0]
-            self._prepare(job)
-            future = self._workers.submit(job.task, job.control)
+            assigned = self._waiting[0]
+            self._prepare(assigned)
+            future = self._workers.submit(assigned.task, assigned.control)
             self._running[future] = self._waiting.popleft()
             future.add_done_callback(self._returned.put)
 
-    def _prepare(self, job: Job) -> None:
+    def _prepare(self, assigned: Assignment) -> None:
         if self._workers.shares_memory:
-            job.control.threads = max(1, self._workers.width // self._unfinished())
+            assigned.control.threads = max(1, self._workers.width // self._unfinished())
         if self._checkpoint:
-            job.control.state = job.control.state or self._checkpoint.get_state(job.state_key)
-            job.control.pause_after = self._time_to_pause(self._checkpoint)
+            assigned.control.state = assigned.control.state or self._checkpoint.get_state(assigned.state_key)
+            assigned.control.pause_after = self._time_to_pause(self._checkpoint)
 
     def _time_to_pause(self, checkpoint: Checkpoint) -> float:
         """All tasks pause at the same moment, so that one write serves them all.
@@ -257,18 +259,18 @@ class Stage:
             self._checkpoint.flush_if_due()
 
     def _take(self, future: Future) -> bool:
-        """Keep what a task returned. Says whether it only paused."""
-        job, outcome = self._running[future], future.result()
+        """Keep what a task returned, and tell whether it only paused."""
+        assigned, outcome = self._running[future], future.result()
         if isinstance(outcome, Paused):
             assert self._checkpoint
-            self._checkpoint.put_state(job.state_key, outcome.state)
-            job.control.state, job.control.done = outcome.state, outcome.done
-            self._waiting.appendleft(job)
+            self._checkpoint.put_state(assigned.state_key, outcome.state)
+            assigned.control.state, assigned.control.done = outcome.state, outcome.done
+            self._waiting.appendleft(assigned)
         else:
             if self._checkpoint:
-                self._checkpoint.put(job.key, to_arrays(outcome))
-            job.finish(outcome)
-            job.control.state = None
+                self._checkpoint.put(assigned.key, to_arrays(outcome))
+            assigned.finish(outcome)
+            assigned.control.state = None
         del self._running[future]
         return isinstance(outcome, Paused)
 
@@ -277,12 +279,12 @@ class Stage:
         if not self._checkpoint:
             return
         pausing = []
-        for future, job in self._running.items():
-            if self._workers.shares_memory and job.control.can_pause:
-                job.control.pause_after = 0
+        for future, assigned in self._running.items():
+            if self._workers.shares_memory and assigned.control.can_pause:
+                assigned.control.pause_after = 0
                 pausing.append(future)
             else:
-                job.control.cancelled = True
+                assigned.control.cancelled = True
         for futures in ([], pausing):
             wait(futures, GRACE)
             for future in list(self._running):

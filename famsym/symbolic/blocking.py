@@ -1,4 +1,4 @@
-"""Bootstrap percolation: which spins stay blocked for ever, from the flip rule alone (Sec. II of the paper).
+"""Bootstrap percolation: which spins stay blocked forever, from the flip rule alone (Sec. II of the paper).
 
 A spin is blocked when fewer than f of its neighbours can ever be up. A message has η = 1 if its spin is blocked down
 while the parent is down, and μ = 1 if it is so even while the parent is up. With P = Pr[η = 1] and D = Pr[μ = 1],
@@ -22,10 +22,13 @@ Size: TypeAlias = int | sp.Expr
 RULE_NAMES = {"eta": "P", "mu": "D", "is_blocked_down": "blocked_down", "is_blocked_up": "blocked_up"}
 """The rules that users see, and the name under which `rules` returns each."""
 PROBABILITIES = ("P", "D", "up_leg", "blocked_down", "blocked_up")
-WRITTEN_OUT_UP_TO = 6
-"""A sum whose limits hold the symbol z is written out if it has at most so many terms."""
 OF_A_SITE = ("blocked_down", "blocked_up")
+"""The probabilities that belong to a site, with z branches. The others belong to a message, with z − 1."""
 OF_AN_UP_SPIN = ("up_leg", "blocked_up")
+"""The probabilities that have the factor 1 − p and are functions of D. The others have p, and are functions of P."""
+
+MOST_TERMS = 6
+"""A longer sum is easier to read with a summation sign."""
 
 
 def fewest_to_block(f: Size, branches: Size, parent_up: bool) -> Size:
@@ -35,7 +38,10 @@ def fewest_to_block(f: Size, branches: Size, parent_up: bool) -> Size:
 
 @dataclass(frozen=True)
 class Rule:
-    """A blocking rule: the initial spin is `spin`, and at least `fewest` of the `branches` have `marks` (η or μ) 1."""
+    """A blocking rule: the initial spin is `spin`, and at least `fewest` of its `branches` are blocked down.
+
+    `marks` is the indicator of a blocked branch that the rule counts: η for a down spin, and μ for an up spin.
+    """
 
     spin: int
     marks: sp.IndexedBase
@@ -53,11 +59,11 @@ class Rule:
         return p if self.spin < 0 else 1 - p
 
     @property
-    def of_mark(self) -> sp.Symbol:
+    def of_branch(self) -> sp.Symbol:
         """The probability that one branch is blocked down: P for η, and D for μ."""
         return P if self.marks == eta else D
 
-    def probability(self, most_terms: int = WRITTEN_OUT_UP_TO) -> sp.Expr:
+    def probability(self, most_terms: int = MOST_TERMS) -> sp.Expr:
         """Return the probability that the rule holds, for independent branches.
 
         While z is a symbol it is a sum with limits, unless `most_terms` terms give it or its complement.
@@ -71,13 +77,13 @@ class Rule:
                 return sp.Add(*(self.of_spin * self._exactly(n - j, j) for j in range(most_unblocked + 1)))
             if fewest.is_Integer and fewest <= most_terms:
                 return self.of_spin * (1 - sp.Add(*(self._exactly(k, n - k) for k in range(fewest))))
-        term = self.of_spin * sp.binomial(n, _k) * self.of_mark**_k * (1 - self.of_mark) ** (n - _k)
+        term = self.of_spin * sp.binomial(n, _k) * self.of_branch**_k * (1 - self.of_branch) ** (n - _k)
         return BranchSum(term, (_k, self.fewest, n))
 
     def _exactly(self, blocked: Size, others: Size) -> sp.Expr:
         """The probability that so many branches are blocked. One of the two counts is a number."""
         ways = sp.expand_func(sp.binomial(self.branches, blocked if isinstance(blocked, int) else others))
-        return ways * self.of_mark**blocked * (1 - self.of_mark) ** others
+        return ways * self.of_branch**blocked * (1 - self.of_branch) ** others
 
 
 def rules(z: Size, f: Size) -> dict[str, Rule]:

@@ -10,7 +10,7 @@ from famsym.errors import InputError, ResultWarning, require_choice, require_int
 from famsym.model import Model
 from famsym.symbolic import typeset
 from famsym.symbolic.formulas import Formulas
-from famsym.symbolic.mixture import ANY_Z, TRUNCATION_DIGITS, Mixture, f_of_any_degree
+from famsym.symbolic.mixture import ANY_Z, POISSON_SUM_DIGITS, Mixture, f_of_any_degree
 from famsym.symbolic.sections import sections, title
 
 ANY_F = sp.Symbol("f", integer=True, positive=True)
@@ -135,7 +135,7 @@ def derive(z: ModelArgument | None = None, f: ModelArgument | None = None) -> Eq
     model = Model(z, f) if mixture.symbol is None else mixture.typical()
     _require_printable(mixture)
     if mixture.last_degree and not model.regular:
-        cut = f"the expressions leave out z > {mixture.last_degree}, which weighs below 1e-{TRUNCATION_DIGITS}"
+        cut = f"the expressions leave out z > {mixture.last_degree}, which weighs below 1e-{POISSON_SUM_DIGITS}"
         warn(f"the average over Poisson degrees has no closed form for this f; {cut}", ResultWarning, stacklevel=2)
     return Equations.of(
         ANY_Z if model.z is None else sp.Integer(model.z),

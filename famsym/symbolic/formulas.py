@@ -48,9 +48,8 @@ class Formulas:
     def of(cls, z: sp.Expr, f: sp.Expr, mixture: Mixture | None = None) -> Self:
         """Build the formulas of a spin (z, f). The probabilities are averaged over `mixture`, if there is one."""
         R, R_a, R_b = branches("R", z), branches("R_a", z - 1), branches("R_b", z - 1)
-        edge = _counts(z, f, R_a, cavity_equations.e_a, cavity_equations.t_a) | _counts(
-            z, f, R_b, cavity_equations.e_b, cavity_equations.t_b
-        )
+        edge = _counts(z, f, R_a, cavity_equations.e_a, cavity_equations.t_a)
+        edge |= _counts(z, f, R_b, cavity_equations.e_b, cavity_equations.t_b)
         probabilities = mixture.probabilities() if mixture else blocking.probabilities(z, f)
         formulas = cls(
             z=z,

@@ -11,7 +11,7 @@ from typing import Any, Self, TypeVar
 
 import sympy as sp
 
-from famsym import arithmetic, distributions
+from famsym import distributions, formula_parser
 from famsym.distributions import Facilitation, ModelArgument
 from famsym.errors import InputError, require_int
 from famsym.model import Model
@@ -20,7 +20,7 @@ from famsym.symbolic import blocking
 _Key = TypeVar("_Key")
 _OfRule = Callable[[blocking.Rule], sp.Expr]
 ANY_Z = sp.Symbol("z", integer=True, positive=True)
-TRUNCATION_DIGITS = 17
+POISSON_SUM_DIGITS = 17
 """A sum over Poisson degrees that has no closed form ends where the rest is below the rounding of a float."""
 
 _NOT_SYMBOLS = {"nan", "inf", "None", "True", "False"}
@@ -109,7 +109,7 @@ class Mixture:
         """
         if not self.poisson or not any(rule.formula for rule in self.rules):
             return None
-        return max(distributions.truncated_poisson(Fraction(self.poisson), TRUNCATION_DIGITS)[0])
+        return max(distributions.truncated_poisson(Fraction(self.poisson), POISSON_SUM_DIGITS)[0])
 
     def probabilities(self) -> dict[str, sp.Expr]:
         """Return `blocking.probabilities`, averaged over π for a site and over ω for a message."""
@@ -197,8 +197,8 @@ def _over_poisson_degrees(rule: blocking.Rule, mean: sp.Expr) -> sp.Expr:
         return sp.exp(-rate) * sp.Add(*(rate**k / sp.factorial(k) for k in range(count)))
 
     if sp.sympify(rule.fewest).is_Integer:
-        return 1 - fewer_than(rule.fewest, mean * rule.of_mark)
-    return fewer_than(rule.branches - rule.fewest + 1, mean * (1 - rule.of_mark))
+        return 1 - fewer_than(rule.fewest, mean * rule.of_branch)
+    return fewer_than(rule.branches - rule.fewest + 1, mean * (1 - rule.of_branch))
 
 
 def _as_argument(distribution: dict[Any, sp.Expr]) -> str:
@@ -213,7 +213,7 @@ def _as_argument(distribution: dict[Any, sp.Expr]) -> str:
 
 def _read_distribution(name: str, pairs: list[tuple[_Key, Any]]) -> dict[_Key, sp.Expr]:
     """Check the fractions of z or of f, which may hold a symbol, and return them by value."""
-    names = {word for _, fraction in pairs for word in arithmetic.names(str(fraction))} - _NOT_SYMBOLS
+    names = {word for _, fraction in pairs for word in formula_parser.names(str(fraction))} - _NOT_SYMBOLS
     if not names:
         return {key: sp.Rational(fraction) for key, fraction in distributions.normalised(name, pairs).items()}
     if len(names) > 1:
@@ -235,7 +235,7 @@ def _read_distribution(name: str, pairs: list[tuple[_Key, Any]]) -> dict[_Key, s
 def _fraction(text: str) -> sp.Expr:
     try:
         return parsed(text)
-    except arithmetic.UnreadableFormula:
+    except formula_parser.UnreadableFormula:
         raise InputError(f"a fraction must be a number, or linear in a symbol as 1-2*r is, not {text!r}") from None
 
 
@@ -252,4 +252,4 @@ def parsed(text: str, powers: bool = False) -> sp.Expr:
             return sp.Integer(int(digits))
         return sp.Float(digits, "") if powers else sp.Rational(distributions.number("a fraction", digits))
 
-    return arithmetic.evaluate(text, number, sp.Symbol, functions)
+    return formula_parser.evaluate(text, number, sp.Symbol, functions)

@@ -104,19 +104,20 @@ def _is_parameter(factor: sp.Expr) -> bool:
 
 @lru_cache(_KEYS_KEPT)
 def _place_in_product(factor: sp.Expr) -> tuple[Any, ...]:
-    """A key that sorts factors by the first of these descriptions that fits, read from the end of the product."""
+    """Return the sort key of a factor. The first description that fits gives its place, from the right end."""
     base = factor.as_base_exp()[0]
     names = {str(symbol) for symbol in base.free_symbols}
     is_count = names <= {"z", "f", "k"} or isinstance(base, sp.binomial)
-    descriptions = [  # The first would seem to apply to any factor that followed.
+    descriptions = [
+        # A summation sign or an average, which would seem to apply to any factor after it.
         isinstance(factor, sp.Sum | sp.Product | sp.Integral | sp.Derivative) or getattr(base, "rank", 0) > 0,
-        base.is_Function and not isinstance(base, sp.binomial),
-        base.is_Add and not is_count and not _is_parameter(base),
-        not base.is_Add and not is_count and not _is_parameter(base),
+        base.is_Function and not isinstance(base, sp.binomial),  # log(x)
+        base.is_Add and not is_count and not _is_parameter(base),  # 1 − P
+        not base.is_Add and not is_count and not _is_parameter(base),  # P or R_1
         base is sp.E,
-        _is_parameter(base) and not is_count,
-        bool(names),
-        not factor.is_Rational,
+        _is_parameter(base) and not is_count,  # p or 1 − p
+        bool(names),  # z − 1
+        not factor.is_Rational,  # √2
         True,
     ]
     size = len(sp.Add.make_args(base)), _by_name(base), abs(base.as_coeff_Add()[0])

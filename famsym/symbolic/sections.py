@@ -10,19 +10,20 @@ from functools import partial
 import sympy as sp
 
 from famsym.symbolic import blocking, cavity_equations, printing, responses
+from famsym.symbolic.blocking import MOST_TERMS
 from famsym.symbolic.cavity_equations import e, e_a, e_b, t, t_a, t_b, x
 from famsym.symbolic.formulas import Formulas
-from famsym.symbolic.mixture import ANY_Z, TRUNCATION_DIGITS, Mixture, f_of, poisson_fraction
+from famsym.symbolic.mixture import ANY_Z, POISSON_SUM_DIGITS, Mixture, f_of, poisson_fraction
 from famsym.symbolic.printing import NamedSymbol
 from famsym.symbolic.thresholds import in_symmetric_polynomials
 from famsym.symbolic.typeset import Equation, Section
 
 WRITTEN_OUT_UP_TO = 6
 """The largest z whose polynomials in R are short enough to print."""
-MOST_TERMS = 6
-"""A longer sum is easier to read with a summation sign."""
+_G_E_WRITTEN_OUT_UP_TO = 4  # G_e has the messages of two spins, and so is longer.
+_ARGUMENTS_LISTED = 4  # More are written as R_1, ..., R_n.
 MOST_AVERAGED_TERMS = 32
-"""The same for a probability that is averaged over the types of a mixture."""
+"""An average over the types of a mixture that has more terms is printed with a summation sign."""
 
 _AFTER_SYMBOLS = 1
 """The rank of a sum or an average. It stands last in a product, where it cannot seem to apply to other factors."""
@@ -72,7 +73,7 @@ def _sigma(index: sp.Expr, side: str = "") -> NamedSymbol:
 
 def _with_arguments(function: NamedSymbol, n: sp.Expr) -> NamedSymbol:
     """Return the left side `function`(R_1, …, R_n)."""
-    listed = n.is_Integer and n <= 4
+    listed = n.is_Integer and n <= _ARGUMENTS_LISTED
     R = [_indexed("R", sp.S(i)) for i in (range(1, n + 1) if listed else (1, n))]
     text, latex = (", ", ", ") if listed else (", ..., ", r", \dots, ")
     return NamedSymbol(
@@ -148,7 +149,7 @@ def _free_spins(eq: Formulas) -> Section:
         (sp.Symbol("G_e"), _G_e(fewer_than, f)),
     ]
     note = (
-        "The message $R_i$ is the probability that neighbour $i$ is stuck down once its parent is turned down, and "
+        "The message $R_i$ is the probability that neighbour $i$ is blocked down once its parent is turned down, and "
         r"$x = e^{-2beta}$. A spin sends $R_{\mathrm{iter}}$. A free site would be blocked if reversed with "
         r"probability $R_{\mathrm{site}}$, and has the magnetization $m$. Two free neighbours $a$ and $b$ can "
         "both be down with probability $G_e$. The elementary symmetric polynomial $sigma_k$ is the sum of all products "
@@ -158,7 +159,9 @@ def _free_spins(eq: Formulas) -> Section:
         note += " Each side has its own $z$ and $f$."
     if not is_short:
         j, n = sp.symbols("j n")
-        note += r" At least $j$ of $n$ such neighbours are stuck with probability $Theta_j$, which is 1 for $j \le 0$."
+        note += (
+            r" At least $j$ of $n$ such neighbours are blocked with probability $Theta_j$, which is 1 for $j \le 0$."
+        )
         lines.insert(0, (_indexed("Theta", j), in_symmetric_polynomials(n - j + 1, n, _sigma, MOST_TERMS)))
     return Section("Free spins", note, lines)
 
@@ -174,7 +177,7 @@ def _written_out(eq: Formulas) -> Section:
         return in_symmetric_polynomials(j, eq.z - 1, lambda n: sp.symmetric_poly(n, *R), MOST_TERMS)
 
     lines: list[Equation] = [(R_ITER, eq.R_iter), (R_SITE, eq.R_site)]
-    if eq.z <= 4:
+    if eq.z <= _G_E_WRITTEN_OUT_UP_TO:
         lines.append((sp.Symbol("G_e"), _G_e(fewer_than, eq.f)))
     return Section("Written out", "These are the same functions, term by term.", lines)
 
@@ -220,7 +223,7 @@ def _blocking_rules(eq: Formulas) -> Section:
 
 def _without_spin(rule: blocking.Rule) -> sp.Expr:
     """Return the probability that enough branches are blocked: a polynomial in P or D if it is short, or else a sum."""
-    n, mark = sp.sympify(rule.branches), rule.of_mark
+    n, mark = sp.sympify(rule.branches), rule.of_branch
     most_unblocked = sp.sympify(n - rule.fewest)
     if most_unblocked.is_Integer and most_unblocked < MOST_TERMS:
         # Equal messages R = P have σ_k = C(n, k)·P^k.
@@ -228,13 +231,14 @@ def _without_spin(rule: blocking.Rule) -> sp.Expr:
             return sp.expand_func(sp.binomial(n, n - j)) * mark**j
 
         return in_symmetric_polynomials(most_unblocked + 1, n, sigma, MOST_TERMS)
-    if sp.sympify(rule.fewest).is_Integer and rule.fewest <= blocking.WRITTEN_OUT_UP_TO:
+    if sp.sympify(rule.fewest).is_Integer and rule.fewest <= MOST_TERMS:
         return 1 - sp.Add(*(sp.expand_func(_binomial_term(rule, sp.S(j))) for j in range(rule.fewest)))
     return sp.Sum(_binomial_term(rule, k), (k, rule.fewest, n))
 
 
 def _binomial_term(rule: blocking.Rule, blocked: sp.Expr) -> sp.Expr:
-    n, mark = rule.branches, rule.of_mark
+    """Return the probability that exactly so many of the branches are blocked down."""
+    n, mark = rule.branches, rule.of_branch
     return sp.binomial(n, blocked) * mark**blocked * (1 - mark) ** (n - blocked)
 
 
@@ -250,7 +254,7 @@ def _percolation(eq: Formulas) -> Section:
         right_sides = _averaged(eq.mixture, rules)
         if last := eq.mixture.last_degree:
             note += (
-                f" In Python the sums end at $z = {last}$, which leaves out less than $10^{{-{TRUNCATION_DIGITS}}}$."
+                f" In Python the sums end at $z = {last}$, which leaves out less than $10^{{-{POISSON_SUM_DIGITS}}}$."
             )
     else:
         right_sides = {name: _times_spin(rules[name].of_spin, _without_spin(rules[name])) for name in names}

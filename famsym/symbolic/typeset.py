@@ -16,9 +16,10 @@ from famsym.symbolic.printing import GREEK_NAME, width
 LINE_WIDTH = 72
 """The width of the right side of an equation, in digits. The page holds 100, and the rest is for the left side."""
 TEXT_WIDTH = 110
+"""The width of plain text, in characters."""
 _INDENT = " " * 6
-_INDENT = " " * 6
-_DIGITS_IN_A_ROW = 60
+_DIGITS_IN_A_ROW = 60  # A longer decimal goes on in the next row.
+_ROOM_FOR_A_SIGN = 4  # A continued row is indented, and starts with a sign.
 Side: TypeAlias = sp.Expr | str
 Equation = tuple[Side, ...]
 """Two or more sides that are equal. A string is LaTeX. One that starts with a relation brings its own sign."""
@@ -75,7 +76,7 @@ def _pieces(formula: str, points: Sequence[tuple[int, int]], fits: Callable[[str
 
 def _rows(side: Side) -> list[str]:
     """Break one side of an equation into rows of LaTeX that fit the page."""
-    latex = side if isinstance(side, str) else printing.breakable(side, LINE_WIDTH - 4)
+    latex = side if isinstance(side, str) else printing.breakable(side, LINE_WIDTH - _ROOM_FOR_A_SIGN)
     pieces = _pieces(latex, list(_break_points(latex)), lambda piece: width(piece) <= LINE_WIDTH)
     rows = [
         r"\times" + piece if piece.startswith((" (", r" \left", r" \bigl", r" \biggl")) else piece for piece in pieces

@@ -91,7 +91,7 @@ def bootstrap(
     if mixture.symbol is not None:
         if has_points:
             raise InputError(f"a phase diagram covers every p; for one point, give a number for {mixture.symbol}")
-        return _phase_diagram(mixture, digits)
+        return _phase_diagram(mixture, digits).announced()
 
     model, digits = Model(z, f), require_int("digits", digits, 1, MAX_DIGITS)
     if model.poisson:

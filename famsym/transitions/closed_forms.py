@@ -38,7 +38,7 @@ class ClosedForms:
 
 
 def of_rule(f: sp.Expr, digits: int) -> ClosedForms:
-    """Return the closed forms for f = 1, 2, … or for f = z, z − 1, …. Numbers that have none get `digits` digits."""
+    """Return the closed forms for f = 1, 2, … or for f = z, z − 1, …. A number with none is rounded to `digits`."""
     if f in (1, z):
         end = sp.S.One if f == 1 else sp.S.Zero
         return ClosedForms(
@@ -60,7 +60,7 @@ def _slope(f: sp.Expr) -> sp.Expr:
 
 
 def _at_a_discontinuous_transition(f: sp.Expr) -> dict[str, sp.Expr]:
-    """Return the values of `critical_values` in terms of P_c, simplified with B = P_c·B′ and p_c·B′ = 1."""
+    """Return the critical values in terms of P_c, simplified with B = P_c·B′ and p_c·B′ = 1."""
     k = z - f
     return {
         "p_c": 1 / _slope(f),
@@ -74,6 +74,7 @@ def _at_a_discontinuous_transition(f: sp.Expr) -> dict[str, sp.Expr]:
 
 
 def _fixed_f(f: int, digits: int) -> ClosedForms:
+    """Return the closed forms for a fixed f ≥ 2."""
     least_z, k, formulas = f + 2, z - f, _at_a_discontinuous_transition(sp.Integer(f))
     # Expand (1 − P)^(f−1) in B′, and integrate. Up to a common factor, these are the coefficients of P·B′ − B.
     coefficients = [sp.Mul((-1) ** j * sp.binomial(f - 1, j), k + j - 1, 1 / (k + j)) for j in range(f)]
@@ -112,13 +113,14 @@ def _in_z(formula: sp.Expr, root: sp.Expr) -> sp.Expr:
 
 
 def _smaller_root(constant: sp.Expr, linear: sp.Expr, square: sp.Expr) -> sp.Expr:
-    """Return the smaller root of a quadratic whose coefficients are polynomials in z, as it is at large z."""
+    """Return the smaller root of a quadratic with coefficients in z. Which is smaller is judged at large z."""
     middle, spread = sp.factor(-linear / (2 * square)), sp.factor(linear**2 / (4 * square**2) - constant / square)
     outside = sp.Mul(*(base ** (times // 2) for base, times in spread.as_powers_dict().items() if base.has(z)))
     return middle - outside * sp.sqrt(spread / outside**2)
 
 
 def _fixed_k(k: int, digits: int) -> ClosedForms:
+    """Return the closed forms for a fixed k = z − f ≥ 2."""
     f = z - k
     B = blocking.rules(z, f)["P"].probability(most_terms=k).xreplace({blocking.p: 1, blocking.P: P_c})
     equation = B - sp.powsimp(P_c * _slope(f))

@@ -24,9 +24,9 @@ from famsym.transitions import beta_relaxation, exponents
 
 STATIC = ("p_c", "P_c", "x_c", "T_c", "plateau", "amplitude")
 DYNAMIC = ("lambda", "a", "b", "gamma")
-BETA = ("B", "sigma_slope")
+BETA_RELAXATION = ("B", "sigma_slope")
 """The two numbers that carry the master functions of the β-relaxation over to a model."""
-CRITICAL = STATIC + DYNAMIC + BETA
+CRITICAL = STATIC + DYNAMIC + BETA_RELAXATION
 Decimals = dict[str, str | None]
 """Decimal strings by name, and None for what is undefined."""
 
@@ -81,12 +81,12 @@ def _decimals(model: Model, transition: Transition, digits: int, working: int) -
     if 0 < values["p_c"] < 1:
         values |= _exponents(model, transition, values["P_c"], digits + _EXPONENT_GUARD_DIGITS)
     decimals = {name: decimal(values[name], digits) if name in values else None for name in STATIC + DYNAMIC}
-    return decimals | beta_decimals(model, transition, digits)
+    return decimals | beta_relaxation_decimals(model, transition, digits)
 
 
-def beta_decimals(model: Model, transition: Transition, digits: int) -> Decimals:
-    """Write the values of BETA, which exist at an ordinary discontinuous transition only."""
-    decimals: Decimals = dict.fromkeys(BETA)
+def beta_relaxation_decimals(model: Model, transition: Transition, digits: int) -> Decimals:
+    """Write the values of BETA_RELAXATION, which exist at an ordinary discontinuous transition only."""
+    decimals: Decimals = dict.fromkeys(BETA_RELAXATION)
     if not _has_amplitude(transition):
         return decimals
     working = working_digits(model, digits)

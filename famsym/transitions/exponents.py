@@ -1,6 +1,7 @@
 """The exponents λ, a, b and γ of mode-coupling theory, which governs the dynamics near p_c (Sec. I).
 
-A cavity spin persists if z − f of its children do, or if one fewer do and two others are down one after the other.
+The root of a branch stays down as long as z − f of its children are down at every moment. Either z − f children persist
+themselves, or z − f − 1 do, and two others cover the time between them, one after the other.
 Near p_c that gives the paper's Eq. (1), with the exponent parameter
 
     λ = (1 + G/L)/2,        L = Σ ω·(z − 1)(z − 2)·Pr[Bin(z − 3, P_c) = z − f − 1],        G = L + B″(P_c).
@@ -83,6 +84,9 @@ def _solve(lambda_: Fraction, sign: int, bound: Fraction, digits: int) -> Fracti
             at_first, at_second = residual(first), residual(second)
             root = first - at_first * (second - first) / (at_second - at_first)
         return Fraction(*map(int, root.as_integer_ratio()))
+
+
+# The ratio of Γ functions, to thousands of digits
 
 
 def _log_gamma_ratio(y: mpfr) -> mpfr:

@@ -102,10 +102,8 @@ class MixtureFamily:
     def __init__(self, mixture: Mixture, digits: int) -> None:
         self.low, self.high = mixture.limits()
         # Next to an end, P_c moves as the square root of the step.
-        self.step, self.working = (
-            (self.high - self.low) / 10 ** (2 * digits + _GUARD_DIGITS),
-            2 * digits + 3 * _GUARD_DIGITS,
-        )
+        self.step = (self.high - self.low) / 10 ** (2 * digits + _GUARD_DIGITS)
+        self.working = 2 * digits + 3 * _GUARD_DIGITS
         # Bisection locates an end well within the last digit shown, and stops far above the step.
         self.resolution = (self.high - self.low) / 10 ** (digits + _GUARD_DIGITS - 2)
         self.N, self.m = self._interpolated(mixture, digits)
@@ -122,7 +120,7 @@ class MixtureFamily:
         nodes = [self.low + (self.high - self.low) * k / 3 for k in (1, 2)]
         models = [mixture.model(r).refined(digits + _GUARD_DIGITS) for r in nodes]
         means = [fmpq_poly([to_fmpq(model.mean_degree)]) for model in models]
-        numerators = [mean * fixed_points.uncut(model) for mean, model in zip(means, models, strict=True)]
+        numerators = [mean * fixed_points.untruncated_B(model) for mean, model in zip(means, models, strict=True)]
         first, second = map(to_fmpq, nodes)
 
         def through(at_first: fmpq_poly, at_second: fmpq_poly) -> LinearInR:
@@ -333,8 +331,8 @@ class LineTracer:
             return None
         stationarity = LinearInR(fmpq_poly(root.polynomial), fmpq_poly()) if label.fixed else family.moving
         equation = p * self._in_sympy(family.N) - blocking.P * self._in_sympy(family.m)
+        checked = run[len(run) // 8 :: max(1, len(run) // 4)]  # about four slices, spread along the line
         for candidate in sp.roots(sp.Poly(sp.resultant(self._in_sympy(stationarity), equation, blocking.P), p)):
-            checked = run[len(run) // 8 :: max(1, len(run) // 4)]
             values = (candidate.evalf(30, subs={r: sp.Rational(section.r)}, maxn=500) for section in checked)
             if all(
                 abs(v - one.transitions[label].p_c) < _FORMULA_TOLERANCE for v, one in zip(values, checked, strict=True)
