@@ -38,7 +38,7 @@ def source_pages(app: Sphinx) -> Iterator[tuple[str, dict[str, str], str]]:
     """Yield the name, the content and the template of the page of each linked file."""
     for file in sorted(_linked_files):
         source = (app.srcdir / file).read_text(encoding="utf-8")
-        code = highlight(source, PythonLexer(), HtmlFormatter(linespans="line"))
+        code = highlight(source, PythonLexer(), HtmlFormatter(cssclass="highlight source", linespans="line"))
         yield f"source/{file}", {"title": file, "body": f"<h2>{escape(file)}</h2>{code}"}, "page.html"
 
 
