@@ -70,7 +70,7 @@ RESULTS: dict[str, Callable[[], Any]] = {
     "simulate_point": lambda: simulate(4, 2, 0.93, sites=10_000, time=5000, replicas=4),
     "simulate_quench": lambda: simulate(4, 2, 0.9, x_dynamics="0.05,0.2", sites=10_000, time=2000),
     "simulate_ageing": lambda: simulate(4, 2, 0.5, x_dynamics=0.05, sites=2000, time=1000),
-    "exponents": lambda: cavity.exponents(4, 2, sites=50_000, time=3000, samples=8, gamma=True, jobs=1),
+    "exponents": lambda: cavity.exponents(4, 2, sites=20_000, time=1000, samples=4, gamma=True, jobs=1),
     "exponents_mixture": lambda: cavity.exponents(*MIXTURE, sites=10_000, time=300, samples=4, jobs=1),
     "series": lambda: enumeration.series(4, 2, 12, jobs=1),
     "series_mixture": lambda: enumeration.series(*MIXTURE, 8, jobs=1),

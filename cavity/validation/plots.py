@@ -13,7 +13,7 @@ from famsym.results.plotting import Drawn, Panel, Show, Target, Trace, exact_tra
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_LOOKS = {"passed": "C0o", "failed": "C1X", "not checked": "C2s"}
+_LOOKS = {"passed": "C0o", "failed": "C1x", "not checked": "C2s"}
 _OVERVIEW = "overview"
 _FEWEST_VALUES_OF_P = 4  # With fewer, a panel against p shows no trend, and the overview says as much.
 _FURTHEST = 1e4  # A comparison that fails by a larger factor is drawn at this one.

@@ -44,8 +44,8 @@ def _entries(panels: Sequence["Axes"]) -> dict[str, Any]:
     return entries
 
 
-def covers_data(axes: "Axes", box: "Bbox") -> bool:
-    """Tell whether a box, in pixels, touches a curve, a marker, an error bar or a text of these axes."""
+def _covers_data(axes: "Axes", box: "Bbox") -> bool:
+    """Tell whether a box, in pixels, touches a curve, a marker, an error bar, a band or a text of these axes."""
     return any(_touched(axes, box.padded(_CLEARANCE * axes.figure.dpi / 72)))
 
 
@@ -58,10 +58,11 @@ def _touched(axes: "Axes", box: "Bbox") -> Iterator[bool]:
             yield path.intersects_bbox(box, filled=False)
         else:
             yield box.count_contains(path.vertices) > 0
-    for bars in axes.collections:
-        if isinstance(bars, LineCollection):
-            for path in bars.get_paths():
-                yield bars.get_transform().transform_path(path).intersects_bbox(box, filled=False)
+    for collection in axes.collections:
+        is_band = not isinstance(collection, LineCollection)
+        if not (is_band and str(collection.get_label()).startswith("_")):  # A band without a label is background.
+            for path in collection.get_paths():
+                yield collection.get_transform().transform_path(path).intersects_bbox(box, filled=is_band)
     for text in axes.texts:
         yield text.get_window_extent().overlaps(box)
 
@@ -73,7 +74,7 @@ def _inside(axes: "Axes") -> bool:
     for place in _PLACES:
         legend.set_loc(place)
         box = legend.get_window_extent()
-        if frame.contains(*box.p0) and frame.contains(*box.p1) and not covers_data(axes, box):
+        if frame.contains(*box.p0) and frame.contains(*box.p1) and not _covers_data(axes, box):
             return True
     legend.remove()
     return False

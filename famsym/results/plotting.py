@@ -8,6 +8,7 @@ import math
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -80,9 +81,22 @@ def figure(
             yield (axes := given + _unseen_axes(panels - len(given)))
             _finish_users_axes(given, title)
         canvas: Any = axes[0].figure
-        for file in files:
-            with replacing(file) as scratch:
-                canvas.savefig(scratch, format=file.suffix[1:].lower())
+        with _laid_out_once(canvas) if ax is None and files else nullcontext():
+            for file in files:
+                with replacing(file) as scratch:
+                    canvas.savefig(scratch, format=file.suffix[1:].lower())
+
+
+@contextmanager
+def _laid_out_once(canvas: Any) -> Iterator[None]:
+    """Fix the layout while a figure is saved. matplotlib would draw it once more for each file, to lay it out again."""
+    engine = canvas.get_layout_engine()
+    engine.execute(canvas)
+    canvas.set_layout_engine(None)
+    try:
+        yield
+    finally:
+        canvas.set_layout_engine(engine)
 
 
 def _own_axes(panels: int, columns: int, size: tuple[float, float], through_pyplot: bool) -> list["Axes"]:
@@ -90,7 +104,7 @@ def _own_axes(panels: int, columns: int, size: tuple[float, float], through_pypl
 
     columns = min(columns, panels)
     rows = math.ceil(panels / columns)
-    new_figure: Any = Figure
+    new_figure: Any = partial(Figure, dpi=style.DPI)
     if through_pyplot:
         from matplotlib import pyplot
 

@@ -17,6 +17,7 @@ from famsym import distributions
 COLUMN_WIDTH, PAGE_WIDTH = 3.4, 7.0
 """In inches: one column of a Physical Review journal, and both."""
 MARKERS = "os^Dv<>pPh"
+DPI = 200
 LINE_SPACING = 1.25
 SHADE = {"color": "0.5", "alpha": 0.14, "linewidth": 0, "zorder": 0}
 """The background of the glass phase."""
@@ -79,6 +80,8 @@ _SETTINGS: Any = {
     "font.family": ["STIXGeneral", "DejaVu Serif"],  # Both come with matplotlib.
     "font.size": 9.5,
     "mathtext.fontset": "stix",
+    "figure.autolayout": False,
+    "figure.constrained_layout.use": False,  # Our figures ask for it themselves.
     "figure.titlesize": "medium",
     "axes.titlesize": "medium",
     "axes.linewidth": 0.7,
@@ -101,7 +104,7 @@ _SETTINGS: Any = {
     "legend.labelspacing": 0.3,
     "legend.columnspacing": 1.2,
     "legend.handletextpad": 0.5,
-    "savefig.dpi": 200,
+    "savefig.dpi": DPI,
     "pdf.fonttype": 42,  # Journals refuse the Type 3 fonts that matplotlib embeds by default.
 }
 _MOST_VALUES_IN_A_TITLE = 4  # A distribution of more is given by its range.
