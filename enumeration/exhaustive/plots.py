@@ -21,6 +21,7 @@ MAX_DIAGRAMS = 240
 MAX_DRAWN_DEGREE = 60
 _LEG = 0.45
 """The length of a leg, in edges. It is below one half, so that the legs of neighbours do not touch."""
+_SIDE_BRANCH = 0.99  # The edges of a side branch are this much shorter, which the eye does not see.
 _DASHED = (0, (1.5, 1.2))
 _LONGEST_FRACTION = 14
 """A fraction of more characters does not fit over its diagram, and is rounded."""
@@ -36,13 +37,13 @@ def _layout(cluster: Cluster) -> tuple[dict[int, complex], list[tuple[int, compl
 
     def place(spin: int, heading: complex, length: float) -> None:
         around = [-heading * np.exp(2j * np.pi * k / z) for k in range(1, z + (spin == 0))]
-        if length == 1:  # On the backbone, which runs to the right.
+        if length == 1:  # Only the backbone has edges of full length. It runs to the right.
             around.sort(key=lambda way: (-round(way.real, 6), round(way.imag, 6)))
         else:
             around.sort(key=lambda way: abs(way - heading))
         children = sorted((j for j in neighbours[spin] if j > spin), reverse=True)
         for rank, (child, way) in enumerate(zip(children, around, strict=False)):
-            step = length if rank == 0 else 0.99 * length
+            step = length if rank == 0 else _SIDE_BRANCH * length
             places[child] = places[spin] + step * way
             place(child, way, step)
         legs.extend((spin, way) for way in around[len(children) :])

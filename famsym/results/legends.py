@@ -12,6 +12,7 @@ _PLACES: tuple[Any, ...] = (
     *("upper right", "upper left", "lower left", "lower right"),
     *("center right", "center left", "lower center", "upper center", "center"),
 )
+_POINTS_PER_INCH = 72
 _CLEARANCE = 2.5  # in points, between a legend and the centre of a marker
 _MOST_COLUMNS = 6
 _BOXED: dict[str, Any] = {"frameon": True, "fancybox": False, "framealpha": 1, "edgecolor": "0.8", "borderpad": 0.3}
@@ -46,7 +47,7 @@ def _entries(panels: Sequence["Axes"]) -> dict[str, Any]:
 
 def _covers_data(axes: "Axes", box: "Bbox") -> bool:
     """Tell whether a box, in pixels, touches a curve, a marker, an error bar, a band or a text of these axes."""
-    return any(_touched(axes, box.padded(_CLEARANCE * axes.figure.dpi / 72)))
+    return any(_touched(axes, box.padded(_CLEARANCE * axes.figure.dpi / _POINTS_PER_INCH)))
 
 
 def _touched(axes: "Axes", box: "Bbox") -> Iterator[bool]:

@@ -107,6 +107,7 @@ _SETTINGS: Any = {
     "savefig.dpi": DPI,
     "pdf.fonttype": 42,  # Journals refuse the Type 3 fonts that matplotlib embeds by default.
 }
+_HEIGHT_IN_ONE_COLUMN = {1: 2.5, 2: 2.05, 3: 1.9}  # of a panel, in inches, by the number of panels
 _MOST_VALUES_IN_A_TITLE = 4  # A distribution of more is given by its range.
 
 _drawing = threading.RLock()
@@ -131,8 +132,8 @@ def applied() -> Iterator[None]:
 
 def grid(panels: int) -> tuple[int, tuple[float, float]]:
     """Return the number of columns, and the size of a panel in inches. Up to three panels fit a journal's column."""
-    if panels <= 3:
-        return 1, (COLUMN_WIDTH, {1: 2.5, 2: 2.05, 3: 1.9}[panels])
+    if panels in _HEIGHT_IN_ONE_COLUMN:
+        return 1, (COLUMN_WIDTH, _HEIGHT_IN_ONE_COLUMN[panels])
     if panels == 4:
         return 2, (PAGE_WIDTH / 2, 2.2)
     return 3, (PAGE_WIDTH / 3, 2.0)

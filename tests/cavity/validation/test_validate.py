@@ -75,8 +75,9 @@ def test_the_printed_plus_700_fails_with_status_1(monkeypatch, cli, quick):
     monkeypatch.setattr(enumeration, "series", printed)
     monkeypatch.setattr(api.Crosscheck, "with_simulation", lambda *_: [])
     done = cli("validate 4 2 -o verdict.json")
-    failed = failures(famsym.load("verdict.json").comparisons)
-    assert done.out.count("FAILED") == len(failed) + 1
+    rows = famsym.load("verdict.json").comparisons
+    failed = failures(rows)
+    assert done.out.count("FAILED") == [row.status for row in rows].count("failed") + 1
     assert (done.status, failed) == (1, {("spectral / series", "one_minus_q"), ("many digits / series", "q, order 10")})
 
 
