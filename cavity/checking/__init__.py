@@ -1,14 +1,12 @@
-"""`check`: a user's solver against the reference, layer by layer.
+"""`check`: a user's solver is compared with the reference, layer by layer, and a failure is traced to a known bug.
 
-A request passes through the modules in this order:
-
-    sources, sheets, headings     files and arrays become sheets of named columns
-    table_files                   the roles of the columns of a text file
-    examination                   sorts the sheets by their columns, and has each judged by one of:
-      places, rows, values          observables at one point
-      members, wandering, laws      populations
-      tabulated, probing, local     the local functions
-      coefficients, exports         series, and the other tables that famsym writes
-    nearby, misreadings           the slips that would explain a failure
-    diagnosis                     the first wrong layer
+inputs/           files, arrays and functions are read, and sorted by the names of their columns
+reference         the right values, from the solvers of `cavity.ensemble`
+percolation       the transitions, and the fluctuations of P in a finite population
+local_functions   R_iter, R_site and the magnetization
+distribution      populations: the joint distribution of (η, μ, R), and that of m
+observables       P, D, q, s and the rest, at given state points
+series            the coefficients of the low-temperature series
+known_bugs/       the catalogue of wrong theories, and the search for those that reproduce the user's numbers
+diagnosis         the first wrong layer, and the notes that explain a failure
 """

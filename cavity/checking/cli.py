@@ -42,7 +42,7 @@ def check(
     \b
     p, T, x or beta; P, D, q, s, ...   values, each with an optional NAME_error
     R_1, R_2, ..., x; R_iter           a local function; also R_site, magnetization
-    R, with --p                        a population; R = 1 where mu = 1
+    R, with --p                        a population, R = 1 where mu = 1; also eta, mu
     m, with --p                        magnetizations, blocked spins included
     order, q                           coefficients of the series
     """

@@ -1,9 +1,10 @@
-"""The truth at a point, computed when first asked for."""
+"""The reference: the right values at a state point, computed when they are first needed."""
 
-from collections.abc import Callable
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from scipy.special import bdtrc
@@ -13,80 +14,91 @@ from cavity.points import Point
 from famsym import units
 from famsym.model import Model
 from famsym.percolation import fixed_points, roots
+from famsym.results.estimate import Estimate
 from famsym.results.result import unannounced
+from famsym.symbolic import blocking
 
+_DIGITS = 20  # a few more than a float has
 _GRID = 4000  # values of P, on which a discontinuous transition among pinned spins is looked for
 
 
 @dataclass(frozen=True)
-class At:
-    """A model, an initial condition, and the x of the dynamics if that is another."""
+class Conditions:
+    """What a solver was asked for: a model, an initial condition, and the x of the dynamics after a quench."""
 
     model: Model
-    point: units.Temperature
+    initial: units.Temperature
     x_dynamics: float | None = None
 
     @property
     def p(self) -> Fraction:
-        return self.point.p
+        """The probability that a spin starts down."""
+        return self.initial.p
 
     @property
     def x(self) -> float:
-        return self.point.x if self.x_dynamics is None else self.x_dynamics
-
-
-Move = Callable[[At], At]
-"""From where a claim was made to where it is judged. A slip moves it."""
-
-
-def unmoved(at: At) -> At:
-    return at
+        """The x that enters the cavity equations, which is that of the dynamics."""
+        return self.initial.x if self.x_dynamics is None else self.x_dynamics
 
 
 @lru_cache(1024)
-def percolation(at: At) -> dict[str, Fraction]:
-    """P, D and the blocked fractions, with enough digits to tell them from p and 1 − p."""
-    values = fixed_points.solve(at.model, at.p, at.point.critical, 20)
+def exact_percolation(at: Conditions) -> dict[str, Fraction]:
+    """Return P, D and the blocked fractions, with enough digits to tell them from p and 1 − p."""
+    values = fixed_points.solve(at.model, at.p, at.initial.critical, _DIGITS)
     return {name: roots.to_fraction(value) for name, value in values.items()}
 
 
 @dataclass(frozen=True)
-class Reference:
-    """The solver's answers for one seed. Recent ones are kept, since slips and repeated checks ask again.
+class Sample:
+    """Members that a theory predicts: the arrays R, eta and mu, which belong together, and m.
 
-    A `rough` reference comes from a small population, which is quick for any model.
+    They are evenly spaced quantiles. `error` bounds the error of their cumulative distributions.
     """
 
+    members: Mapping[str, np.ndarray]
+    error: float = 0.0
+
+
+@dataclass(frozen=True)
+class Reference:
+    """The answers of famsym's solvers for one seed. Recent ones are kept, since the diagnosis asks for them again."""
+
     seed: int
-    rough: bool = False
 
-    def solved(self, at: At) -> Point:
-        return _by_population(at, self.seed, size=2000, sweeps=100) if self.rough else _precisely(at, self.seed)
+    def solved(self, at: Conditions) -> Point:
+        """Return all observables, from the default solver."""
+        return _by_default_solver(at, self.seed)
 
-    def sample(self, at: At, count: int) -> Point:
-        """A point with so many `members` of the true law."""
-        return _by_population(at, self.seed, size=count, sweeps=2, members=count)
+    def population(self, at: Conditions, count: int) -> Point:
+        """Return a point with `count` members, from protected population dynamics."""
+        return _by_population(at, self.seed, count)
+
+    def value(self, at: Conditions, name: str) -> Estimate | None:
+        """Return one observable, or None if it is not defined here, or if its point has a warning."""
+        if name in blocking.PROBABILITIES:
+            return Estimate(float(exact_percolation(at)[name]), 0)
+        point = self.solved(at)
+        return None if point.warnings else point.observables.get(name)
 
 
-def _solve(at: At, seed: int, size: int | None = None, sweeps: int | None = None, members: int | None = None) -> Point:
+def _solve(at: Conditions, seed: int, **population: Any) -> Point:
     z, f = at.model.arguments
-    p = "pc" if at.point.critical else at.p
-    with unannounced():  # The point keeps them, and they are heeded there.
-        found = solve(z, f, p, x_dynamics=at.x_dynamics, size=size, sweeps=sweeps, members=members, seed=seed)
-    point = found.points[0]
+    p = "pc" if at.initial.critical else at.p
+    with unannounced():  # The point keeps its warnings, and nothing is compared with a point that has one.
+        (point,) = solve(z, f, p, x_dynamics=at.x_dynamics, seed=seed, **population).points
     if (verdict := point.details.get("reachability")) and not _quench_crosses_a_transition(at):
         # The cavity solution is well defined, whether or not the dynamics reaches it. `reachability_note` says so.
         return replace(point, warnings=tuple(one for one in point.warnings if f"the state is {verdict}" not in one))
     return point
 
 
-def _quench_crosses_a_transition(at: At) -> bool:
+def _quench_crosses_a_transition(at: Conditions) -> bool:
     """Whether a quench passes a discontinuous transition, beyond which the cavity solution describes no state.
 
     Pinned spins keep the initial p, so the others have transitions of their own. If those are down with probability
     p′, then P = p·ω(pinned) + p′·B(P), and P is discontinuous wherever p′(P) exceeds one of its values at a larger P.
     """
-    if at.point.critical:
+    if at.initial.critical:
         return False
     discontinuous = [one.p_c for one in fixed_points.transitions(at.model) if one.kind == "discontinuous"]
     if any(p_c > at.p and at.x <= float(1 / p_c - 1) for p_c in discontinuous):
@@ -115,16 +127,16 @@ def reachability_note(point: Point) -> str:
     )
 
 
-_precisely = lru_cache(1024)(_solve)
+_by_default_solver = lru_cache(1024)(_solve)
 
 
 @lru_cache(16)
-def _by_population(at: At, seed: int, size: int, sweeps: int, members: int | None = None) -> Point:
-    """A short run, on purpose. Any other warning stands."""
-    point = _solve(at, seed, size, sweeps, members)
+def _by_population(at: Conditions, seed: int, count: int) -> Point:
+    """Only the members are needed, so few sweeps are measured, and the warning about rough errors is dropped."""
+    point = _solve(at, seed, size=count, sweeps=2, members=count)
     return replace(point, warnings=tuple(one for one in point.warnings if "the errors are rough" not in one))
 
 
-def doubt(point: Point) -> str:
-    """Why nothing may be judged against this point; empty if all is well."""
+def why_unreliable(point: Point) -> str:
+    """Say why nothing may be compared with this point. The text is empty if the point has no warning."""
     return f"the reference is in doubt: {point.warnings[0]}" if point.warnings else ""

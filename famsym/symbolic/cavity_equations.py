@@ -14,12 +14,9 @@ solvers and the exported code all come from these expressions.
 from collections.abc import Callable
 from functools import cache
 from itertools import product
-from types import SimpleNamespace
 from typing import NamedTuple
 
 import sympy as sp
-
-from famsym.symbolic.poisson_binomial import add_to_exact, add_to_tail  # noqa: F401  # ALIAS
 
 x = sp.Symbol("x", positive=True)
 e, t, e_a, t_a, e_b, t_b = sp.symbols("e t e_a t_a e_b t_b")
@@ -186,14 +183,4 @@ def edge_terms() -> EdgeTerms:
         edge_entropy=sp.log(edge_partition_function()),
         up_up=in_messages(edge_marginal(UP, UP)),
         down_down=in_messages(edge_marginal(DOWN, DOWN)),
-    )
-
-
-def local() -> SimpleNamespace:  # ALIAS
-    """Return the formulas by name."""
-    return SimpleNamespace(
-        message={"S_iter": S_iter(), "R_iter": R_iter(), "r": up_probability()},
-        site={"R_site": R_site(), "magnetization": magnetization(), **site_terms()._asdict()},
-        edge={"G_e": G_e(), "correlation": edge_correlation()},
-        pair={"edge_ratio": edge_partition_function(), **edge_terms()._asdict()},
     )

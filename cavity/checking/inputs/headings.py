@@ -21,7 +21,7 @@ _ACCOMPANYING = (
     *(*IN_TIME, "z", "f", "warnings"),
     *("series", "factor", "coefficient", "value", "x_axis", "curve", "y", "y_error"),
 )
-_DESCRIPTIVE = re.compile(r"method|phase|label|spin|state|sample_\d+|panel|exact")
+_DESCRIPTIVE = re.compile(r"method|phase|label|spin|state|sample_\d+|panel|exact|decimal|total")
 _ALIASES = {
     "temperature": ("t", "temp"),
     "temperature_dynamics": ("tdynamics", "tdyn"),
@@ -75,15 +75,16 @@ def _plain_name(bare: str) -> str | None:
 
 
 def marks_a_header(heading: str) -> bool:
-    """Words such as z and f are in titles too, so they do not count."""
+    """Tell whether a word shows that its line is a header. Words such as z and f occur in titles too, and do not."""
     name = name_of(heading)
     return name is not None and name not in (*_ACCOMPANYING, *CRITICAL, BARE_ERROR)
 
 
 def is_input(name: str) -> bool:
+    """Tell whether a name is that of an input of a local function: R_1, R_2, …."""
     return re.fullmatch(r"R_\d+", name) is not None
 
 
 def is_descriptive(heading: str) -> bool:
-    """A column that famsym writes beside its numbers, and that claims nothing."""
+    """Tell whether this is a column that famsym writes beside its numbers, with nothing to check."""
     return _DESCRIPTIVE.fullmatch(heading) is not None

@@ -1,4 +1,4 @@
-"""Whatever a user hands to `check`, as sheets and functions, with one line on what was read."""
+"""The sources that `check` accepts: files, dicts, arrays, DataFrames, results and functions."""
 
 import os
 from collections.abc import Callable, Mapping, Sequence
@@ -11,7 +11,7 @@ import numpy as np
 import famsym
 from cavity.checking.inputs import headings
 from cavity.checking.inputs.table_files import read_table
-from cavity.checking.inputs.tables import Column, Sheet
+from cavity.checking.inputs.tables import Column, InputTable
 from famsym.errors import InputError, counted
 from famsym.io import PathLike
 from famsym.io.layout import Stated
@@ -30,7 +30,7 @@ class Contents:
 
     origin: str
     summary: str
-    sheets: list[Sheet] = field(default_factory=list)
+    tables: list[InputTable] = field(default_factory=list)
     local: dict[str, Function] = field(default_factory=dict)
     solver: Function | None = None
     notes: list[str] = field(default_factory=list)
@@ -38,7 +38,7 @@ class Contents:
 
 
 def contents_of(source: Any, stated: Stated) -> list[Contents]:
-    """The contents of each source. The `stated` layout is that of every file."""
+    """Read each source. The `stated` layout is that of every file."""
     if isinstance(source, str | os.PathLike):
         return [_from_file(source, stated)]
     if stated and not (isinstance(source, list | tuple) and not any(map(_is_one_row, source))):
@@ -69,8 +69,8 @@ def _from_file(path: PathLike, stated: Stated) -> Contents:
     origin = os.fspath(path)
     if Path(path).suffix.lower() == ".json" and not stated:
         return _from_result(origin, famsym.load(path))
-    sheets, summary, notes = read_table(path, stated)
-    return Contents(origin, summary, sheets, notes=notes)
+    tables, summary, notes = read_table(path, stated)
+    return Contents(origin, summary, tables, notes=notes)
 
 
 def _from_result(origin: str, result: Result) -> Contents:
@@ -79,7 +79,7 @@ def _from_result(origin: str, result: Result) -> Contents:
 
 
 def _from_data_frame(frame: Any) -> Contents:
-    """Known by its behaviour, so that pandas need not be installed."""
+    """Read a DataFrame, which is recognised by its attributes, so that pandas need not be installed."""
     if any(getattr(getattr(frame, "index", None), "names", ())):
         frame = frame.reset_index()
     if len(set(frame.columns)) < len(frame.columns):
@@ -91,7 +91,7 @@ def _from_columns(origin: str, columns: list[Column]) -> Contents:
     if not columns or not len(columns[0].cells):
         raise InputError(f"{origin} has no rows")
     summary = f"{counted(len(columns[0].cells), 'row')} of {counted(len(columns), 'column')}"
-    return Contents(origin, summary, [Sheet.of(origin, columns)])
+    return Contents(origin, summary, [InputTable.of(origin, columns)])
 
 
 def _from_function(function: Function) -> Contents:
@@ -122,7 +122,7 @@ def _from_dict(source: Mapping[Any, Any]) -> Contents:
 
     for table in _tables_in(data):
         part = _from_columns("the dict", _as_columns(table))
-        contents.sheets += part.sheets
+        contents.tables += part.tables
         parts.append(part.summary)
     if not parts:
         raise InputError("the dict is empty")
@@ -131,14 +131,18 @@ def _from_dict(source: Mapping[Any, Any]) -> Contents:
 
 
 def _tables_in(data: dict[str, Any]) -> list[dict[str, Any]]:
-    """Beside a single p, each population is a table of its own, since their lengths may differ."""
+    """Split a dict into tables. Beside a single p, members form one table for each length, apart from the values."""
     names = {key: headings.name_of(key) or "" for key in data}
     point = {key: data[key] for key in data if names[key] in (*headings.UNITS, *headings.DYNAMICS)}
     if any(map(headings.is_input, names.values())) or not all(map(_is_single, point.values())):
         return [data]
-    populations = {key: data[key] for key in data if names[key] in headings.MEMBERS and not _is_single(data[key])}
+    arrays = {key: value for key, value in data.items() if not _is_single(value)}
+    populations = {key: value for key, value in arrays.items() if names[key] in headings.MEMBERS}
+    if len(arrays.get("S", ())) in map(len, populations.values()):  # the messages S = 1 − R, beside η or μ
+        populations["S"] = arrays["S"]
     rest = {key: data[key] for key in data if key not in populations and key not in point}
-    tables = [point | {key: members} for key, members in populations.items()]
+    lengths = dict.fromkeys(map(len, populations.values()))
+    tables = [point | {key: column for key, column in populations.items() if len(column) == n} for n in lengths]
     return [point | rest, *tables] if rest or (point and not tables) else tables
 
 

@@ -8,7 +8,7 @@ import re
 from dataclasses import replace
 
 from cavity.checking.inputs import headings
-from cavity.checking.inputs.tables import Column, Sheet
+from cavity.checking.inputs.tables import Column, InputTable
 from famsym.errors import InputError, counted
 from famsym.io import PathLike
 from famsym.io.cells import (
@@ -44,8 +44,8 @@ def _is_value(cell: str) -> bool:
 _VOCABULARY = Vocabulary(_count_names, _is_value)
 
 
-def read_table(path: PathLike, stated: Stated) -> tuple[list[Sheet], str, list[str]]:
-    """A sheet for each block of a file, one line on how it was read, and notes on what may have been misread."""
+def read_table(path: PathLike, stated: Stated) -> tuple[list[InputTable], str, list[str]]:
+    """A table for each block of a file, one line on how it was read, and notes on what may have been misread."""
     text = without_first_lines(read_text(path), stated.skip or 0)
     require_rows(path, text)
     lines = lines_of(text)
@@ -56,7 +56,7 @@ def read_table(path: PathLike, stated: Stated) -> tuple[list[Sheet], str, list[s
         under = f" under the header on line {block.layout.header.number}" if block.layout.header else ""
         raise InputError(f"{path} has no rows{under}")
 
-    sheets, notes = [], [f"{path}: {warning}" for warning in blocks[0].warnings]
+    tables, notes = [], [f"{path}: {warning}" for warning in blocks[0].warnings]
     skipped_lines, ignored_columns = [], []
     for block in blocks:
         header = block.layout.header
@@ -71,14 +71,14 @@ def read_table(path: PathLike, stated: Stated) -> tuple[list[Sheet], str, list[s
         ignored_columns += [f"column {k + 1}" for k, name in enumerate(names) if name == _IGNORE]
         columns = [column for column in columns[first_named:] if column.heading != _IGNORE]
         where = f", line {header.number}" if header else ""
-        sheets.append(Sheet.of(os.fspath(path), columns, block.rows.numbers, header=where))
+        tables.append(InputTable.of(os.fspath(path), columns, block.rows.numbers, header=where))
 
     rows = counted(sum(len(block.rows) for block in blocks), "row")
     read = f"{rows} of {counted(len(columns), 'column')}" if len(blocks) == 1 else f"{rows} in {len(blocks)} blocks"
     if stated.columns:
         read += f", named {', '.join(column.heading for column in columns)}"
     ignored = [*stated.ignored, *ignored_lines(skipped_lines), *dict.fromkeys(ignored_columns)]
-    return sheets, summary(read, ignored), notes
+    return tables, summary(read, ignored), notes
 
 
 def _blocks(path: PathLike, lines: Lines, stated: Stated) -> list[Block]:

@@ -1,4 +1,4 @@
-"""A sheet: columns of equal length, known by what they mean. Files and arrays both become sheets."""
+"""Input tables: columns of equal length, named by what they mean. Files and arrays are both read into these."""
 
 import math
 from collections.abc import Sequence
@@ -16,15 +16,17 @@ from famsym.io.numbers import Number, parse_number
 from famsym.results.estimate import Estimate
 
 DEFAULT_TOLERANCE = 1e-8
-"""How far a float is trusted, if nobody chose its digits."""
+"""The error allowed for a float in memory, whose digits nobody chose."""
 DOUBLE_PRECISION = 1e-13
-"""What is left of a float64 after some arithmetic."""
+"""The relative accuracy that a float64 keeps after some arithmetic."""
 ROUNDED_FROM = 5
-"""Significant digits: 0.925 was chosen, and 0.92414 computed."""
+"""A number with so many significant digits is taken as rounded: 0.925 was chosen, but 0.92414 was computed."""
 
 
 @dataclass(frozen=True, eq=False)
 class Column:
+    """One column, with its heading as the user wrote it."""
+
     heading: str
     cells: Sequence[object] | np.ndarray
 
@@ -53,8 +55,11 @@ class Column:
 
 
 @dataclass(frozen=True, eq=False)
-class Sheet:
-    """`columns` are by name, in their order. `lines` are those of a file, and None for arrays."""
+class InputTable:
+    """A table whose `columns` are keyed by their standard names, in their order.
+
+    `unknown` has the other headings. `lines` has the line number of each row of a file, and is None for arrays.
+    """
 
     origin: str
     columns: dict[str, Column]
@@ -91,10 +96,11 @@ class Sheet:
         return name in self.columns
 
     def among(self, names: Sequence[str]) -> list[str]:
-        """Those of `names` that it has, in the order of `names`."""
+        """Return those of `names` that the table has, in the order of `names`."""
         return [name for name in names if name in self.columns]
 
     def renamed(self, old: str, new: str) -> Self:
+        """Return the table with one column under another name."""
         return replace(self, columns={new if name == old else name: column for name, column in self.columns.items()})
 
     @property
@@ -104,17 +110,19 @@ class Sheet:
         return "" if self.lines is None else f"{unknown}; --columns gives a name to each column, as in --columns p,q"
 
     def label(self, row: int) -> str:
+        """Name a row for messages: by its line in a file, or else by its number."""
         return f"row {row + 1}" if self.lines is None else f"line {self.lines[row]}"
 
     def refusal(self, row: int, cause: object) -> InputError:
+        """Make the error for a bad row."""
         return InputError(f"{self.origin}, {self.label(row)}: {cause}")
 
     def text(self, name: str, row: int) -> str:
-        """A cell as a file would have it; empty if there is no such column."""
+        """Return a cell as a file would have it. The text is empty if there is no such column."""
         return as_text(self.columns[name].cells[row]) if name in self else ""
 
     def number(self, name: str, row: int) -> Number | None:
-        """None for an empty cell."""
+        """Return a cell as a number, or None if it is empty."""
         text = self.text(name, row)
         if not text:
             return None
@@ -124,13 +132,14 @@ class Sheet:
         return number
 
     def whole(self, name: str, row: int) -> int | None:
+        """Return a cell as a whole number, or None if it is empty."""
         number = self.number(name, row)
         if number is not None and not (number.value.is_integer() and number.value >= 0):
             raise self.refusal(row, f"{name} is {number.text:.40}, but must be a whole number, 0 or more")
         return None if number is None else int(number.value)
 
     def floats(self, name: str) -> np.ma.MaskedArray:
-        """A whole column, with its empty cells masked."""
+        """Return a whole column, with its empty cells masked."""
         cells = self.columns[name].cells
         if isinstance(cells, np.ndarray) and cells.dtype.kind == "f" and cells.itemsize < 8:
             cells = cells.astype(str)  # so that a float32 of 0.92 stays 0.92
@@ -145,6 +154,7 @@ class Sheet:
 
 
 def as_text(cell: object) -> str:
+    """Write a value from memory as a cell of a file."""
     if cell is None:
         return ""
     if isinstance(cell, Estimate):
@@ -168,6 +178,7 @@ class Digits:
 
     @classmethod
     def of(cls, values: np.ndarray) -> Self:
+        """Find the fewest digits that write all these values."""
         sizes = np.unique(np.abs(values[np.isfinite(values) & (values != 0)]))
         # Nobody prints a probability without decimals, so whole numbers are not rounded much.
         if _fewest_decimals(sizes) == 0:
@@ -175,7 +186,7 @@ class Digits:
         return cls(_fewest_decimals(sizes), _fewest_decimals(sizes / 10.0 ** _leading_place(sizes)) + 1)
 
     def rounding(self, values: np.ndarray) -> np.ndarray:
-        """Half a unit of the last digit of each value."""
+        """Return half a unit of the last digit of each value."""
         sizes = np.abs(np.nan_to_num(values))
         # A probability that is printed as 1 was rounded up from 0.99….
         leading = np.where(sizes == 1, -1, _leading_place(np.maximum(sizes, 1e-300)))

@@ -11,6 +11,7 @@ from cavity.checking.inputs.headings import PERCOLATION
 from famsym import InputError
 from famsym.results import plotting
 
+pytestmark = pytest.mark.usefixtures("no_known_bugs")
 TABLES = Path(__file__).parents[2] / "data" / "inputs"
 
 
@@ -26,10 +27,6 @@ def check(tmp_path):
 
 def statuses(verdict):
     return [comparison.status for comparison in verdict.comparisons]
-
-
-def slips(verdict):
-    return [note for note in verdict.notes if "known slip" in note]
 
 
 @pytest.mark.parametrize(
@@ -82,7 +79,7 @@ def test_what_numpy_and_solve_write(cli, tmp_path):
         ("1,1", "passed"),
     ],
 )
-def test_a_row_is_judged_by_its_digits_or_its_error(check, rows, expected):
+def test_a_row_is_compared_by_its_digits_or_its_error(check, rows, expected):
     verdict = check(f"p,q\n{rows}\n")
     assert statuses(verdict) == [expected]
     assert bool(verdict) == (expected == "passed")
@@ -98,76 +95,26 @@ def test_a_bad_error_and_an_unknown_column_are_never_silent(check):
 
 
 @pytest.mark.parametrize(
-    ("content", "slip"),
-    [
-        ("T q\n0.409442 0.92395\n", "double your T"),
-        ("T q\n1.637769 0.92395\n", "halve your T"),
-        ("p q\n0.08 0.92395\n", "swapped"),
-        (f"p q s\n0.92 0.92395 {0.03815002 / math.log(2):.6f}\n", "in s fits a known slip: entropy in bits"),
-    ],
-)
-def test_known_slips_are_named(check, content, slip):
-    verdict = check(content)
-    assert not verdict.passed
-    assert [slip in note for note in slips(verdict)] == [True]
-
-
-@pytest.mark.parametrize(
-    "content",
-    [
-        "p q\n0.92 0.9100\n",
-        "p q P\n0.92 0.7056 0.887919\n",  # the liquid's q, but something is blocked
-        "p q u\n0.08 0.92395 0.84\n",  # q as if p were swapped, but u is not
-        "p q\n0.08 0.92395\n0.95 0.98239\n",  # in one row only
-        "p q\n0.92 0.2014\n0.95 0.98239\n",  # the average over free spins, in one row only
-    ],
-)
-def test_no_slip_is_named_that_other_cells_rule_out(check, content):
-    verdict = check(content)
-    assert not verdict.passed
-    assert slips(verdict) == []
-
-
-@pytest.mark.parametrize(
-    ("model", "arguments", "slip"),
-    [
-        ((4, 3), {"p": 0.92}, "f is off by one"),
-        ((3, 2), {"p": 0.92}, "z is off by one"),
-        ((4, 2), {"p": 0.92, "x_dynamics": (0.08 / 0.92) ** 0.5}, "√x in the local function"),
-    ],
-)
-def test_the_values_of_something_nearby(model, arguments, slip):
-    theirs = cavity.solve(*model, **arguments)
-    verdict = cavity.check(4, 2, {"p": 0.92, **{name: f"{theirs[name].value:.7f}" for name in ("q", "u", "s")}})
-    assert [slip in note for note in slips(verdict)] == [True]
-
-
-def test_an_average_over_free_spins(check):
-    assert "free spins only" in slips(check("p q\n0.92 0.2014\n"))[0]
-
-
-@pytest.mark.parametrize(
     ("name", "expected", "said"),
     [
         ("first_row_wrong.dat", ["failed", "passed"], "0.78125"),
-        ("T_and_P.dat", ["passed"] * 2, ""),
-        ("own_bootstrap.csv", ["passed"] * 8, ""),
+        ("T_and_P.dat", ["passed"] * 2, "p = 0.92"),
+        ("own_bootstrap.csv", ["passed"] * 8, "blocked_up"),
         ("two_blocks.dat", ["passed"] * 2, "2 rows in 2 blocks"),
         ("sigma.dat", ["passed"], "the error of q"),
-        ("numpy_repr.csv", ["passed"], ""),
-        ("mathematica.dat", ["passed"], ""),
-        ("beta.dat", ["passed"], ""),
+        ("numpy_repr.csv", ["passed"], "0.92395"),
+        ("mathematica.dat", ["passed"], "0.00839608"),
+        ("beta.dat", ["passed"], "p = 0.92"),
         ("row_names.txt", ["passed"], "row names"),
         ("wide_errors.csv", ["not checked"] * 2, "NOT CHECKED"),
         ("all_frozen.csv", ["not checked"] * 4, "NOT CHECKED"),
-        ("fell_into_liquid.csv", ["failed", "passed"], "these are the liquid's values"),
+        ("fell_into_liquid.csv", ["failed", "passed"], "the first wrong layer is the measurement"),
     ],
 )
 def test_tables_that_are_easily_misjudged(name, expected, said):
     verdict = cavity.check(4, 2, TABLES / f"table_{name}")
     assert statuses(verdict) == expected
     assert said in str(verdict)
-    assert "swapped" not in str(verdict)
 
 
 @pytest.mark.parametrize(
@@ -189,7 +136,7 @@ def test_what_the_columns_mean_and_how_much_they_tell(check, content, expected):
     assert {(c.observable, c.status) for c in check(content).comparisons} == set(expected.items())
 
 
-def test_nothing_is_judged_against_a_value_in_doubt(check):
+def test_nothing_is_compared_with_a_value_in_doubt(check):
     with pytest.warns(UserWarning, match="ages"):
         ageing = cavity.solve(4, 2, 0.5, x_dynamics=0.01)
     verdict = check(f"p x_dynamics u blocked_down\n0.5 0.01 {ageing['u'].value} 0\n")

@@ -10,6 +10,8 @@ import cavity
 from famsym import InputError
 from tests.cavity.checking.plain_solver import at_least
 
+pytestmark = pytest.mark.usefixtures("no_known_bugs")
+
 
 def statuses(verdict):
     return [row.status for row in verdict.comparisons]
@@ -113,8 +115,3 @@ def test_a_population_just_below_the_transition_is_liquid():
 def test_a_pass_that_says_little_about_the_glass_has_a_note(values, note):
     verdict = cavity.check(4, 2, values)
     assert verdict and [found[: len(note)] for found in verdict.notes] == ([note] if note else [])
-
-
-def test_no_slip_in_an_average_is_named_if_the_law_is_wrong():
-    verdict = cavity.check(4, 2, {"p": 0.92, "q": "0.2014", "R": np.linspace(0, 1, 1000)})
-    assert "the law" in verdict.notes[0] and not any("known slip" in note for note in verdict.notes)

@@ -1,4 +1,4 @@
-"""`check` inside a solver: local functions, populations and series, and finding the layer that holds a bug."""
+"""`check` inside a solver: local functions, populations and series."""
 
 from fractions import Fraction
 from functools import cache
@@ -8,7 +8,7 @@ import pytest
 
 import cavity
 from famsym import InputError
-from tests.cavity.checking.plain_solver import BUGS, Solver, at_least, mixed_population
+from tests.cavity.checking.plain_solver import Solver, at_least
 
 RIGHT = Solver(4, 2, 0.92, 1)
 
@@ -22,21 +22,9 @@ def equilibrated(z=4, f=2, p=0.92, size=10_000, seed=0):
     return Solver(z, f, p, size, seed).run(150)
 
 
-@pytest.mark.parametrize("bug", BUGS)
-def test_a_planted_bug_is_located(bug):
-    layer, hint = BUGS[bug]
-    verdict = cavity.check(4, 2, Solver(4, 2, 0.92, 5000, bug=bug).everything())
-    assert not verdict.passed
-    assert verdict.notes[0].replace(" the ", " ").startswith(f"the first wrong layer is {layer}")
-    if hint:
-        assert any(hint in note for note in verdict.notes)
-    else:
-        assert not any("known slip" in note for note in verdict.notes)
-
-
 def test_the_solver_without_a_bug_passes_in_every_layer():
     verdict = cavity.check(4, 2, Solver(4, 2, 0.92, 5000).everything())
-    assert verdict.passed
+    assert verdict.passed and not verdict.causes
     layers = {comparison.layer for comparison in verdict.comparisons if comparison.status == "passed"}
     assert layers == {"percolation", "local function", "law", "measurement"}
 
@@ -44,14 +32,16 @@ def test_the_solver_without_a_bug_passes_in_every_layer():
 @pytest.mark.parametrize(("z", "f", "p"), [(4, 2, 0.89), (4, 3, 0.4), (4, 2, 0.8)])
 def test_an_unprotected_population_passes_near_the_transition(z, f, p):
     solver = equilibrated(z, f, p)
-    found = statuses(cavity.check(z, f, {"R": solver.R, "eta": solver.eta, "m": solver.sites()[0]}, p=p))
+    found = statuses(cavity.check(z, f, solver.members(), p=p))
     assert "failed" not in found.values()
     assert found["free R"] == found["free m"] == "passed"
 
 
 @pytest.mark.parametrize("style", ["%.18e", "%.6f", "%.3g", "%.2f", "%.1f"])
 def test_a_population_passes_with_any_digits(cli, style):
-    np.savetxt("R.dat", equilibrated().R, style, header="R")
+    np.savetxt(
+        "R.dat", np.transpose([equilibrated().eta, equilibrated().mu, equilibrated().R]), style, header="eta mu R"
+    )
     np.savetxt("m.dat", equilibrated().sites()[0], style, header="m")
     assert cli("check 4 2 R.dat m.dat --p 0.92").status == 0
 
@@ -59,27 +49,40 @@ def test_a_population_passes_with_any_digits(cli, style):
 def test_populations_that_are_wrong_or_say_nothing():
     R, m = equilibrated().R, equilibrated().sites()[0]
 
-    def notes(**members):
+    def failed(**members):
         verdict = cavity.check(4, 2, members, p=0.92)
-        assert not verdict.passed
-        return " ".join(verdict.notes)
+        return [name for name, status in statuses(verdict).items() if status == "failed"], verdict.causes
 
     assert statuses(cavity.check(4, 2, {"R": R}, p=0.93))["free R"] == "failed"
-    assert "S = 1 - R" in notes(R=1 - R)
-    assert "free members only" in notes(m=m[np.abs(m) < 1])
-    assert "liquid" in notes(R=0 * R)
-    assert "law (R)" in notes(R=np.append(R, np.nan))
-    assert notes(R=R[:100]) == notes(R=R[:10]) == ""
+    assert failed(R=1 - R) == (["R = 1", "free R"], ("S_for_R",))
+    assert failed(m=m[np.abs(m) < 1]) == (["m = -1", "m = 1"], ("blocked_members_missing",))
+    assert failed(R=np.append(R, np.nan)) == (["R"], ())
+    assert [set(statuses(cavity.check(4, 2, {"R": R[:n]}, p=0.92)).values()) for n in (10, 100)] == [
+        {"not checked"}
+    ] * 2
     frozen = np.where(np.arange(10_000) < 50, 1.0, -1.0)
     assert set(statuses(cavity.check(4, 2, {"m": frozen}, p=0.995)).values()) == {"not checked"}
 
 
-def test_the_population_of_a_mixture_needs_the_neighbours_law():
-    def check(shares):
-        return cavity.check("3:0.5,5:0.5", 2, {"R": mixed_population(shares, 2, 0.88, 10_000)}, p=0.88)
+def test_eta_shuffled_among_the_free_members_fails_though_every_marginal_is_right():
+    members = equilibrated().members()
+    eta, free = members["eta"].copy(), ~members["mu"]
+    eta[free] = np.random.default_rng(0).permutation(eta[free])
+    verdict = cavity.check(4, 2, {"eta": eta, "mu": members["mu"], "R": members["R"]}, p=0.92)
+    assert (
+        statuses(verdict)["free R"] == "passed"
+        and statuses(verdict)["R against eta"] == statuses(verdict)["eta = 1, R = 0"] == "failed"
+    )
+    assert verdict.causes == ("eta_and_R_decoupled",)
 
-    assert check({3: 3 / 8, 5: 5 / 8})
-    assert "failed" in statuses(check({3: 0.5, 5: 0.5})).values()
+
+def test_one_member_that_cannot_exist_fails(cli):
+    solver = equilibrated()
+    table = np.transpose([solver.eta, solver.mu, solver.R])
+    table[np.argmax(solver.mu), 0] = 0
+    np.savetxt("members.dat", table, "%.6g", header="eta mu R")
+    rows = cli("check 4 2 members.dat --p 0.92 --json").json()["comparisons"]
+    assert [row["observable"] for row in rows if row["status"] == "failed"] == ["mu = 1, eta < 1"]
 
 
 def r_iter(s1, s2, s3, beta):
@@ -109,7 +112,7 @@ def test_the_simplest_input_that_differs():
     note = cavity.check(4, 2, {"R_iter": mistyped}).notes[1]
     assert note.endswith("R = (0, 1, 0), x = 0.1: it gives 0.9090909091, where 0 is right")
     of_five = {"R_iter": lambda a, b, c, d, x: RIGHT.R_iter([a, b, c, d], x)}
-    assert "function of (5,2)" in cavity.check(4, 2, of_five).notes[1]
+    assert cavity.check(4, 2, of_five).causes == ("z_off_by_one", "message_with_z_inputs")
 
 
 @pytest.mark.parametrize("style", ["%.18e", "%g", "%.3f"])
@@ -122,12 +125,12 @@ def test_a_table_of_local_functions(cli, style):
 
     columns[5] = RIGHT.R_iter(R[:3], x**2)
     np.savetxt("local.dat", np.transpose(columns), style, header=header)
-    notes = cli("check 4 2 local.dat --json").json()["notes"]
-    assert notes[0].startswith("the first wrong layer is the local function (R_iter)")
-    assert "x²" in notes[2]
+    verdict = cli("check 4 2 local.dat --json").json()
+    assert verdict["notes"][0].startswith("the first wrong layer is the local function (R_iter)")
+    assert verdict["causes"] == ["x_squared"]
 
 
-def test_a_short_input_is_exact_and_a_trivial_one_tells_nothing():
+def test_a_short_input_is_exact_and_a_trivial_one_is_not_checked():
     table = {"R_1": [0.5], "R_2": [0.5], "R_3": [0.5], "x": [0.1]}
     assert cavity.check(4, 2, table | {"R_iter": ["0.384615"]})
     assert statuses(cavity.check(4, 2, table | {"R_iter": ["0.384715"]})) == {"R_iter": "failed"}
@@ -162,7 +165,9 @@ def test_series_coefficients(reference):
     assert "order 7" in check(q=[*q[:7], "428835768/350"]).notes[1]
     assert "order 6" in check(q=[*q[:6], "-54044"]).notes[1]
     assert "(3,2)" in check(q=reference["series"][2]["q"]).notes[2]
-    assert "series in x" in check(q=[1, 0, 0, -96, -412]).notes[2]
+    assert check(q=[1, 0, 0, -96, -412]).causes == ("x_for_delta",)
+    assert check(q=[0, 0, 0, 96, 700]).causes == ("q_for_one_minus_q",)
+    assert check(q=[1, 0, 0, -96, 700]).causes == ()
     assert set(statuses(check(q=q[:3])).values()) == {"not checked"}
     with pytest.raises(InputError, match="row 2: q is"):
         check(q=[1, "print(1)"])

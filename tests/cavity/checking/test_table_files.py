@@ -14,6 +14,7 @@ from cavity.checking.inputs.table_files import read_table
 from famsym import InputError
 from famsym.io.layout import Stated
 
+pytestmark = pytest.mark.usefixtures("no_known_bugs")
 INPUTS = Path(__file__).parents[2] / "data" / "inputs"
 
 
@@ -22,15 +23,15 @@ def read(tmp_path):
     def run(content, **layout):
         path = tmp_path / "table"
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        sheets, summary, notes = read_table(path, Stated.of(**layout))
-        return SimpleNamespace(sheets=sheets, summary=summary, notes=notes)
+        blocks, summary, notes = read_table(path, Stated.of(**layout))
+        return SimpleNamespace(blocks=blocks, summary=summary, notes=notes)
 
     return run
 
 
 def contents(table):
     """Each block as its headings and its rows."""
-    by_column = [[[column.heading, *column.cells] for column in sheet.columns.values()] for sheet in table.sheets]
+    by_column = [[[column.heading, *column.cells] for column in block.columns.values()] for block in table.blocks]
     return [list(map(list, zip(*columns, strict=True))) for columns in by_column]
 
 
