@@ -1,3 +1,4 @@
+import gc
 import json
 import re
 import shutil
@@ -15,12 +16,25 @@ from famsym.cli.main import run
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
+# With SymPy and numba loaded, each full pass of the garbage collector has millions of objects to visit.
+gc.set_threshold(50_000, 20, 100)
 
 
 @pytest.fixture(scope="session")
 def reference():
     """Series and values from programs that share no code with famsym."""
     return json.loads((Path(__file__).parent / "data" / "reference.json").read_text())
+
+
+@pytest.fixture
+def without_reachability(monkeypatch):
+    """Leave out the statistical test of a quench, which takes up to seconds, where only the values are of interest."""
+    from cavity.ensemble import reachability
+
+    def run(self) -> reachability.ReachabilityTest:
+        return reachability.ReachabilityTest(reachability.REACHABLE, 0.0, 0.0)
+
+    monkeypatch.setattr(reachability.ReachabilityTask, "run", run)
 
 
 @pytest.fixture

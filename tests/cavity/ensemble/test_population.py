@@ -24,6 +24,7 @@ def state_point_at(z, f, p):
     ("z", "f", "p", "x"),
     [(4, 2, 0.92, None), (4, 2, 0.92, 0.03), (5, 3, 0.76, None), (3, 2, 0.7, None), (3, 3, 0.4, None)],
 )
+@pytest.mark.usefixtures("without_reachability")
 def test_every_observable_against_the_spectral_solver(method, z, f, p, x):
     exact = cavity.solve(z, f, p, x_dynamics=x).points[0]
     result = cavity.solve(z, f, p, x_dynamics=x, method=method, size=20_000, sweeps=100, jobs=1).points[0]
@@ -120,6 +121,7 @@ def test_the_unprotected_iteration_fails_at_p_c_and_says_so():
     assert "fell into the liquid" in str(caught[-1].message)
 
 
+@pytest.mark.usefixtures("without_reachability")
 def test_a_slow_population_says_that_its_errors_may_be_too_small():
     """Over seeds, χ_SG of this point scatters by three times its error."""
     with pytest.warns(UserWarning, match="most of all that of chi_sg"):
@@ -131,6 +133,7 @@ def test_a_large_model():
     assert abs(result["u"].value - (1 - 2 * result.p)) < 4.5 * result["u"].error < 0.01
 
 
+@pytest.mark.usefixtures("without_reachability")
 def test_a_quenched_liquid_leaves_the_paramagnet():
     exact, result = (cavity.solve(4, "2:1,3:9", 0.1, x_dynamics=0.5, **how)["u"] for how in ({}, {"size": 3000}))
     assert abs(result.value - exact.value) < 4.5 * result.error < abs(exact.value + 1 / 3) / 10

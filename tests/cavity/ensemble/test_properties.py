@@ -1,4 +1,4 @@
-"""`solve` at seeded random points of every regime, conditional to what must be true anywhere."""
+"""`solve` at seeded random points of every regime, checked against what must be true anywhere."""
 
 import random
 from fractions import Fraction
@@ -9,9 +9,12 @@ import cavity
 from famsym import Model
 from famsym.percolation import fixed_points
 
-pytestmark = pytest.mark.filterwarnings("ignore::famsym.errors.ResultWarning")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::famsym.errors.ResultWarning"),
+    pytest.mark.usefixtures("without_reachability"),
+]
 
-PLAIN = [(3, 1), (3, 2), (3, 3), (4, 2), (4, 3), (5, 3)]
+REGULAR = [(3, 1), (3, 2), (3, 3), (4, 2), (4, 3), (5, 3)]
 MIXED = [
     (4, "2:0.5,3:0.5"),  # tricritical
     (4, "2:0.8,pinned:0.2"),  # at the end of a line of jumps
@@ -48,7 +51,7 @@ def solved(z, f, p, x):
     return cavity.solve(z, f, "pc" if at_p_c else p, x_dynamics=x, jobs=1).points[0]
 
 
-@pytest.mark.parametrize(("z", "f"), PLAIN + MIXED)
+@pytest.mark.parametrize(("z", "f"), REGULAR + MIXED)
 def test_identities_and_bounds(z, f):
     for p, x in regimes(z, f):
         result = solved(z, f, p, x)
@@ -69,7 +72,7 @@ def test_identities_and_bounds(z, f):
             assert value["edge_down_down"] == pytest.approx(float((p - P) * (p + P - 2 * D)), abs=slack), p
 
 
-@pytest.mark.parametrize(("z", "f"), PLAIN + MIXED)
+@pytest.mark.parametrize(("z", "f"), REGULAR + MIXED)
 def test_continuity_in_p_and_in_the_dynamics(z, f):
     """From above in p, since the glass includes p_c. c_V jumps at a continuous p_c, and φ_f diverges at T = 0."""
     step = Fraction(1, 10**14)

@@ -24,6 +24,7 @@ def at(z, f, p, x=None):
     return StatePoint.at(Model(z, f), units.one_temperature(Model(z, f), p), x)
 
 
+@pytest.mark.usefixtures("without_reachability")
 def test_the_reference_points(reference):
     for point in reference["points"]:
         result = cavity.solve(point["z"], point["f"], point["p"], x_dynamics=point.get("x_dynamics"))
@@ -61,6 +62,7 @@ def test_digits_beyond_double_doubles():
 @pytest.mark.parametrize(
     ("z", "f", "p", "x"), [(4, "1:0.1,2:0.5,3:0.3,pinned:0.1", 0.8, None), (4, 2, 0.9, 2), (5, 3, 1 - 1e-9, None)]
 )
+@pytest.mark.usefixtures("without_reachability")
 def test_light_tuples_need_few_digits(z, f, p, x, monkeypatch):
     solved = task._solve_to_digits(at(z, f, p, x), 12, True, WorkBudget(math.inf))
     monkeypatch.setattr(neighbours, "_LOG_UNDERFLOW", math.inf)  # Every tuple then gets all the digits.
@@ -120,6 +122,7 @@ def test_what_is_out_of_reach_is_refused(arguments, cause):
     + [(4, 3, Fraction(1, 3) + Fraction(1, 10**k), None) for k in (2, 7)]
     + [(8, 7, Fraction(1, 7) + Fraction(6, 7 * 10**11), None)],
 )
+@pytest.mark.usefixtures("without_reachability")
 def test_the_error_bounds_the_distance_to_a_finer_solution(z, f, p, x):
     result, state_point = cavity.solve(z, f, p, x_dynamics=x).points[0], at(z, f, p, x)
     finer = refinement.solve(state_point, refinement.TargetAccuracy(absolute=1e-12, relative=1e-9), WorkBudget(1))
@@ -159,6 +162,7 @@ def test_the_spectral_radius_is_not_that_of_the_grid():
     assert radius == pytest.approx(3e-4, rel=1e-2)
 
 
+@pytest.mark.usefixtures("without_reachability")
 def test_a_quench_to_zero_temperature():
     """The values are those of the solver of the first release, which had 192 fixed nodes."""
     result = cavity.solve(3, 3, 0.5, temperature_dynamics=0).points[0]
@@ -173,6 +177,7 @@ def test_an_unstable_solution_is_said_to_be():
     assert "chi_sg" not in point.observables and point.details["spectral_radius"] > 1 and point.warnings
 
 
+@pytest.mark.usefixtures("without_reachability")
 def test_a_small_budget_gives_an_honest_error_or_a_population(monkeypatch):
     exact = cavity.solve(5, 3, "pc", x_dynamics=0.05)
     monkeypatch.setattr(task, "SECONDS", 0.01)
