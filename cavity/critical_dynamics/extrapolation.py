@@ -22,7 +22,7 @@ from famsym.results.estimate import Estimate
 MIN_SLOPES = 4
 """A parabola, which tests the line, needs one slope more than its three coefficients."""
 NOT_MEASURED = Estimate(math.nan, math.inf)
-_MIN_RANGE = 2  # of the heights in a fit. Among shorter fits, one would win by an error that came out low by chance.
+_MIN_RANGE = 2.5  # of the heights in a fit. Shorter fits are noisy, and one would win by an error that came out low.
 _TILT = 0.15
 """The uncertainty of c, as a fraction of its natural size exponent/G. docs/exponents.md says how it was calibrated."""
 _SIGNIFICANT = 2  # Curvature counts as far as it exceeds so many of its own errors.

@@ -14,8 +14,8 @@ from famsym.results.estimate import Estimate
 from famsym.results.plotting import Panel, Trace, exact_trace
 
 _G = r"$g = \phi - \phi_c$"
-_SCALED_TIMES = (3e-3, 30)  # The stretch of t/τ_β in which the master functions leave the critical decay.
-_SCALED_HEIGHTS = (-4.5, 6)
+_SCALED_TIMES = (1e-2, 10)  # The stretch of t/τ_β in which the master functions leave the critical decay.
+_SCALED_HEIGHTS = (-3, 5.5)
 _SLOPE_LABELS = {
     "a": ("$a$", _G, r"$-d\,\log g\,/\,d\,\log t$"),
     "gamma": (r"$\gamma$", r"$h = A\sqrt{p_c - p}$", r"$-d\,\log\tau\,/\,d\,\log(p_c - p)$"),
