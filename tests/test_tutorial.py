@@ -23,4 +23,4 @@ def test_the_tutorial_runs_shows_its_plots_and_finds_the_bug(notebook):
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     assert sum("image/png" in output.get("data", {}) for output in outputs) == 3
     assert any("the simplest input on which R_iter differs" in output.get("text", "") for output in outputs)
-    assert "PASSED" in outputs[-1]["data"]["text/markdown"]
+    assert "PASSED" in outputs[-1]["text"]
