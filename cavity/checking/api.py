@@ -27,6 +27,10 @@ def check(
     source: Source,
     *,
     p: units.Values = None,
+    temperature: units.Values = None,
+    x: units.Values = None,
+    beta: units.Values = None,
+    delta: units.Values = None,
     tolerance: float | None = None,
     seed: int = 0,
     columns: Columns = None,
@@ -50,8 +54,9 @@ def check(
 
         A function that is named `R_iter`, `R_site` or `magnetization`, or stands under that key of a dict, is called
         as (R, x) or (R1, R2, …, x). Any other takes p, and returns q, or a dict of numbers or (value, error).
-    p
-        The point, for data that have no column for it. A function of p is called at five points by default.
+    p, temperature, x, beta, delta
+        The point, in one of these units, for data that have no column for it. A function of p is called at each point
+        given, or else at five points.
     tolerance
         The absolute difference allowed, besides four stated errors. By default a number is held to
         the digits that it gives, and a function to 1e-8.
@@ -81,6 +86,9 @@ def check(
     model, seed = Model(z, f), require_int("seed", seed, 0)
     if tolerance is not None and not 0 <= tolerance < math.inf:
         raise InputError(f"the tolerance must be finite and not negative, not {tolerance}")
+    if any(given is not None for given in (temperature, x, beta, delta)):
+        points = units.temperatures(model, p, temperature, x, beta=beta, delta=delta)
+        p = ["pc" if point.critical else point.p for point in points]
     sources, submission = contents_of(source, Stated.of(columns, skip)), Submission(model, p, tolerance, seed)
     submission.take_all(sources)
 

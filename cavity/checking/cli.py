@@ -20,7 +20,6 @@ from famsym.cli.help import command, group
 @click.argument("files", metavar="FILE...", nargs=-1, required=True)
 @group(
     "Your data",
-    click.option("--p", help="The point, for a file that has no column for it: 0.92, 23/25 or pc."),
     click.option("--tolerance", type=float, help="Absolute difference allowed.  [default: by the digits given]"),
     click.option(
         "--columns",
@@ -29,6 +28,7 @@ from famsym.cli.help import command, group
     ),
     click.option("--skip", type=options.COUNT, metavar="N", help="Lines to skip at the top of each FILE."),
 )
+@options.point
 @options.seed
 @options.output()
 @options.panels()
@@ -45,6 +45,8 @@ def check(
     R, with --p                        a population, R = 1 where mu = 1; also eta, mu
     m, with --p                        magnetizations, blocked spins included
     order, q                           coefficients of the series
+
+    Give a temperature only for a file that has no column for it.
     """
     options.protect([*files], [output, plot])
     verdict = cavity.check(source=files, **arguments)

@@ -93,3 +93,9 @@ def test_every_command_takes_the_units(cli, tmp_path):
         found = [cli(f"{line} {point} --json").json() for point in ("--p 0.5", "--beta 0", "--delta 0.5")]
         values = [one.get("points", one.get("sites")) for one in found]
         assert values[0] == values[1] == values[2]
+
+
+@pytest.mark.parametrize(("point", "status"), [("--delta 0.1", 0), ("--p pc+1/90", 0), ("--x 1/9", 0), ("--beta 2", 1)])
+def test_check_takes_the_units(cli, tmp_path, point, status):
+    (tmp_path / "mine.csv").write_text("P,D\n0.833333,0.520833\n")
+    assert cli(f"check 4 2 mine.csv {point}").status == status
