@@ -1,4 +1,4 @@
-"""Checkpoints that the release of format 2 wrote: finished ones, and interrupted ones of every kind."""
+"""Checkpoints that releases wrote: finished ones of formats 2 and 3, and interrupted ones of every kind of format 2."""
 
 import json
 import shutil
@@ -12,8 +12,8 @@ import enumeration
 import famsym
 from famsym.running import tasks, workers
 
-DATA = Path(__file__).parent / "data" / "format_2"
-INTERRUPTED = DATA.with_name("format_2_interrupted")
+DATA = Path(__file__).parent / "data"
+INTERRUPTED = DATA / "format_2_interrupted"
 RUNS = json.loads((INTERRUPTED / "runs.json").read_text())
 """For each checkpoint: its call, the number of tasks that the release had left to do, and the values that it found."""
 LINES = {
@@ -23,21 +23,30 @@ LINES = {
     "series": "series 4 2 --order 6 --responses",
     "series_by_clusters": "series 4 2 --order 4 --method clusters",
 }
+NEW_IN_FORMAT_3 = {
+    "amplitudes": "solve 4 2 --p pc --amplitudes",
+    "quench": "solve 4 2 --delta 0.05 --x-dynamics 0.3 --digits 12",
+    "clusters": "clusters 4 2 --order 3",
+    "exponents": "exponents 4 2 --sites 1000 --time 20 --samples 4",
+}
+FINISHED = {f"format_2/{name}": line for name, line in LINES.items()}
+FINISHED |= {f"format_3/{name}": line for name, line in (LINES | NEW_IN_FORMAT_3).items()}
 
 pytestmark = pytest.mark.filterwarnings("ignore::famsym.errors.ResultWarning")
 
 
-@pytest.mark.parametrize("name", LINES)
+@pytest.mark.parametrize("name", FINISHED)
 def test_it_leaves_no_work_and_gives_the_saved_values(cli, tmp_path, monkeypatch, name):
     def no_work(*_):
         raise AssertionError("a saved task was run again")
 
     monkeypatch.setattr(workers, "execute", no_work)
-    shutil.copy(DATA / f"{name}.npz", tmp_path)
-    assert cli(f"{LINES[name]} --jobs 1 --checkpoint {name}.npz -o found.json").status == 0
+    shutil.copy(DATA / f"{name}.npz", tmp_path / "run.npz")
+    assert cli(f"{FINISHED[name]} --jobs 1 --checkpoint run.npz -o found.json").status == 0
     found = str(famsym.load(tmp_path / "found.json")).split("\n")
-    without_new_observables = [line for line in found if not line.startswith("tau_integrated")]
-    assert without_new_observables == str(famsym.load(DATA / f"{name}.json")).split("\n")
+    if name.startswith("format_2"):  # That release did not have this observable.
+        found = [line for line in found if not line.startswith("tau_integrated")]
+    assert found == str(famsym.load(DATA / f"{name}.json")).split("\n")
 
 
 def resumed(name, path):
