@@ -32,11 +32,13 @@ def _smooth(name: str, *shifts: sp.Expr) -> sp.Expr:
 
 
 def _first_order(expression: sp.Expr) -> sp.Expr:
+    """Return the coefficient of ε."""
     return sp.expand(expression).coeff(epsilon, 1)
 
 
 @cache
 def _statics() -> Section:
+    """Check that the amplitude of an observable is A times its derivative along the curve of fixed points."""
     # In the glass, p − p_c = ε² and P − P_c = A·ε + O(ε²). Along the curve of fixed points, p − p_c = (P − P_c)²/A².
     in_glass = _smooth("O", A * epsilon + sp.Symbol("c") * epsilon**2, epsilon**2)
     along_curve = _smooth("O", epsilon, epsilon**2 / A**2)
@@ -62,7 +64,7 @@ def _statics() -> Section:
 def _sigma_slope() -> sp.Expr:
     """Derive dσ/dp from the equation of motion, and check it against the amplitude of the statics."""
     # The equation for P(t) − P_c is 0 = λ·g² − memory + source·(p − p_c). It is quadratic, so g → c·g takes σ to c²·σ.
-    parameter, source = critical_dynamics.coefficients()
+    parameter, source = critical_dynamics.lambda_and_sigma_slope()
     of_site = source * (p_c * site_slope) ** 2
     # A constant g has the memory g², so σ = (1 − λ)·g². In the statics, A² = −2B²/(P_c·B″) with B″ = G − L.
     assert_equal(critical_dynamics.memory(sp.Lambda(critical_dynamics.t, g)), g**2)
@@ -89,6 +91,7 @@ def _separation_parameter() -> Section:
 
 @cache
 def _overlap() -> Section:
+    """Check that q(t) − q_c = (A_q/A_φ)·(φ(t) − φ_c), if P is the only critical mode."""
     # y stands for the modes that are not critical. It obeys y = F(P, y, p), in time with a memory term of second order.
     y = sp.Symbol("y")
 
@@ -112,12 +115,13 @@ def _overlap() -> Section:
 
 
 def _values(eq: famsym.Equations) -> Section:
+    """Check both expressions for dσ/dp of one model against `famsym.bootstrap`, and return their section."""
     exact = famsym.bootstrap(int(eq.z), int(eq.f), digits=12)
     at_least = sum(sp.binomial(eq.z, k) * P**k * (1 - P) ** (eq.z - k) for k in range(eq.z - eq.f + 1, eq.z + 1))
     slope = sp.diff(at_least, P).subs(P, exact.P_c)
     squared = sp.expand((exact.p_c * slope * exact.amplitude) ** 2)
-    relay = critical_dynamics.pairs(eq.z, eq.z - eq.f - 1, exact.P_c)
-    for derived in ((1 - exact.lambda_) * squared, _sigma_slope().subs({site_slope: slope, L: relay, P_c: exact.P_c})):
+    L_c, _ = critical_dynamics.L_and_G(eq.z, eq.f, exact.P_c)
+    for derived in ((1 - exact.lambda_) * squared, _sigma_slope().subs({site_slope: slope, L: L_c, P_c: exact.P_c})):
         assert abs(sp.N(derived - exact.sigma_slope, 40)) < 1e-30
     return Section(
         "Its amplitudes",

@@ -16,6 +16,7 @@ import sympy as sp
 from flint import fmpq_poly as Poly
 
 import enumeration
+from derivations.steps import assert_equal
 from enumeration.legs import blocking_series
 from enumeration.power_series.polynomials import ONE, ZERO, X, inverse, total
 from enumeration.power_series.series import in_delta
@@ -31,10 +32,6 @@ _TERMS = 3 * _ORDER
 """The number of terms that are carried. It is generous, because each division by x loses one."""
 
 
-def _same(left: sp.Expr, right: sp.Expr) -> None:
-    assert sp.cancel(left - right) == 0, f"{left} is not {right}"
-
-
 def _at_least(count: int, probabilities: list[Any]) -> Any:
     """Return the Poisson-binomial tail t_count, by inclusion and exclusion."""
     sizes = range(count, len(probabilities) + 1)
@@ -48,15 +45,15 @@ def check_the_local_formulas() -> None:
     """Assert the formulas of sections 1, 5 and 6 against the symbolic cavity equations."""
     U, E = x + e + t, S_a + S_b - S_a * S_b
     S, r = (x + t) / U, x / U
-    _same(cavity_equations.S_iter(), S)
-    _same(cavity_equations.edge_partition_function(), E)
-    _same(x + t + e * S_b, U * E.subs(S_a, S))
-    _same(cavity_equations.up_probability().subs(t, t + e * S_b), r / E.subs(S_a, S))
-    _same(x * S.diff(x), r * (1 - S))
-    _same(sp.log(E).diff(S_a, S_b), -1 / E**2)
+    assert_equal(cavity_equations.S_iter(), S)
+    assert_equal(cavity_equations.edge_partition_function(), E)
+    assert_equal(x + t + e * S_b, U * E.subs(S_a, S))
+    assert_equal(cavity_equations.up_probability().subs(t, t + e * S_b), r / E.subs(S_a, S))
+    assert_equal(x * S.diff(x), r * (1 - S))
+    assert_equal(sp.log(E).diff(S_a, S_b), -1 / E**2)
     # E is affine in S_b, and the branches with S_b ≠ 0 have ΣW = 1 − D and ΣW·S = 1 − P.
     P, D = sp.symbols("P D")
-    _same((1 - D) * E.subs(S_b, 0) + (1 - P) * E.diff(S_b), 1 - P + (P - D) * S_a)
+    assert_equal((1 - D) * E.subs(S_b, 0) + (1 - P) * E.diff(S_b), 1 - P + (P - D) * S_a)
 
 
 def check_the_regimes(f: int, inputs: int) -> None:
@@ -88,7 +85,7 @@ def check_newtons_formula(terms: int) -> None:
 
     for a, b in depths:
         summands = (sp.binomial(u, i) * sp.binomial(v, j) * difference(a, i) * difference(b, j) for i, j in depths)
-        _same(sp.expand_func(sum(summands)), u**a * v**b)
+        assert_equal(sp.expand_func(sum(summands)), u**a * v**b)
 
 
 def _leading_order(series: Poly) -> int:
@@ -96,6 +93,7 @@ def _leading_order(series: Poly) -> int:
 
 
 def _quotient(top: Poly, bottom: Poly) -> Poly:
+    """Divide two series in x, after cancelling the leading power of the denominator."""
     shift = _leading_order(bottom)
     assert not top.truncate(shift)
     return top.right_shift(shift).mul_low(inverse(bottom.right_shift(shift), _TERMS), _TERMS)
@@ -127,6 +125,7 @@ class Branch:
 
 
 def _more_branches(branches: list[Branch], D: Poly) -> list[Branch]:
+    """Return the new branches of (4,2) that have these as their inputs, and whose level is below the order."""
     known, new = {branch.inputs for branch in branches}, []
     for count in (1, 2, 3):
         for inputs in combinations_with_replacement(range(len(branches)), count):
@@ -141,16 +140,18 @@ def _more_branches(branches: list[Branch], D: Poly) -> list[Branch]:
     return new
 
 
-def _shown(series: Poly, terms: int) -> str:
+def _latex(series: Poly, terms: int) -> str:
+    """Write the first terms of a series in LaTeX."""
     coefficients = series.truncate(terms).coeffs()
     return sp.latex(sum(sp.Rational(str(c)) * x**k for k, c in enumerate(coefficients)), order="rev-lex")
 
 
 def _table(named: dict[str, Branch], names: dict[int, str]) -> str:
+    """Write the Markdown table of these branches. `names` has the name of each by its index."""
     lines = ["| branch | inputs | level | order of $S$ | $S$ | leading coefficient | $W$ |", "|---" * 7 + "|"]
     for name, branch in named.items():
         inputs = " ".join(names[number] for number in branch.inputs) or "(up leg)"
-        scale, S, W = "$x$" if branch.of_order_x else "1", _shown(branch.S, 3), _shown(branch.W, 4)
+        scale, S, W = "$x$" if branch.of_order_x else "1", _latex(branch.S, 3), _latex(branch.W, 4)
         lines.append(f"| {name} | {inputs} | {branch.level} | {scale} | ${S}$ | {branch.sigma[0]} | ${W}$ |")
     return "\n".join(lines)
 
@@ -165,7 +166,7 @@ def _merging(alike: dict[str, Branch]) -> dict[str, str]:
         over_branches = total(weight * function(2 + X * y) for weight, y in zip(weights, ys, strict=True))
         over_nodes = (c_0 - c_1) * function(2 * ONE) + c_1 * function(2 + X)
         assert over_branches.truncate(2) == over_nodes.truncate(2)
-    shown = {"c_0": _shown(c_0, 2), "c_1": _shown(c_1, 1), "at_0": _shown(c_0 - c_1, 2)}
+    shown = {"c_0": _latex(c_0, 2), "c_1": _latex(c_1, 1), "at_0": _latex(c_0 - c_1, 2)}
     return shown | {"alike": " and ".join(alike), "ys": " and ".join(str(y[0]) for y in ys)}
 
 
@@ -189,14 +190,14 @@ def worked_example() -> dict[str, str]:
     return _merging({name: branch for name, branch in named.items() if branch.of_order_x and branch.sigma[0] == 2}) | {
         "branches": _table(named, names),
         "count": str(len(branches)),
-        "free_up": _shown(free_up, _ORDER + 1),
-        "up_squared": _shown(up_squared, _ORDER + 1),
+        "free_up": _latex(free_up, _ORDER + 1),
+        "up_squared": _latex(up_squared, _ORDER + 1),
         "q": q.to_latex(),
     }
 
 
 def check_the_degree_in_z(f: int, order: int) -> None:
-    """The inequality on every cluster, and the closed form at a degree far from those that gave it."""
+    """Assert the bound on the degree in z for every cluster, and the closed form at z = 100, which did not enter it."""
     for cluster in enumeration.clusters(2 * order, f, order).clusters:
         degree = cluster.tree.size - 1 + sum(cluster.up_legs)
         assert (f - 1) * degree <= f * (cluster.order - 1)
@@ -206,6 +207,8 @@ def check_the_degree_in_z(f: int, order: int) -> None:
 
 
 class _Text(Template):
+    """A template whose fields begin with @, since $ marks its formulas."""
+
     delimiter = "@"
 
 

@@ -17,7 +17,7 @@ _ALWAYS, _BY_THE_BOUNDARY, _NEVER = range(3)
 
 
 def _at_least(fewest: int, probabilities: list[sp.Expr]) -> sp.Expr:
-    """The threshold function t_j of independent branches, by the Poisson-binomial steps."""
+    """Return t_j, the probability that at least j = `fewest` of these independent branches can come up."""
     return PoissonBinomial.of(probabilities, fewest, sp.S.One).t
 
 
@@ -38,7 +38,7 @@ def _check_by_enumeration(z: int, f: int) -> None:
 
 
 def chapter(eq: Equations) -> Iterator[Section]:
-    """The equation for σ, its linearisation, and the cases that have a closed form."""
+    """Check the equation for σ, its linearisation and its closed forms, and yield their sections."""
     t_sigma, w, gap_1 = sp.symbols("t_sigma w d_1")
     up, down = (cavity_equations.spin_weight(spin, parent_up=True) for spin in (UP, DOWN))
     sigma_iter = (up + cavity_equations.spin_weight(DOWN, parent_up=False).subs(t, t_sigma)) / (up + down)

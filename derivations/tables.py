@@ -33,18 +33,20 @@ Digits = dict[str, dict[str, int]]
 
 
 def _number(series: Series, order: int, log_power: int = 0) -> str:
-    """The factor of δ^order·(log δ)^log_power. It is exact if it is a short fraction."""
+    """Write the coefficient of δ^order·(log δ)^log_power: exactly if it is a short fraction, or else as a decimal."""
     terms = [(name, number) for name, number in series[order].items() if coefficients.log_power(name) == log_power]
     if all(name in coefficients.LOG_POWERS and number.denominator < _LONGEST_DENOMINATOR for name, number in terms):
         return str(sum(number for _, number in terms))
     return printing.decimal(coefficients.by_log_power(series[order])[log_power])
 
 
-def _root(series: Series, order: int) -> str:
+def _root_test(series: Series, order: int) -> str:
+    """Write |c_n|^(1/n) for one order, or nothing if the series has no term there."""
     return next((f"{test.root:#.3g}" for test in series.growth() if test.order == order), "")
 
 
 def _digits(stem: str) -> Digits:
+    """Read the digits that the solver has confirmed of the saved file with this name."""
     path = _FOLDER / "confirmed.json"
     return json.loads(path.read_text(encoding="utf-8")).get(stem, {}) if path.exists() else {}
 
@@ -58,11 +60,13 @@ def _confirmations(merged: Expansion, names: tuple[str, ...], by_clusters: Expan
 
 
 def _source(path: Path, merged: Expansion, flags: str = "") -> str:
+    """Write the link to a saved expansion, and the command that made it."""
     command = f"famsym series {merged.model.z} {merged.model.f} --order {merged.order} {flags}".strip()
     return f"[through order {merged.order}](series/{path.name}), by `{command}`"
 
 
 def _closed_forms(path: Path) -> str:
+    """Write the section on a series whose coefficients are polynomials in z."""
     merged = famsym.load(path)
     orders = range(merged.model.f + 1, merged.model.f + 1 + _CLOSED_TERMS)
     lines = [f"q_{n} = {printing.for_a_reader(merged.q._factors(n))}" for n in orders]
@@ -74,6 +78,7 @@ def _closed_forms(path: Path) -> str:
 
 
 def _responses(path: Path, by_clusters: Expansion) -> str:
+    """Write the table of χ_SG, c_V and the edge correlation of one model."""
     merged: Expansion = famsym.load(path)
     columns = [(merged["chi_sg"], 0), (merged["c_v"], 2), (merged["edge_correlation"], 0)]
     confirmed = _confirmations(merged, RESPONSES, by_clusters, _digits(path.stem))
@@ -87,12 +92,13 @@ def _responses(path: Path, by_clusters: Expansion) -> str:
 
 
 def _section(path: Path) -> str:
+    """Write the section on one model."""
     by_clusters_path, responses_path = (path.with_stem(f"{path.stem}_{kind}") for kind in ("clusters", "responses"))
     merged: Expansion = famsym.load(path)
     by_clusters: Expansion = famsym.load(by_clusters_path)
     confirmed = _confirmations(merged, ("q", "s"), by_clusters, _digits(path.stem))
     rows: list = [
-        (n, _number(merged.q, n), _root(merged.q, n), _number(merged.s, n), _number(merged.s, n, 1), confirmed[n])
+        (n, _number(merged.q, n), _root_test(merged.q, n), _number(merged.s, n), _number(merged.s, n, 1), confirmed[n])
         for n in range(merged.model.types[0].f + 1, merged.order + 1)
     ]
     parts = [

@@ -33,10 +33,14 @@ from famsym.results.serialization import Json
 SECONDS = 10
 """The work allowed for each of the solutions, of which there are about twelve."""
 PROMISED_ERROR = 1e-8
-"""Relative to the amplitude, or to that of `blocked_down` if that is larger. A larger error gets a warning."""
-_STEPS_PER_SCALE = 32  # The points are so much closer together than the nearest singularity of O(P) is to P_c.
-_MOST_PAIRS = 8  # They reach a quarter of the way to that singularity, and further ones would gain little.
-_SOLVER_ERROR = 1e-11  # Relative to the change of `blocked_down` over the scale. A difference magnifies it 60 times.
+"""An amplitude gets a warning if its error exceeds this fraction both of itself and of that of `blocked_down`."""
+_STEPS_PER_SCALE = 32
+"""The *scale* is the distance from P_c to the nearest singularity of O(P). The step in P is this much smaller."""
+_MOST_PAIRS = 8
+"""The pairs of solutions at P_c ± k·step. They reach a quarter of the scale, and further ones would gain little."""
+_SOLVER_ERROR = 1e-11
+"""The error of a solution, relative to the change of `blocked_down` over the scale. The derivative has 60 times that."""
+_ROUNDINGS = 8  # An amplitude is a float, and about so many operations on floats go into A_P and the product.
 _ARITHMETIC = Arithmetic(60)  # for the differences, whose terms may have more digits than floats
 _SAME_P = Fraction(1, 10**30)  # An irrational p_c is only approximated, so a p this close to it counts as equal.
 
@@ -48,24 +52,33 @@ class Amplitudes:
     estimates: dict[str, Estimate] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
 
+    @classmethod
+    def none_at(cls, point: StatePoint, reason: str) -> "Amplitudes":
+        """Return the result for a point that has no amplitudes."""
+        return cls(warnings=(f"{point.where} there are no amplitudes: {reason}",))
+
 
 def moved_onto_transition(point: StatePoint, digits: int | None) -> StatePoint:
-    """Move a point that is a discontinuous transition to the digits given onto that transition, and leave any other.
+    """Return the exact transition, if the point is a rounded value of a discontinuous one. Otherwise return the point.
 
-    Rounding may have put it on the wrong side, and amplitudes are of use only together with the values O_c.
+    Rounding may have put the point in the liquid, and amplitudes are of use only together with the values O_c.
     """
     if not point.initial.is_rounded_transition:
         return point
     working = DEFAULT_DIGITS + 2 * (digits or 0)  # A square root halves the digits.
     transition = _nearest_transition(point.model, point.initial.p, working)
     assert transition is not None
+    # An irrational p_c is only approximated, so a small shift makes sure that the point is on the side of the glass.
     p = transition.p_c + (0 if transition.root.is_rational else Fraction(1, 10**working))
     warning = f"the point given is taken as the transition at p = {float(p):.15g}, which it equals to its digits"
     return StatePoint.at(point.model, units.Temperature(p, warnings=(warning,), exact=False), point.dynamics)
 
 
 def plan_amplitudes(points: Sequence[StatePoint]) -> list["AmplitudeTask | Amplitudes"]:
-    """Return a task for each point that has amplitudes, and the reason for any other. One must be a transition."""
+    """Return a task for each point that has amplitudes, and for each other point the reason why it has none.
+
+    The request is refused if none of the points is a transition.
+    """
     model = points[0].model
     transitions = [_transition_at(model, point.initial) for point in points]
     if not any(transitions):
@@ -73,13 +86,11 @@ def plan_amplitudes(points: Sequence[StatePoint]) -> list["AmplitudeTask | Ampli
     planned: list[AmplitudeTask | Amplitudes] = []
     for point, transition in zip(points, transitions, strict=True):
         if transition is None:
-            planned.append(Amplitudes(warnings=(f"{point.where} there are no amplitudes: it is not a transition",)))
+            planned.append(Amplitudes.none_at(point, "it is not a transition"))
         elif transition.P_c > 0 and transition.root.multiplicity == 1:
             planned.append(AmplitudeTask(point, transition.P_c))
         else:
-            planned.append(
-                Amplitudes(warnings=(f"{point.where} there are no amplitudes: {_powers(model, transition)}",))
-            )
+            planned.append(Amplitudes.none_at(point, _other_power_laws(model, transition)))
     return planned
 
 
@@ -88,12 +99,13 @@ def _nearest_transition(model: Model, p: Fraction, digits: int) -> Transition | 
 
 
 def _transition_at(model: Model, at: units.Temperature) -> Transition | None:
-    """Return the transition that a point is, if any. One such as pc+1e-50 is meant not to be."""
+    """Return the transition at this point, or None. A point such as pc+1e-50 is off the transition on purpose."""
     nearest = _nearest_transition(model, at.p, DEFAULT_DIGITS)
     return nearest if nearest and abs(nearest.p_c - at.p) < _SAME_P and not at.extra_digits else None
 
 
 def _where_the_transitions_are(model: Model) -> str:
+    """Return the end of the message that refuses a request in which no point is a transition."""
     transitions = fixed_points.transitions(model)
     if not transitions:
         return f"the model {model} has none"
@@ -101,7 +113,7 @@ def _where_the_transitions_are(model: Model) -> str:
     return "no point is one; give p = pc" + (f", or for an earlier jump {' or '.join(earlier)}" if earlier else "")
 
 
-def _powers(model: Model, transition: Transition) -> str:
+def _other_power_laws(model: Model, transition: Transition) -> str:
     """Say how P and the blocked fraction grow at a transition that is not an ordinary discontinuous one."""
     if transition.P_c > 0:
         power = _power_of_distance(Fraction(1, transition.root.multiplicity + 1))
@@ -117,6 +129,7 @@ def _powers(model: Model, transition: Transition) -> str:
 
 
 def _leading_order(polynomial: fmpq_poly, beyond: int) -> int:
+    """Return the lowest power above `beyond` that occurs in a polynomial."""
     return next(k for k in range(beyond + 1, polynomial.degree() + 1) if polynomial[k])
 
 
@@ -143,17 +156,18 @@ class AmplitudeTask:
         try:
             estimates = self._estimates()
         except NotConverged:
-            cause = "the spectral solver does not converge beside it"
-            return Amplitudes(warnings=(f"{self.point.where} there are no amplitudes: {cause}",))
-        least = abs(estimates["blocked_down"].value)
-        rough = [name for name, A in estimates.items() if not A.error <= PROMISED_ERROR * max(abs(A.value), least)]
+            return Amplitudes.none_at(self.point, "the spectral solver does not converge near this point")
+        A_phi = abs(estimates["blocked_down"].value)
+        rough = [name for name, A in estimates.items() if not A.error <= PROMISED_ERROR * max(abs(A.value), A_phi)]
         warning = f"{self.point.where} the amplitudes of {', '.join(rough)} have fewer than 8 digits; see their errors"
         return Amplitudes(estimates, (warning,) if rough else ())
 
     def _estimates(self) -> dict[str, Estimate]:
+        """Return A_P·dO/dP for each observable. Pairs of solutions are added until they no longer improve it."""
         polynomials = fixed_points.polynomials(fixed_points.truncated_for(self.point.model, DEFAULT_DIGITS))
         B, P_c = polynomials["P"], self.P_c
         p_c = P_c / horner(B, P_c)
+        # P = p·B(P), expanded to second order about P_c, gives A_P² = −2·P_c/(p_c²·B″(P_c)).
         A_P = math.sqrt(-2 * P_c / p_c**2 / horner(B.derivative().derivative(), P_c))
         # O(P) is singular at P = 0, at P = 1, and where p reaches 1. At a large z, B(P) varies over 1/√z.
         scale = min(float(P_c), float(1 - P_c), A_P * math.sqrt(1 - p_c), self.point.model.max_degree**-0.5)
@@ -207,7 +221,7 @@ class _Slope:
 
     def estimate(self) -> Estimate:
         """Return the derivative as a float, with an error that also covers its rounding and that of A_P."""
-        return Estimate(self.value, self.truncation + self.noise + 8 * FLOATS.epsilon * abs(self.value))
+        return Estimate(self.value, self.truncation + self.noise + _ROUNDINGS * FLOATS.epsilon * abs(self.value))
 
 
 def _slope(differences: Sequence[tuple[Scalar, Scalar]], step: Scalar) -> _Slope:

@@ -34,9 +34,11 @@ from famsym.running.run import Finished, Run
 METHODS = ("spectral", *POPULATIONS)
 SIZE, SWEEPS = 100_000, 200
 """The default population and number of measured sweeps, which give q to about five digits in a second or two."""
+_SMALLEST_SIZE = 100  # A smaller population is mostly bias.
+_MOST_SWEEPS = 10**6  # The averages of every sweep are kept, for their autocorrelation.
 _SPARE_DIGITS = 40
-"""Extra digits to which temperatures and p_c are read, since observables have a square-root singularity at p_c."""
-
+"""Temperatures and p_c are read to so many extra digits, since observables have a square-root singularity at p_c."""
+_NEEDS_SPECTRAL = "{} need the spectral solver, and do not go with a population, its size or its sweeps"
 
 _Task = SpectralTask | DigitsTask | PopulationTask
 
@@ -89,11 +91,11 @@ def _options(
     if members and method == "spectral":
         raise InputError("the spectral solver has no members; use the method population")
     if digits is not None and method in POPULATIONS:
-        raise InputError("digits need the spectral solver, and do not go with a population, its size or its sweeps")
+        raise InputError(_NEEDS_SPECTRAL.format("digits"))
     return _SolverOptions(
         method,
-        size=require_int("size", max(SIZE, members) if size is None else size, max(100, members)),
-        sweeps=require_int("sweeps", SWEEPS if sweeps is None else sweeps, 2, 10**6),
+        size=require_int("size", max(SIZE, members) if size is None else size, max(_SMALLEST_SIZE, members)),
+        sweeps=require_int("sweeps", SWEEPS if sweeps is None else sweeps, 2, _MOST_SWEEPS),
         members=members,
         digits=None if digits is None else require_int("digits", digits, 1, MAX_DIGITS),
         seed=require_int("seed", seed, 0),
@@ -136,10 +138,10 @@ def solve(
         say under `reachability` whether the dynamics can reach its state, and it has a warning unless it can.
     method
         `spectral` has no noise, and its errors are bounds. `population` (protected) and `unprotected`
-        have statistical errors. The default is `spectral`, unless `size`, `sweeps` or `members` is given,
-        or a deep quench defeats it. The liquid has a closed form.
+        have statistical errors. The default is `spectral`. It is `population` if `size`, `sweeps` or `members` is
+        given, or if the spectral solver fails after a deep quench. The liquid has a closed form.
     size, sweeps
-        Members of a population (100,000), and sweeps measured after the burn-in (200).
+        The members of a population, by default 100,000, and the sweeps measured after the burn-in, by default 200.
     members
         Draw so many messages and spins from the final population, into the `members` of each point:
         arrays `R`, `eta` and `mu`, and the magnetizations `m`, blocked spins included.
@@ -182,7 +184,7 @@ def solve(
     parameters |= {name: given for name in ("members", "digits") if (given := getattr(options, name))}
     if amplitudes:
         if options.method in POPULATIONS:
-            raise InputError("amplitudes need the spectral solver, and do not go with a population, its size or sweeps")
+            raise InputError(_NEEDS_SPECTRAL.format("amplitudes"))
         parameters["amplitudes"] = True
     if options.digits is None:
         state_points = [StatePoint.at(model, *request) for request in requested]
@@ -195,7 +197,7 @@ def solve(
         state_points = [moved_onto_transition(state_point, options.digits) for state_point in state_points]
     planned = plan_amplitudes(state_points) if amplitudes else []
 
-    # Closed forms stay out of the checkpoint: they cost nothing, and an older one may hold other values.
+    # Closed forms are not tasks: they cost nothing, and a checkpoint of an older version may hold other values for them.
     tasks = {
         k: options.task(state_point, k)
         for k, state_point in enumerate(state_points)
@@ -213,7 +215,7 @@ def solve(
             _require_memory(run, [task for task in tasks.values() if isinstance(task, PopulationTask)])
         computed = dict(zip(tasks, run.map("points", list(tasks.values())), strict=True))
         quenches = _test_quenches(run, state_points)
-        critical = _find_amplitudes(run, planned)
+        amplitudes_at = _find_amplitudes(run, planned)
 
     points = []
     for number, ((_, dynamic_x), state_point) in enumerate(zip(requested, state_points, strict=True)):
@@ -232,8 +234,8 @@ def solve(
         p_decimal = units.decimal_p(model, at, options.digits)
         point = Point(state_point.p, at.x, dynamic_x, **vars(solution), phase=phase, p_decimal=p_decimal)
         if amplitudes:
-            found = critical[number]
-            point = replace(point, amplitudes=found.estimates, warnings=point.warnings + found.warnings)
+            critical = amplitudes_at[number]
+            point = replace(point, amplitudes=critical.estimates, warnings=point.warnings + critical.warnings)
         points.append(point)
     return Solution(model, Provenance(parameters, options.seed), tuple(points)).announced()
 
@@ -249,7 +251,7 @@ def _test_quenches(run: Run, state_points: Sequence[StatePoint]) -> dict[int, Re
 
 
 def _find_amplitudes(run: Run, planned: Sequence[AmplitudeTask | Amplitudes]) -> list[Amplitudes]:
-    """Run those that are tasks, and return the amplitudes of every point."""
+    """Run the tasks that `plan_amplitudes` made, and return the amplitudes of every point."""
     tasks = [one for one in planned if isinstance(one, AmplitudeTask)]
     computed = iter(run.map("amplitudes", tasks) if tasks else ())
     return [next(computed) if isinstance(one, AmplitudeTask) else one for one in planned]
@@ -263,6 +265,7 @@ def _exact_dynamics(model: Model, x: units.Values, temperature: units.Values, di
 
 
 def _require_memory(run: Run, populations: Sequence[PopulationTask]) -> None:
+    """Refuse populations that do not fit in memory, or whose members cannot be numbered with 32 bits."""
     first = populations[0]
     run.require_memory(f"a population of {first.size}", first.bytes_needed, len(populations), "lower the size")
-    require_int("size", first.size, 100, 2**32 - 1)
+    require_int("size", first.size, _SMALLEST_SIZE, 2**32 - 1)

@@ -1,8 +1,9 @@
 """Double precision or arbitrary precision, behind the same code.
 
-Many digits are gmpy2's `mpfr`, in NumPy arrays of objects, so array expressions work unchanged. That is slow, so a term
-of a long sum is computed in floats, or in double-double, if it is small enough for their rounding not to matter. The
-functions here choose by the type of their argument.
+Many digits are gmpy2's `mpfr`, in NumPy arrays of objects, so array expressions work unchanged. `Arithmetic` says
+how many digits a whole computation has. `mpfr` is slow, so a term of a long sum is computed in floats, or in
+double-double, if it is small enough for their rounding not to matter. `Precision` names these three kinds of number.
+The functions here choose among them by the type of their argument.
 """
 
 import math
@@ -17,10 +18,11 @@ import gmpy2
 import numpy as np
 
 from cavity.ensemble import double_double
-from cavity.ensemble.double_double import DoubleDouble
+from cavity.ensemble.double_double import DoubleDouble, to_mpfr
 
 Scalar: TypeAlias = Any
 """A float or an `mpfr`; gmpy2 has no types to offer."""
+_DIGITS_BESIDE_FLOATS = 30  # Even a solution in floats keeps its tolerances as `mpfr`, which cannot underflow.
 _WELL_CONDITIONED = 1e4  # Below this condition number, a solution in floats has about twelve digits.
 
 
@@ -33,7 +35,7 @@ class Arithmetic:
     @contextmanager
     def active(self) -> Iterator[None]:
         """Set gmpy2's precision inside a `with` block, for this thread only."""
-        with gmpy2.context(precision=math.ceil(math.log2(10) * (self.digits or 30))):
+        with gmpy2.context(precision=math.ceil(math.log2(10) * (self.digits or _DIGITS_BESIDE_FLOATS))):
             yield
 
     def number(self, value: Fraction | float) -> Scalar:
@@ -44,7 +46,7 @@ class Arithmetic:
 
     def array(self, values: np.ndarray) -> np.ndarray:
         """Convert an array to this arithmetic."""
-        return values.astype(float) if self.digits is None else _each_to_mpfr(values)
+        return values.astype(float) if self.digits is None else to_mpfr(values)
 
     def zeros(self, *shape: int) -> np.ndarray:
         """Return an array of zeros, in which terms of any precision can be added up."""
@@ -57,7 +59,6 @@ class Arithmetic:
 
 
 FLOATS = Arithmetic()
-_each_to_mpfr = np.frompyfunc(gmpy2.mpfr, 1, 1)
 
 
 def has_many_digits(values: Scalar) -> bool:
@@ -89,14 +90,15 @@ class Precision(IntEnum):
         return DoubleDouble.of(values) if self is Precision.DOUBLE_DOUBLE else values
 
 
-def _in_either(for_floats: Callable, for_many_digits: Callable) -> Callable[[Scalar], Scalar]:
+def _for_both_arithmetics(for_floats: Callable, for_many_digits: Callable) -> Callable[[Scalar], Scalar]:
+    """Join a function of NumPy and one of gmpy2 into one that takes numbers and arrays of either kind."""
     for_each = np.frompyfunc(for_many_digits, 1, 1)
     return lambda values: (for_each if has_many_digits(values) else for_floats)(values)
 
 
-_log = _in_either(np.log, gmpy2.log)
-log1p = _in_either(np.log1p, gmpy2.log1p)
-exp = _in_either(np.exp, gmpy2.exp)
+_log = _for_both_arithmetics(np.log, gmpy2.log)
+log1p = _for_both_arithmetics(np.log1p, gmpy2.log1p)
+exp = _for_both_arithmetics(np.exp, gmpy2.exp)
 
 
 def log(values: Scalar) -> Scalar:
@@ -129,7 +131,7 @@ def _refined(matrix: np.ndarray, right: np.ndarray, in_floats: np.ndarray) -> np
     for _ in range(math.ceil(gmpy2.get_context().precision / bits_per_step)):
         residual = right - matrix @ solution
         if size := abs(residual).max():
-            solution += _each_to_mpfr(np.linalg.solve(in_floats, (residual / size).astype(float))) * size
+            solution += to_mpfr(np.linalg.solve(in_floats, (residual / size).astype(float))) * size
     return solution
 
 

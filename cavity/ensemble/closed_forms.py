@@ -23,20 +23,24 @@ from cavity.ensemble.state_point import CONDITIONAL, DOWN, StatePoint
 from famsym.percolation.roots import places
 
 _SPARE_DIGITS = 60
-"""The responses divide by a difference that vanishes at x_c, and x may be as large as 1e30."""
-_RESOLVED_P = 1e-20
-"""Below this p, nothing is blocked because p is tiny, and not because the point is just above a transition."""
+"""So many extra digits are carried: the responses divide by a difference that vanishes at x_c, and x may be 1e30."""
+_DIGITS_FOR_A_FLOAT = 20  # These are computed if no digits are asked for.
+_TINY_P = 1e-20
+"""If a negligible fraction is blocked, the point is just above a continuous transition, unless p is below this."""
 _FROZEN_ERROR = 1000
 """With p or δ negligible, each average errs by at most this factor times that number, which covers its logarithms."""
 
 
 def has_closed_form(point: StatePoint) -> bool:
-    """Return whether `solve` here applies. In a mixture of dependent spins, S varies from message to message."""
+    """Return whether the point has a closed form. A quenched liquid mixture has one only if its spins stay independent."""
     return point.frozen or (point.liquid and (point.model.regular or are_independent(point)))
 
 
 def are_independent(point: StatePoint) -> bool:
-    """Return whether S = 1 is a stable root. Near it, R_iter = ΣR/(1 + x) for a spin with f = z − 1."""
+    """Return whether the free spins are independent, which they are if S = 1 is a stable root.
+
+    Near that root, R_iter = ΣR/(1 + x) for a spin with f = z − 1. A spin with a smaller f has no linear term.
+    """
     if point.frozen or point.dynamics is None:
         return True
     neighbours = point.model.neighbour_types
@@ -50,7 +54,7 @@ def solve(point: StatePoint, digits: int | None, reachability_warnings: tuple[st
     """Evaluate the closed form. The method is called `exact`, or `liquid` if the point has any warning."""
     independent = are_independent(point)
     # Floats would not do: q = 1 − 4pδ cancels to the square of x − 1, and a closed form shows all its digits.
-    arithmetic = Arithmetic((digits or 20) + _SPARE_DIGITS + 2 * places(abs(point.x_minus_one)))
+    arithmetic = Arithmetic((digits or _DIGITS_FOR_A_FLOAT) + _SPARE_DIGITS + 2 * places(abs(point.x_minus_one)))
     with arithmetic.active():
         precise = point.converted(arithmetic)
         means, radius = (_independent(precise), 0) if independent else _uniform(precise)
@@ -60,7 +64,7 @@ def solve(point: StatePoint, digits: int | None, reachability_warnings: tuple[st
         del values["chi_sg"]
     observables = {name: estimate(value, errors[name], digits) for name, value in values.items()}
     warnings = reachability_warnings + stability_warnings(point, observables)
-    if not point.quench and point.liquid and precise.masses.conditional > 0 and point.p > _RESOLVED_P:
+    if not point.quench and point.liquid and precise.masses.conditional > 0 and point.p > _TINY_P:
         del observables["c_v"]
         warnings += (f"{point.where} c_v is left out: it jumps at p_c, and this point is too close above it",)
     return PointSolution("liquid" if warnings else "exact", observables, warnings=warnings)
@@ -115,7 +119,7 @@ def _uniform(point: StatePoint) -> tuple[dict[str, Scalar], Scalar]:
 def _root(point: StatePoint) -> tuple[Scalar, Scalar]:
     """Return x, and the root S < 1 of a regular model with f ≥ z − 1.
 
-    T = 0 takes an x whose z-th root is below rounding.
+    For T = 0, x is taken so small that even S, which is about its z-th root, is below the rounding error.
     """
     (spin,), epsilon = point.model.types, point.arithmetic.epsilon
     x, inputs = point.x or epsilon ** (2 * spin.z), spin.z - 1

@@ -20,12 +20,12 @@ from famsym.results.estimate import Estimate
 from famsym.running.rng import generator
 
 SIZE, SWEEPS = 20_000, 10
-"""These give a cumulative distribution to about the width of its line."""
+"""This population and these sweeps give a cumulative distribution to about the width of its line."""
 _BINS = 50
 _SAME_MAGNETIZATION = 1e-9
 """Samples that agree this well are one value. The burn-in is long enough for finite clusters to have converged so."""
 _LEAST_PEAK = 0.002
-"""A value that a smaller fraction of the free spins has stays in the histogram: there are countless such peaks."""
+"""A peak with less than this fraction of the free spins stays in the histogram, since there are countless of them."""
 
 
 @dataclass(frozen=True)
@@ -75,7 +75,7 @@ def _peaks_and_histogram(samples: np.ndarray, free: float) -> tuple[dict[float, 
 
 
 def _of_equal_spins(point: StatePoint) -> Distributions:
-    """Where there is a closed form, all free spins have one magnetization, or none is free."""
+    """Return the distributions of a closed form, in which all free spins have the same magnetization."""
     m = closed_forms.free_magnetization(closed_forms.solve(point, None, ()), point)
     tops = np.linspace(-1, 1, MAGNETIZATION_BINS + 1)[1:]
     curves = {"C": cumulative([Estimate(point.free * (top >= m), 0) for top in tops])}

@@ -21,9 +21,10 @@ from famsym.running.jit import kernel
 EPSILON = 2.0**-103
 """The error of one operation, relative to its operands."""
 _CHUNK = 256  # points at a time, so that the scratch rows stay in the first cache
-_LOG_STEPS = 512  # The logarithms of the multiples of 1/512 are tabulated,
-_LOG_TERMS = 5  # so that this many terms of the series of artanh reach EPSILON.
-_to_mpfr = np.frompyfunc(gmpy2.mpfr, 1, 1)
+_LOG_STEPS = 512  # The logarithms of the multiples of 1/512 are tabulated.
+_LOG_TERMS = 5  # Between those, so many terms of the series of artanh reach EPSILON.
+to_mpfr = np.frompyfunc(gmpy2.mpfr, 1, 1)
+"""Convert each entry of an array to `mpfr`."""
 
 Pair: TypeAlias = tuple[float, float]
 
@@ -38,7 +39,7 @@ class DoubleDouble:
 
     @classmethod
     def of(cls, values: Any) -> "DoubleDouble":
-        """Round a number or an array: of integers, floats or `mpfr`."""
+        """Round a number, or an array of small integers, floats or `mpfr`, to double-double."""
         if isinstance(values, cls):
             return values
         values = np.asarray(values)
@@ -117,8 +118,9 @@ class DoubleDouble:
         """Add up along the last axis, and return `mpfr`."""
         assert axis == -1
         rows = self.reshape(-1, 1, self.shape[-1])
-        anywhere = self.of(np.zeros(rows.shape[1:]))
-        return chebyshev_moments(anywhere, rows, 1).reshape(self.shape[:-1])[()]
+        # T_0 = 1, so the sum is the first Chebyshev moment, at any positions.
+        positions = self.of(np.zeros(rows.shape[1:]))
+        return chebyshev_moments(positions, rows, 1).reshape(self.shape[:-1])[()]
 
 
 def chebyshev_moments(positions: DoubleDouble, weights: DoubleDouble, count: int) -> np.ndarray:
@@ -126,7 +128,7 @@ def chebyshev_moments(positions: DoubleDouble, weights: DoubleDouble, count: int
     high, low = np.zeros((2, *weights.shape[:2], count))
     parts = (positions.high, positions.low, weights.high, weights.low)
     _add_moments(*map(np.ascontiguousarray, parts), high, low)
-    return _to_mpfr(high) + low
+    return to_mpfr(high) + low
 
 
 @cache
@@ -141,6 +143,7 @@ _ADD, _SUBTRACT, _MULTIPLY, _DIVIDE = range(4)
 
 
 def _elementwise(operation: int, left: Any, right: Any) -> DoubleDouble:
+    """Apply one of the four operations to two numbers or arrays, with NumPy's broadcasting."""
     a, b = DoubleDouble.of(left), DoubleDouble.of(right)
     shape = np.broadcast(a.high, b.high).shape
     result = np.empty((2, *shape))
@@ -158,7 +161,7 @@ def _flat(values: DoubleDouble, shape: tuple[int, ...]) -> tuple[np.ndarray, np.
 
 
 def _fused_multiply_add(typing_context: Any, a: Any, b: Any, c: Any) -> Any:
-    """In a kernel: a·b + c, rounded once."""
+    """Give kernels the processor's a·b + c, which is rounded only once."""
     return float64(float64, float64, float64), lambda context, builder, signature, values: builder.fma(*values)
 
 
@@ -167,12 +170,14 @@ _fma: Any = intrinsic(_fused_multiply_add)
 
 @register_jitable
 def _normalized(large: float, small: float) -> Pair:
+    """Return large + small as the nearest float and the remainder (Dekker's fast two-sum)."""
     high = large + small
     return high, small - (high - large)
 
 
 @register_jitable
 def _sum(a: float, a_low: float, b: float, b_low: float) -> Pair:
+    """Add two double-doubles. Knuth's two-sum gives the rounding error of a + b."""
     rounded = a + b
     of_b = rounded - a
     error = (a - (rounded - of_b)) + (b - of_b)
@@ -181,6 +186,7 @@ def _sum(a: float, a_low: float, b: float, b_low: float) -> Pair:
 
 @register_jitable
 def _product(a: float, a_low: float, b: float, b_low: float) -> Pair:
+    """Multiply two double-doubles. A fused multiply-add gives the rounding error of a·b."""
     rounded = a * b
     error = _fma(a, b, -rounded)
     return _normalized(rounded, _fma(a, b_low, _fma(a_low, b, error)))
@@ -215,6 +221,7 @@ def _add_moments(
     sums: np.ndarray,
     sums_low: np.ndarray,
 ) -> None:
+    """Add the moments of `chebyshev_moments` to `sums`, by the recurrence T_(k+1) = 2·y·T_k − T_(k−1)."""
     rows, batches, count = sums.shape
     before, before_low, now, now_low = np.empty(_CHUNK), np.empty(_CHUNK), np.empty(_CHUNK), np.empty(_CHUNK)
     terms, terms_low = np.empty(_CHUNK), np.empty(_CHUNK)

@@ -35,6 +35,7 @@ class NumericFormulas:
 
 
 def _function(formula: sp.Expr, *arguments: sp.Symbol) -> NumericFunction:
+    """Make a function of a formula. It has only arithmetic and our `log`, so it works in any precision."""
     return sp.lambdify(arguments, formula, modules=[{"log": log}], cse=True)
 
 

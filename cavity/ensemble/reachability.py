@@ -22,7 +22,7 @@ import numpy as np
 from cavity.ensemble import closed_forms
 from cavity.ensemble.population.frozen_boundary import FrozenBoundaryPopulation, GapHistory
 from cavity.ensemble.population.measurements import time_averages
-from cavity.ensemble.state_point import COLDEST, StatePoint
+from cavity.ensemble.state_point import LOWEST_X, StatePoint
 from famsym.percolation import fixed_points
 from famsym.results.serialization import Json
 from famsym.running.rng import generator
@@ -31,13 +31,15 @@ REACHABLE, MARGINAL, NOT_REACHABLE = "reachable", "marginal", "not reachable"
 
 
 class _RunSize(NamedTuple):
+    """The members of each class, and the sweeps that are measured."""
+
     size: int
     sweeps: int
 
 
 _QUICK, _THOROUGH = _RunSize(1000, 24), (_RunSize(3000, 80), _RunSize(16_000, 160))
-"""Each runs only if the one before left the answer open. The quick one is too short to tell that a gap stays."""
-_SIGMAS = 4
+"""Each run is made only if the one before left the answer open. The quick one cannot tell that a gap stays open."""
+_STANDARD_ERRORS = 4
 """A growth rate is taken to differ from 1 if it does so by this many standard errors."""
 _SETTLED = 0.9
 """A gap has settled if doubling the sweeps leaves this fraction of it. A marginal one falls at least as 1/√sweeps."""
@@ -101,7 +103,7 @@ def in_closed_form(point: StatePoint) -> ReachabilityTest:
 
 def _of_independent_spins(point: StatePoint) -> ReachabilityTest:
     """With S = 1, the gap obeys the equation P = p·B(P) of bootstrap percolation, at the p of the dynamics."""
-    model, x = point.model, point.dynamics or COLDEST
+    model, x = point.model, point.dynamics or LOWEST_X
     transitions = fixed_points.transitions(model)
     # As everywhere, the float nearest to a critical value stands for that value.
     critical = next((one for one in transitions if float(1 / one.p_c - 1) == float(x)), None)
@@ -137,22 +139,23 @@ class ReachabilityTask:
 
 
 def _verdict(history: GapHistory, degree: int, tilt: float) -> ReachabilityTest:
-    """Decide from the sweeps since σ was 0."""
+    """Decide on reachability from the sweeps since σ was 0. `tilt` is the relative size of the fluctuations."""
     rate, rate_error = _mean_and_error(history.growth_rate)
     rate_error = max(rate_error, tilt**2)  # A finite population has a bias of the order of 1/size.
     gap, gap_error = _mean_and_error(history.gap[len(history.gap) // 2 :])
-    below_one = 1 - rate - _SIGMAS * rate_error
+    below_one = 1 - rate - _STANDARD_ERRORS * rate_error
     # Terms beyond the linear one add about degree × gap to the growth rate, so a gap this small goes on to close.
     if degree * history.upper_gap[-1] < below_one / 2:
         return ReachabilityTest(REACHABLE, rate, 0.0, rate_error)
-    unstable = rate - _SIGMAS * rate_error > 1
+    unstable = rate - _STANDARD_ERRORS * rate_error > 1
     verdict = NOT_REACHABLE if unstable or _gap_stays(history, tilt) else MARGINAL
     return ReachabilityTest(verdict, rate, gap, rate_error, gap_error)
 
 
 def _gap_stays(history: GapHistory, tilt: float) -> bool:
-    """Whether the gap has settled, even in the iteration that is tilted towards closing it."""
+    """Return whether the gap has settled, even in the iteration that is tilted towards closing it."""
     sweeps = len(history.lower_gap)
+    # The sweeps just before the middle of the run are compared with those just before its end.
     middle, end = slice(3 * sweeps // 8, sweeps // 2), slice(-(sweeps // 8), None)
     gap = history.lower_gap[end].mean()
     # A gap that is no larger than the fluctuations of the population can look settled by accident.
@@ -163,7 +166,7 @@ def _gap_stays(history: GapHistory, tilt: float) -> bool:
 
 
 def _mean_and_error(series: np.ndarray) -> tuple[float, float]:
-    """The mean over sweeps. Its error is at least half the difference between the two halves of the series."""
+    """Return the mean over sweeps, and an error that is at least half the difference between the two halves."""
     (mean,), (error,), _ = time_averages(series[None])
     first, second = np.array_split(series, 2)
     return float(mean), float(max(error, abs(first.mean() - second.mean()) / 2))

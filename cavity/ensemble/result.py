@@ -17,7 +17,7 @@ from famsym.results.serialization import Json
 
 _SPARE_DIGITS = 20
 """Carried beyond the digits asked for, so that the conversion to decimal does not add to the error."""
-_IN_A_SCAN = ("q", "u", "s", "Sigma", "edge_correlation", "chi_sg", "c_v")
+_PRINTED_FOR_A_SCAN = ("q", "u", "s", "Sigma", "edge_correlation", "chi_sg", "c_v")
 
 
 @dataclass(frozen=True, repr=False)
@@ -42,7 +42,7 @@ class Solution(PointsResult):
     kind = "solve"
 
     def _text(self) -> str:
-        return self._describe(self.points[0]) if len(self.points) == 1 else str(self._table(_IN_A_SCAN))
+        return self._describe(self.points[0]) if len(self.points) == 1 else str(self._table(_PRINTED_FOR_A_SCAN))
 
     def plot(
         self, path: PathLike | None = None, *, ax: plotting.Target = None, show: plotting.Show = None

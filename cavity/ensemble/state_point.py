@@ -7,8 +7,8 @@ A message is in one of four classes, whose probabilities are known exactly:
     up            blocked up, S = 1                                       U
     down          blocked down, S = 0                                     D
 
-Only the distributions of S in the first two are unknown. Keeping the four probabilities fixed is the protection of Sec.
-II A of the paper: it removes the critical mode from the iteration.
+Only the distributions of S in the first two are unknown. Keeping the four probabilities fixed is the protection of
+Sec. II A of the paper: it removes the critical mode from the iteration.
 """
 
 import math
@@ -31,12 +31,14 @@ from famsym.symbolic import responses
 
 FREE, CONDITIONAL, UP, DOWN = range(4)
 """The classes of a message, in the order of `Masses`."""
-COLDEST = Fraction(1, 10**24)
-"""A quench below this x is solved here. Observables near their limit as a power of x, often √x."""
+LOWEST_X = Fraction(1, 10**24)
+"""A quench below this x is solved at this x. Observables approach their limit T → 0 as a power of x, often √x."""
 _NEGLIGIBLE = 1e-60
 """A probability below this is neglected, and enters the error: products of a few such would underflow."""
 _UNDERFLOWING = 1e-250
 """A fraction of free spins below this leaves floats no room for the tolerances that are relative to it."""
+_DIGITS_FOR_A_FLOAT = 20
+"""Bootstrap percolation is solved to so many digits before its probabilities are rounded to floats."""
 _SLOWEST_POWER = 10
 """Observables approach their limit T → 0 at least as fast as x to the power 1/10, or 1/z if that is lower."""
 
@@ -85,7 +87,7 @@ class StatePoint:
 
         With `chosen_P`, the point is the one with that P on the curve p = P/B(P), which `initial` must approximate.
         """
-        digits = arithmetic.digits or 20
+        digits = arithmetic.digits or _DIGITS_FOR_A_FLOAT
         p = fixed_points.critical_point(model, digits)[0] if initial.critical and arithmetic.digits else initial.p
         if chosen_P is None:
             probabilities = fixed_points.solve(model, initial.p, initial.critical, digits)
@@ -155,8 +157,8 @@ class StatePoint:
 
     @cached_property
     def x_solved(self) -> float:
-        """The x at which the equations are solved: that of the dynamics, but no lower than COLDEST in a quench."""
-        return max(self.x, self.arithmetic.number(COLDEST)) if self.quench else self.x
+        """The x at which the equations are solved: that of the dynamics, but no lower than LOWEST_X in a quench."""
+        return max(self.x, self.arithmetic.number(LOWEST_X)) if self.quench else self.x
 
     @cached_property
     def x_minus_one(self) -> Fraction:
@@ -216,16 +218,16 @@ class StatePoint:
 
     @cached_property
     def _slopes(self) -> dict[str, np.ndarray]:
-        """The size of the derivative of each observable by each average. They are linear, so unit steps give it."""
+        """|∂observable/∂average|, for all of both. The observables are linear in the averages, so unit steps give it."""
         names = EXACT + SITE + EDGE
         stepped = self.observables(dict(zip(names, np.eye(len(names), len(names) + 1, 1), strict=True)))
         return {name: abs(values[1:] - values[0]) for name, values in stepped.items()}
 
     def limit_error(self, linear_response: Scalar) -> Scalar:
-        """Return the error of each average from solving at COLDEST, given du/dlog x there.
+        """Return the error of each average from solving at LOWEST_X, given du/dlog x there.
 
         The factor allows for the slowest approach to the limit, and for the log x in the entropy.
         """
         if self.x_solved == self.x:
             return 0.0
-        return -max(_SLOWEST_POWER, self.model.max_degree) * math.log(COLDEST) * abs(linear_response)
+        return -max(_SLOWEST_POWER, self.model.max_degree) * math.log(LOWEST_X) * abs(linear_response)

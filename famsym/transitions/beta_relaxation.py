@@ -33,9 +33,9 @@ from famsym.errors import InputError
 from famsym.transitions.exponents import exponent_a, exponent_b
 
 MIN_LAMBDA, MAX_LAMBDA = 0.5, 0.99
-"""Below, b would exceed 1, which no model has. Above, a and b vanish, and the curves span ever more decades."""
+"""No model has a λ below 1/2, where b would exceed 1. As λ → 1, the curves span ever more decades of time."""
 DIGITS_OF_B = 10
-"""`bootstrap` gives at most so many. B is computed in floats, and a finer discretization moves it by about 1e-14."""
+"""`bootstrap` gives at most so many digits of B. It is a float, and a finer discretization moves it by about 1e-14."""
 
 _FLOAT_DIGITS = 17
 _SERIES_TERMS = 16
@@ -43,8 +43,11 @@ _SERIES_LIMIT = 0.1  # The series ends where its second term is this fraction of
 _DEGREE = 14  # of the Chebyshev series in one doubling, whose last coefficient is then at the level of rounding
 _GAUSS_POINTS = 16  # in each interval of log s
 _EDGES_WITHIN = (-60, -48, -38, -30, -24, -19, -15, -12, -9, -6, -4, -2, -1, 0)
-"""The intervals of log s, counted from the largest s. The integrand falls at least as s^(1 − a), to below 1e-15."""
-_INTERVALS_BEFORE = 4
+"""The intervals of log s in which t − s lies within the doubling of t, measured from the largest such s.
+
+The integrand falls at least as s^(1 − a), so at the first edge it is below 1e-15.
+"""
+_INTERVALS_BEFORE = 4  # the equal intervals of log s in which t − s lies in the doubling before that of t
 _NEWTON_STEPS = 8  # They start from the end of the last doubling, and reach the level of rounding in five.
 _GLASS_TOLERANCE = 1e-11  # f₊ converges exponentially, and counts as constant once it is so close to its limit.
 _LIQUID_DEPTH = 1e4  # Once f₋ is below minus this, the terms that its asymptote lacks are 1e-12 of it.
@@ -161,6 +164,7 @@ def master_functions(lambda_: SupportsFloat | str) -> MasterFunctions:
 
 @lru_cache(64)
 def _master_functions(lambda_: float) -> MasterFunctions:
+    """Solve for f₋, which gives B. f₊ is solved for when it is first used."""
     a, b = (float(exponent(Fraction(lambda_), _FLOAT_DIGITS)) for exponent in (exponent_a, exponent_b))
     liquid = _solve(lambda_, a, -1, until=lambda f: f < -_LIQUID_DEPTH)
     # At the end, f = −y + B₁/y is a quadratic equation for y = B·t^b.
@@ -171,8 +175,8 @@ def _master_functions(lambda_: float) -> MasterFunctions:
 
 def _first_correction(lambda_: float, b: float) -> float:
     """Return B₁ = 1/(2·[Γ(1 + b)·Γ(1 − b) − λ]), in a form that holds at b = 1 too."""
-    inverse = float(np.sinc(b))
-    return inverse / (2 * (1 - lambda_ * inverse))
+    sinc = float(np.sinc(b))  # sin(πb)/(πb) = 1/[Γ(1 + b)·Γ(1 − b)]
+    return sinc / (2 * (1 - lambda_ * sinc))
 
 
 def _evaluate(solution: "_Solution", t: ArrayLike, asymptote: Callable[[np.ndarray], np.ndarray]) -> Any:
@@ -303,6 +307,7 @@ class _CollocationRule:
 
 @lru_cache(1)
 def _collocation_rule() -> _CollocationRule:
+    """Build the rule on the Chebyshev points of log t. The first point needs no integral, since f is continuous."""
     points = chebyshev.chebpts2(_DEGREE + 1)
     times = 2 ** ((points + 1) / 2)
     boundary = np.log(1 - 1 / times[1:])

@@ -23,19 +23,22 @@ from famsym.symbolic.blocking import fewest_to_block
 
 _S, _SIGMA, _SIGMA_LOW, _SIGMA_HIGH, _SMALL_GAP = range(5)
 """The columns of a member. `_SMALL_GAP` is an infinitesimal S − σ, of arbitrary scale."""
-_SIGMAS = slice(_SIGMA, _SMALL_GAP)
+_ALL_SIGMA = slice(_SIGMA, _SMALL_GAP)
 _MOST_STEPS = 600_000
-"""Poisson-binomial steps in one sweep of a class. This limits the size at large z, to keep the test to seconds."""
-_SMALLEST = 256
+"""A sweep of a class takes at most so many Poisson-binomial steps. At a large z, that keeps the test to seconds."""
+_FEWEST_MEMBERS = 256
 """The fewest members of a class, whatever the degree."""
 _MOST_BLOCKS = 16
 """Where f is near z, renewing all members at once oscillates. Renewing them in about z blocks damps that."""
 _BIN_WIDTH = 0.02
-"""Of log S, within which small gaps are pooled. The bias of the growth rate is of the order of its square over 12."""
+"""Small gaps are pooled in bins of log S of this width. That biases the growth rate by about width²/12."""
 
 
 class GapHistory(NamedTuple):
-    """One entry for each sweep. A relative gap is the mean of 1 − σ/S, in the class where that is larger."""
+    """The measurements, with an entry for each sweep.
+
+    A relative gap is the mean of 1 − σ/S, in the class where that is larger.
+    """
 
     growth_rate: np.ndarray
     gap: np.ndarray
@@ -56,7 +59,7 @@ class _Inputs(NamedTuple):
 
 
 def _input_distributions(point: StatePoint) -> dict[int, _Inputs]:
-    """Return that distribution for each class that occurs, which depends on the inputs' η and μ alone."""
+    """Return the distribution of the inputs for each class of message that occurs. It depends on η and μ alone."""
     masses = point.masses
     of_input = np.maximum([masses.free + masses.up, masses.conditional, masses.down], 0)
     rows, probabilities = [], []
@@ -97,19 +100,19 @@ class FrozenBoundaryPopulation:
 
     def resize(self, size: int) -> None:
         """Repeat the members until each class has about `size` of them, or as many as the degrees make affordable."""
-        steps = 1.0
+        steps = 1.0  # of the Poisson-binomial recursion for one member, estimated from a few draws
         for number in self._classes:
-            free, conditional, needed = self._draw_inputs(number, _SMALLEST).T
+            free, conditional, needed = self._draw_inputs(number, _FEWEST_MEMBERS).T
             band = np.clip(np.minimum(needed, free + conditional - needed), 0, None) + 2
             steps = max(steps, np.mean((free + conditional) * band))
-        size = max(_SMALLEST, min(size, int(_MOST_STEPS / steps)))
+        size = max(_FEWEST_MEMBERS, min(size, int(_MOST_STEPS / steps)))
         self.members = self.members.take(np.arange(size - size % self._blocks), axis=1, mode="wrap")
         if not self.members[self._classes, :, _SMALL_GAP].any():  # It died out, which a larger population may avoid.
             self.members[:, :, _SMALL_GAP] = self.members[:, :, _S]
 
     def freeze_boundary(self) -> None:
         """Start the iteration of σ again, from 0."""
-        self.members[:, :, _SIGMAS] = 0
+        self.members[:, :, _ALL_SIGMA] = 0
 
     def run(self, sweeps: int) -> GapHistory:
         """Renew every member so many times, and measure after each sweep."""
@@ -136,13 +139,13 @@ class FrozenBoundaryPopulation:
 
     def _renew(self, block: slice) -> float:
         """Replace a block of each class by new messages, and return the factor by which a small gap grew."""
-        count, x, local = block.stop - block.start, self._x, formulas()
+        count, x = block.stop - block.start, self._x
         inputs = np.concatenate([self._draw_inputs(number, count) for number in self._classes])
         exact, tails = _thresholds(self.members, inputs, new_key(self._rng))
         t = tails[_S]
-        S = local.S_iter(exact, t, x)
+        S = formulas().S_iter(exact, t, x)
         # σ is S_iter with t_f taken from the σ of the inputs, while t_{f−1} = e + t stays that of their S.
-        sigma, low, high = np.minimum(S * (x + tails[_SIGMAS]) / (x + t), S)
+        sigma, low, high = np.minimum(S * (x + tails[_ALL_SIGMA]) / (x + t), S)
         relative_gap = _pooled(tails[_SMALL_GAP] / (x + t), S, count)
         # The tilt fades with the gap, since close to S the growth rate decides.
         low *= 1 - 2 * self.tilt * (1 - low / S) ** 2

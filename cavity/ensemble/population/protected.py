@@ -22,7 +22,8 @@ from famsym.codegen.batch import WIDTH, edge_kernel, new_block
 from famsym.codegen.population_code import EDGE_MESSAGE, MESSAGE_UPDATE, SITE_OBSERVABLES
 from famsym.running.tasks import report_progress
 
-S = FIELDS.index("S_iter")
+S_FIELD = FIELDS.index("S_iter")
+"""The place of the message S among the fields of a member."""
 _MEMBERS_PER_SAMPLE = 4
 """A measurement takes one site and one edge for so many members, so that it costs less than a sweep."""
 _MEMBERS_PER_R_SAMPLE = 64
@@ -60,7 +61,7 @@ class ProtectedPopulation:
     def first_members(size: int) -> np.ndarray:
         """Return the `numbers` from which a run starts."""
         numbers = new_numbers(size)
-        members_in(numbers)[:, S] = _FIRST_S
+        members_in(numbers)[:, S_FIELD] = _FIRST_S
         return numbers
 
     def __init__(
@@ -93,6 +94,7 @@ class ProtectedPopulation:
             list(self._map(partial(self._renew, among=other), parts))
 
     def _renew(self, part: tuple[int, _Block], among: range) -> None:
+        """Replace one block of one class by new messages, whose inputs are drawn from the members `among`."""
         report_progress()
         (of_class, block), scratch = part, self._scratch
         self._messages[of_class].sample(among, block.keys[0], scratch.weights[: len(block.span)], scratch.new)
@@ -133,7 +135,7 @@ class ProtectedPopulation:
         count = max(min(self.size, _FEWEST_SAMPLES), self.size // _MEMBERS_PER_R_SAMPLE)
         masses = self.point.masses
         eta_zero, conditional = (
-            masses[k] / count * measurements.R_histogram(self.members[k, S, :count]) for k in (FREE, CONDITIONAL)
+            masses[k] / count * measurements.R_histogram(self.members[k, S_FIELD, :count]) for k in (FREE, CONDITIONAL)
         )
         eta_zero[0] += masses.up
         return measurements.distributions_of_R(eta_zero, conditional)
@@ -145,7 +147,7 @@ class ProtectedPopulation:
         picks = rng.choice(self.size, count, replace=False)
         R = np.select(
             [classes == FREE, classes == CONDITIONAL, classes == UP],
-            [1 - self.members[FREE, S, picks], 1 - self.members[CONDITIONAL, S, picks], 0.0],
+            [1 - self.members[FREE, S_FIELD, picks], 1 - self.members[CONDITIONAL, S_FIELD, picks], 0.0],
             default=1.0,
         )
         m = _choose(rng, [point.blocked_down, point.free, point.blocked_up], count) - 1.0
@@ -169,4 +171,5 @@ class ProtectedPopulation:
 
 
 def _choose(rng: np.random.Generator, probabilities: Sequence[float], count: int) -> np.ndarray:
+    """Draw `count` indices with these probabilities, whose sum may differ from 1 by rounding."""
     return rng.choice(len(probabilities), count, p=np.divide(probabilities, sum(probabilities)))

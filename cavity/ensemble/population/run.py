@@ -11,7 +11,7 @@ import numpy as np
 
 from cavity.ensemble.population import measurements
 from cavity.ensemble.population.measurements import time_averages
-from cavity.ensemble.population.protected import ProtectedPopulation, S
+from cavity.ensemble.population.protected import S_FIELD, ProtectedPopulation
 from cavity.ensemble.population.unprotected import UnprotectedPopulation
 from cavity.ensemble.result import PointSolution
 from cavity.ensemble.state_point import StatePoint
@@ -37,6 +37,8 @@ _FEWEST_AUTOCORRELATION_TIMES = 20
 """A run that is shorter than this estimates its own errors poorly."""
 _BIAS_SIGMAS = 5
 """The blocked fraction is called biased if it misses its exact value by so many standard errors."""
+_ROUNDING = 1e-12
+"""A blocked fraction that is off by no more than this is not biased, even if it has no statistical error."""
 _FEWEST_BLOCKED = 100
 """A lack of blocked spins means something only if at least so many were expected in the whole run."""
 _MAX_BINS_OF_SWEEPS = 256
@@ -57,13 +59,13 @@ def coupling_time(point: StatePoint, tolerance: float, seed: int, number: int) -
     ]
     high, low = (pilot.members for pilot in pilots)
     low[:] = 1
-    low[:, S] = point.x_solved / (1 + point.x_solved)
+    low[:, S_FIELD] = point.x_solved / (1 + point.x_solved)
     occupied = [point.masses.free > 0, point.masses.conditional > 0]
     for sweeps in range(1, MAX_BURN_IN):
         for pilot in pilots:
             pilot.sweep()
         apart = abs(high - low)
-        apart[:, S] /= high[:, S]
+        apart[:, S_FIELD] /= high[:, S_FIELD]
         if apart[occupied].mean(axis=2).max(initial=0) < tolerance:
             return sweeps + _EXTRA_SWEEPS
     return MAX_BURN_IN
@@ -138,6 +140,7 @@ class PopulationTask:
         return with_warnings(self.point, replace(self._summary(state), members=members))
 
     def _start(self) -> _Progress:
+        """Measure the burn-in that this point needs, and return a run that has made no sweep yet."""
         tolerance = _BIAS_OVER_ERROR / math.sqrt(self.size * self.sweeps)
         burn_in = coupling_time(self.point, tolerance, self.seed, self.number)
         if self.method == "unprotected":
@@ -149,6 +152,7 @@ class PopulationTask:
         return sweep * min(self.sweeps, _MAX_BINS_OF_SWEEPS) // self.sweeps
 
     def _record(self, state: _Progress, measurement: measurements.SweepMeasurement) -> None:
+        """Add the measurement of one sweep to the time series of the run."""
         sweep = state.sweeps_done - state.burn_in
         if sweep == 0:
             state.averages = {name: np.zeros(self.sweeps) for name in measurement.averages}
@@ -162,6 +166,7 @@ class PopulationTask:
             state.distributions[name][self._bin_of(sweep)] += distribution
 
     def _summary(self, state: _Progress) -> PointSolution:
+        """Average the time series of a finished run."""
         series = self.point.observables(state.averages)
         means, errors, times = time_averages(np.array([np.broadcast_to(row, self.sweeps) for row in series.values()]))
 
@@ -207,7 +212,7 @@ def with_warnings(point: StatePoint, solution: PointSolution) -> PointSolution:
         reasons.append("the population fell into the liquid")
     elif (
         solution.method == "unprotected"
-        and abs(blocked.value - point.blocked_down) > _BIAS_SIGMAS * blocked.error + 1e-12
+        and abs(blocked.value - point.blocked_down) > _BIAS_SIGMAS * blocked.error + _ROUNDING
     ):
         reasons.append(f"the population is biased: blocked_down is {blocked}, against {point.blocked_down:.6g}")
 

@@ -25,7 +25,7 @@ from famsym.running.rng import below, bits, uniform
 FIELDS = ("S_iter", "linear_response", "squared_response")
 """What a member holds: the message, and the linear and squared responses of log S, from which c_V and χ_SG follow."""
 _FLATTENED = 0.5
-"""The part of the site samples that is allotted by √probability. No weight then exceeds twice the unbiased one."""
+"""This fraction of the site samples is allotted in proportion to √probability, which at most doubles a weight."""
 _LONGEST_RUN = 4096
 """Longer runs of consecutive members would be read no faster."""
 _FEWEST_RUNS = 64
@@ -119,7 +119,7 @@ def _compositions(inputs: int) -> tuple[np.ndarray, np.ndarray]:
 def _allocate_samples(
     types: Sequence[SpinType], counts: list[np.ndarray], probabilities: list[np.ndarray], flatten: float
 ) -> list[Strata]:
-    """Allot the samples in proportion to the probabilities, but the part `flatten` to their square roots."""
+    """Allot the samples in proportion to the probabilities, but the fraction `flatten` of them to the square roots."""
     total, total_of_roots = (
         sum(map(np.sum, probabilities)),
         sum(np.sqrt(probability).sum() for probability in probabilities),

@@ -22,7 +22,7 @@ from famsym.symbolic.blocking import fewest_to_block
 
 _MESSAGE = (*FIELDS, "r")
 _MEMBER = np.dtype([(name, float) for name in _MESSAGE] + [(name, bool) for name in ("eta", "mu", "blocked")])
-"""`blocked` says that the spin is so, up or down, under an up parent."""
+"""`blocked` says that the spin is blocked, either up or down, even while its parent is up."""
 
 
 @dataclass(frozen=True)
@@ -54,6 +54,7 @@ class UnprotectedPopulation:
         self.point, self.members, self.size, self._rng = point, members, len(members), rng
 
     def _picked(self, *shape: int) -> np.ndarray:
+        """Return an array of members that are drawn at random, with replacement."""
         return self.members.take(self._rng.integers(self.size, size=shape))
 
     def _new_spins(self, types: Sequence[SpinType], parents: int, total: int) -> Iterator[_Spins]:

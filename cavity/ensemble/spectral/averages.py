@@ -32,10 +32,10 @@ class Averages:
     """The averages at a fixed point, and the number of `nodes` of the largest Gauss rule."""
 
     means: dict[str, Scalar]
-    """By the names in EXACT, SITE and EDGE."""
+    """The averages, by the names in EXACT, SITE and EDGE."""
     nodes: int
     radius: float | None
-    """The spectral radius of the F of χ_SG. Without it the responses are left out, and their means mean nothing."""
+    """The spectral radius of the F of χ_SG. It is None if the responses were left out; their `means` are then void."""
 
 
 def averages(
@@ -82,7 +82,7 @@ def _edges(equations: CavityMap, inputs: InputDistribution, tolerance: Scalar, c
     outgoing *= equations.protection(outgoing.sum(axis=1))[:, None, None]
 
     def messages(of_class: int) -> np.ndarray:
-        """Rows of weight, S and r."""
+        """Return the quadrature nodes for the messages of one class, as three rows: weight, S and r."""
         columns = [np.zeros((3, 0), outgoing.dtype)]
         for r, distribution in enumerate(outgoing[of_class]):
             if distribution[0] > 0:
@@ -94,6 +94,7 @@ def _edges(equations: CavityMap, inputs: InputDistribution, tolerance: Scalar, c
     # One end sends a free message. If the other sends a conditional one, either end can be the free one.
     free, conditional = messages(FREE), messages(CONDITIONAL)
     conditional[0] *= 2
+    # The sum runs over all pairs of nodes, so it is done in double-double wherever that is accurate enough.
     precision = Precision.of(free)
     rounding = equations.axis.rounding * Precision.DOUBLE_DOUBLE.epsilon
     if precision is Precision.MANY_DIGITS and tolerance > rounding and equations.point.masses.free > _TINY_MASS:
@@ -137,8 +138,8 @@ def _through_inputs(
 def _spectral_radius(F: np.ndarray) -> float:
     """Return the spectral radius of F. F preserves positivity, so its leading mode has a nonzero total weight."""
     values, modes = np.linalg.eig(F.astype(float))
-    weighty = abs(modes.sum(axis=0)) > _LEAST_TOTAL_WEIGHT * abs(modes).sum(axis=0)
-    return float(abs(values[weighty]).max(initial=0))
+    has_total_weight = abs(modes.sum(axis=0)) > _LEAST_TOTAL_WEIGHT * abs(modes).sum(axis=0)
+    return float(abs(values[has_total_weight]).max(initial=0))
 
 
 def needs_gauss_grid(axis: Axis, tolerance: Scalar) -> bool:
@@ -158,7 +159,7 @@ def _grid(
     if arithmetic.digits is None or not needs_gauss_grid(equations.axis, tolerance):
         return inputs, InterpolationGrid.chebyshev(nodes, arithmetic)
     inputs, count = equations.inputs(distribution, tolerance, condition=1 / tolerance), distribution.shape[1]
-    while True:
+    while True:  # Double the moments, until they give a rule that is accurate enough.
         count = 2 * min(count, nodes)
         rules = equations.rules(equations.image(equations.outgoing(inputs, tolerance, count)).sum(axis=0), tolerance**2)
         needed = rules.nodes_for(2 * float(log(tolerance)))

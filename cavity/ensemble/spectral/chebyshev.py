@@ -16,7 +16,7 @@ from cavity.ensemble import double_double
 from cavity.ensemble.arithmetic import Arithmetic, Precision, Scalar, exp, has_many_digits, inverse, log
 from famsym.running.jit import kernel
 
-_LARGEST_X = 4  # Beyond it the interval would be too short for floats to resolve.
+_LARGEST_X = 4  # A larger x uses the axis of this one, since its own would be too short for floats to resolve.
 _ROUNDING_GROWTH = 30  # The rounding error of an iteration, in operations, for each unit of the length of the axis.
 _CHUNK = 256  # points at a time, so that the scratch rows stay in the first cache
 _GUARD_BITS = 16  # for the rounding errors that add up along the recurrence in fixed point
@@ -35,7 +35,7 @@ class Axis:
         """How far the singularities are from the real axis of positions."""
         self.log_rho = math.asinh(self.strip)
         self.poles = np.linspace(-1, 1, 3 + int(4 / self.strip)) + 1j * self.strip
-        """Along the edge of the strip, close enough to stand for all."""
+        """Points along the edge of the strip, which are dense enough to stand for any singularity there."""
         self.rounding = _ROUNDING_GROWTH * max(1.0, float(self.length))
         """The rounding error of one iteration of the cavity equations, in units of the error of one operation."""
         self._series = np.empty((0, len(self.poles)))
@@ -53,7 +53,7 @@ class Axis:
         """Return how many moments fix the average of a formula to this tolerance, for any distribution."""
         return 2 * math.ceil(1.5 - float(log(tolerance)) / self.log_rho / 2)
 
-    def size(self, moments: np.ndarray) -> Scalar:
+    def effect_on_averages(self, moments: np.ndarray) -> Scalar:
         """Estimate how much an average changes if the moments, along the last axis, change by these amounts.
 
         The function averaged is strip/(position − pole), at the worst of the poles. Its Chebyshev series is geometric.
@@ -121,6 +121,7 @@ def _moments_in_integers(positions: np.ndarray, weights: np.ndarray, count: int)
 
 @kernel(fastmath={"reassoc", "contract"})
 def _add_moments(positions: np.ndarray, weights: np.ndarray, sums: np.ndarray) -> None:
+    """Add the moments of `batched_moments` to `sums`, by the recurrence T_(k+1) = 2·y·T_k − T_(k−1)."""
     rows, batches, count = sums.shape
     before, now = np.empty(_CHUNK), np.empty(_CHUNK)
     for batch in range(batches):

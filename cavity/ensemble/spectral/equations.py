@@ -21,7 +21,6 @@ from famsym.running.tasks import report_progress
 
 _BATCH = 16_384  # numbers in an array, so that a few of them stay in the second cache
 
-
 # The cost model, in seconds of a slow core: for one value of a formula, and for each product that it then enters.
 # The figures were fitted to timings. They decide how far the solver goes, and never the error that it states.
 _SECONDS = {
@@ -76,8 +75,8 @@ class CavityMap:
         self._rarest = min(self.class_masses[self._classes])
 
         # The degrees that are left out of a Poisson distribution weigh less than rounding does.
-        unseen = point.arithmetic.epsilon * min(self._rarest, point.free)
-        model = point.model.refined(_CUT_STEP * math.ceil(-float(log(unseen)) / math.log(10) / _CUT_STEP))
+        negligible = point.arithmetic.epsilon * min(self._rarest, point.free)
+        model = point.model.refined(_CUT_STEP * math.ceil(-float(log(negligible)) / math.log(10) / _CUT_STEP))
         self.site_spins = reduced_spins(point, model.types, apart=0, may_lack=0)
         neighbours = model.neighbour_types
         self._message_spins = reduced_spins(point, neighbours, apart=1, may_lack=1)
@@ -85,7 +84,7 @@ class CavityMap:
         marked = [replace(spin, fraction=spin.fraction * (spin.z - 1)) for spin in neighbours]
         self._marked_spins = reduced_spins(point, marked, apart=2, may_lack=2)
 
-    def atoms(self, S: Scalar, count: int) -> np.ndarray:
+    def delta_peak(self, S: Scalar, count: int) -> np.ndarray:
         """Return `count` moments of the distribution in which every unblocked input has this S."""
         ones = np.ones((len(self.groups), 1), self.group_masses.dtype)
         return moments(self.axis.position(np.array([S])), ones, count)

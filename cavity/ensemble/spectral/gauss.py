@@ -19,7 +19,7 @@ from cavity.ensemble.spectral.chebyshev import Axis
 from famsym.running.jit import kernel
 
 _MARGIN = 0.02  # by which rounding may push a node off the axis, in log(S + x/2)
-_FILLING_STEP = 10  # The filling starts two such factors below the shortfall, and grows by one at each attempt.
+_FILLING_STEP = 10  # The filling grows by this factor at each attempt. It starts two such factors below its estimate.
 _MAX_FILLING = 1e6  # Moments that need such a filling come from an iteration that has diverged.
 
 
@@ -45,15 +45,19 @@ class GaussQuadrature:
         self._alpha, self._beta = np.zeros((2, len(moments) // 2), moments.dtype)
         self._made: dict[int, GaussRule] = {}
         self._filling = 0
+        self.most_nodes = 0
+        """The size of the largest rule that these moments give."""
+        self.out_of_moments = False
+        """Whether only the number of moments limits that size, since the recurrence did not break off."""
         self.steps = 0
-        """Of the recurrences that were run, as a measure of the work."""
+        """The steps of all recurrences that were run, as a measure of the work."""
         while (error := self._recur(moments)) > tolerance and self._filling < _MAX_FILLING:
-            shortfall = min(error, self._beta[: self.most + 1].prod())  # ∫π_m², where the recurrence broke off
+            shortfall = min(error, self._beta[: self.most_nodes + 1].prod())  # ∫π_m², where the recurrence broke off
             self._filling = type(epsilon)(
                 max(_FILLING_STEP * max(self._filling, epsilon), shortfall / _FILLING_STEP**2)
             )
         self.error = error + (self._filling if self._filling <= tolerance else 0)
-        """What no number of nodes makes up for. It is about `tolerance` at most."""
+        """The error that remains however many nodes are taken. It is about `tolerance` at most."""
 
     def _recur(self, moments: np.ndarray) -> Scalar:
         """Find the recurrence. If it breaks off, return the error of its last rule."""
@@ -62,18 +66,18 @@ class GaussQuadrature:
             moments[1:] /= 1 + self._filling  # The arcsine distribution has no moment but its total.
         edge = 2 + 4 * _MARGIN / max(1.0, float(self._axis.length))
         recurrence = _recurrence.py_func if has_many_digits(moments) else _recurrence  # The same body, uncompiled.
-        self.most = recurrence(moments, edge, self._epsilon, self._alpha, self._beta)
-        self.steps += self.most * len(moments)
-        self.out_of_moments = self.most == len(self._alpha)
-        if self.most == 0:
+        self.most_nodes = recurrence(moments, edge, self._epsilon, self._alpha, self._beta)
+        self.steps += self.most_nodes * len(moments)
+        self.out_of_moments = self.most_nodes == len(self._alpha)
+        if self.most_nodes == 0:
             return 1
-        log_beta = log(self._beta[: self.most + 1]).astype(float)
+        log_beta = log(self._beta[: self.most_nodes + 1]).astype(float)
         self._log_errors = _log_errors(self._alpha.astype(float), log_beta, 2 * self._axis.poles).tolist()
         return 0 if self.out_of_moments else gmpy2.exp(self._log_errors[-1])
 
     def nodes_for(self, log_tolerance: float) -> int:
         """Return the fewest nodes that meet this tolerance, or else the most that there are."""
-        return min(self.most, 1 + sum(error > log_tolerance for error in self._log_errors))
+        return min(self.most_nodes, 1 + sum(error > log_tolerance for error in self._log_errors))
 
     def rule(self, nodes: int) -> GaussRule:
         """Return the rule with so many nodes, followed by any that take a filling away."""
@@ -88,6 +92,7 @@ class GaussQuadrature:
 
 
 def _chebyshev_zeros(count: int, many_digits: bool) -> np.ndarray:
+    """Return the zeros of T_count, which are the Gauss nodes of the arcsine distribution."""
     if many_digits:
         return np.array([gmpy2.cos(gmpy2.const_pi() * (k + 0.5) / count) for k in range(count)])
     return np.cos(np.pi * (np.arange(count) + 0.5) / count)

@@ -8,8 +8,8 @@ A rare reduced spin takes a rule with few nodes, and multisets that are too rare
 reach.
 
 The same holds for digits: a tuple of weight w needs only the relative accuracy tolerance/w. So in a many-digit solution
-the light tuples, which are most, are still computed in floats, heavier ones in double-double, and only the heaviest to
-all the digits. As the tolerance falls the tuples move up one by one, so the cost has no step.
+most tuples are *light* enough to be computed in floats. The *heavy* ones are computed in double-double, or if need be
+to all the digits. As the tolerance falls, the tuples move to a higher precision one by one, so the cost grows smoothly.
 """
 
 import math
@@ -27,10 +27,11 @@ from famsym.codegen.scalar import add_to_exact, add_to_tail
 from famsym.model import SpinType
 from famsym.running.jit import kernel
 
-_MULTISETS_NEAR_CUTOFF = 300  # About so many multisets lie just below any threshold of weight.
+_MULTISETS_NEAR_CUTOFF = 300  # Leaving out the multisets below a weight loses about so many times that weight.
 _FEW_MULTISETS = 400  # Listing so many in floats takes less time than making a coarser rule.
-_FEW_FOR_MANY_DIGITS = 3000  # The same for a rule to many digits, while the tuples themselves need no MPFR.
+_FEW_FOR_MANY_DIGITS = 3000  # The same limit for a many-digit rule, as long as the tuples need no MPFR.
 _LOG_UNDERFLOW = math.log(1e-260)  # Below such a weight, the smaller half of a double-double would underflow.
+_BEYOND_FLOATS = (Precision.DOUBLE_DOUBLE, Precision.MANY_DIGITS)
 _NO_INPUT = -1  # This pads a multiset to the length of the longest.
 
 
@@ -56,7 +57,8 @@ class ReducedSpin:
 def reduced_spins(point: StatePoint, types: Iterable[SpinType], apart: int, may_lack: int) -> list[ReducedSpin]:
     """List the reduced spins of these types, when `apart` neighbours are left out.
 
-    `may_lack` of those neighbours can count towards f. A spin that lacks more is blocked up, and is not listed.
+    Up to `may_lack` of those neighbours can count towards f. A spin that would need more of them can never flip, and is
+    not listed.
     """
     masses = point.masses
     unblocked_mass = masses.free + masses.conditional
@@ -162,6 +164,7 @@ class InputDistribution:
         unblocked_mass = sum(group.mass for group in groups)
         self._fractions = [group.mass / unblocked_mass for group in groups]
         self._log_fractions = [float(log(fraction)) for fraction in self._fractions]
+        # A tuple is counted by S, and after a quench in a second row by η.
         self._rows = 1 if len(groups[0].classes) == 2 else 2
         self._made: dict[tuple[int, ...], _Nodes] = {}
         self.most_nodes = 1
@@ -182,9 +185,10 @@ class InputDistribution:
         precisions = np.empty(batch, np.int8)
         longest = max((reduced.unblocked for reduced in spins), default=0) if many_digits else 0
         multisets = np.empty((batch, 1 + longest), np.int32)
-        heavy = [_HeavyTuples(spins, rules, precision) for precision in Precision if precision and many_digits]
+        heavy = [_HeavyTuples(spins, rules, precision) for precision in _BEYOND_FLOATS if many_digits]
 
         def batches(count: int, last: bool) -> Iterator[InputTuples]:
+            """Yield the light ones of the first `count` tuples. The heavy ones wait until there are enough."""
             light_weight, light_counts = weight[:count], counts[:, :, :count]
             if precisions[:count].any():
                 light = precisions[:count] == Precision.FLOAT
@@ -215,10 +219,10 @@ class InputDistribution:
     def _rules_for(self, spins: Sequence[ReducedSpin], log_allowed: float) -> list[_Nodes]:
         """Return the nodes for each spin, such that its error is within what is allowed."""
         finest = self._nodes(log_allowed - max((reduced.log_error_factor for reduced in spins), default=0))
-        compiled = log_allowed > self._log_rounding + math.log(Precision.DOUBLE_DOUBLE.epsilon)
+        double_double_suffices = log_allowed > self._log_rounding + math.log(Precision.DOUBLE_DOUBLE.epsilon)
         few = _FEW_MULTISETS
         if has_many_digits(finest.weights):
-            few = _FEW_FOR_MANY_DIGITS if compiled else 0
+            few = _FEW_FOR_MANY_DIGITS if double_double_suffices else 0
         return [
             self._nodes(log_allowed - reduced.log_error_factor) if finest.multisets(reduced.unblocked) > few else finest
             for reduced in spins
@@ -231,10 +235,14 @@ class InputDistribution:
         """
         if log_allowed < _LOG_UNDERFLOW:
             return np.full(2, -math.inf)
-        totals = [log_allowed - self._log_rounding - math.log(cheap.epsilon) for cheap in list(Precision)[:-1]]
+        totals = [
+            log_allowed - self._log_rounding - math.log(cheap.epsilon)
+            for cheap in (Precision.FLOAT, Precision.DOUBLE_DOUBLE)
+        ]
         return np.array([math.inf if reduced.log_probability < t else t - math.log(multisets) for t in totals])
 
     def _nodes(self, log_tolerance: float) -> _Nodes:
+        """Return the fewest nodes of all groups that meet this tolerance."""
         sizes = tuple(
             r.nodes_for(log_tolerance - fraction) for r, fraction in zip(self.rules, self._log_fractions, strict=True)
         )
@@ -248,7 +256,7 @@ class InputDistribution:
             if self._rows == 2:
                 S_values.append(
                     np.concatenate(
-                        [k.eta_zero_probability(rule.S) for k, rule in zip(self._groups, rules, strict=True)]
+                        [group.eta_zero_probability(rule.S) for group, rule in zip(self._groups, rules, strict=True)]
                     )
                 )
             order = abs(weights).argsort(kind="stable")
@@ -286,6 +294,7 @@ class _HeavyTuples:
         start = np.arange(max(2, needed.max()) + 2)[:, None] == needed
         lacking = 0 * S_values[:, None, :1] + start.astype(int)
         weight = self.precision.rounded(np.array([s.probability * math.factorial(s.unblocked) for s in spins]))
+        # For each tuple: the place of its first d inputs among the distinct ones, and how often its last node repeats.
         beginning, run = spin_of, np.zeros(len(chosen), int)
         differs = np.diff(spin_of, prepend=-1) != 0  # from the tuple before, in the inputs so far
         for d, nodes in enumerate(chosen.T):
@@ -374,12 +383,12 @@ def _list_multisets(
             run[d + 1] = run[d] + 1 if d and j == chosen[d - 1] else 1
             log_so_far[d + 1] = log_so_far[d] + log_weights[j] + log_of[unblocked - d] - log_of[run[d + 1]]
             left = unblocked - d - 1
-            if log_so_far[d + 1] + left * log_onward[j] > log_cutoff:  # The inputs left take node j or a later one.
+            if log_so_far[d + 1] + left * log_onward[j] > log_cutoff:  # The remaining inputs take node j or a later.
                 so_far[d + 1] = so_far[d] * weights[j] * (unblocked - d) / run[d + 1]
                 for row in range(rows):
                     S = S_values[row, j]
                     tail[d + 1, row] = add_to_tail(tail[d, row], exact[d, row, needed + 1], S)
-                    # Only those counts matter that the unblocked inputs left can still raise to needed − 2.
+                    # Only those counts matter that the remaining inputs can still raise to needed − 2.
                     for i in range(max(2, needed - left), min(needed + 1, d + 3) + 1):
                         exact[d + 1, row, i] = add_to_exact(exact[d, row, i], exact[d, row, i - 1], S)
                 d += 1

@@ -35,8 +35,8 @@ _NEWTON_RADIUS = 0.02  # Newton steps are tried below this residual, where the m
 _SLOW_CONTRACTION = 1 / 8  # A step that shrinks the residual by less calls for a new Jacobian.
 _FAILED_CONTRACTION = 0.7  # If even a new Jacobian does no better than this, damped steps take over,
 _RETREAT = 1000  # until the residual has fallen by this factor.
-_WIDE_GAP, _WIDER_GAP = 0.05, 0.15  # From these gaps on, damped steps converge at all, and in good time.
-_SPARSE = 1e-4  # With fewer inputs than this that are not blocked down, each iteration gains four digits by itself.
+_WIDE_GAP, _WIDER_GAP = 0.05, 0.15  # Damped steps converge from the first gap on, and quickly from the second.
+_SPARSE = 1e-4  # If so few inputs are not blocked down, on average, plain iteration gains four digits in each step.
 _LONG_AXIS = 12  # On a longer axis, Newton steps leave the positive distributions far behind, and the rules grow large.
 
 # How many moments to keep
@@ -57,7 +57,7 @@ class NewtonSolver:
         point = equations.point
         # In equilibrium the mean of S is known. From the lowest S, Newton's method cannot reach a root with S > 1.
         mean = point.masses.free / equations.group_masses.sum()
-        self.distribution = equations.atoms(equations.x / (1 + equations.x) if point.quench else mean, 2)
+        self.distribution = equations.delta_peak(equations.x / (1 + equations.x) if point.quench else mean, 2)
         self.residual: Scalar = math.inf
         self.gap: Scalar = 1.0
         self._fixed_point_iteration = point.model.max_degree * (1 - point.masses.down) < _SPARSE
@@ -92,7 +92,7 @@ class NewtonSolver:
         count = max(self.distribution.shape[1], min(_FIRST_MOMENTS, axis.moments_for(tolerance)))
         if equations.point.quench and equations.point.arithmetic.digits is None:
             count = max(count, axis.moments_for(tolerance))  # The size of a residual needs them, on a long axis.
-        before = math.inf  # the last residual, if it can be compared with the next
+        before = math.inf  # the residual of the step before, or ∞ if it cannot be compared with the next
         for _ in range(_MAX_STEPS):
             accuracy = equations.point.arithmetic.number(max(tolerance, min(1, self.residual) * _ITERATION_ACCURACY))
             positivity = min(_NEWTON_RADIUS, self.residual) * _POSITIVITY_ACCURACY
@@ -100,7 +100,7 @@ class NewtonSolver:
             outgoing = equations.outgoing(inputs, accuracy, count)
             image = equations.image(outgoing)
             compared = min(self.distribution.shape[1], _COMPARED_MOMENTS if self._fixed_point_iteration else count)
-            residual = axis.size(image[:, :compared] - self.distribution[:, :compared])
+            residual = axis.effect_on_averages(image[:, :compared] - self.distribution[:, :compared])
             if not residual < _DIVERGED:
                 break
 
@@ -133,18 +133,16 @@ class NewtonSolver:
         """Take a Newton step, a damped step or a fixed-point step. `slow` says that the last one gained little."""
         if self._jacobian_is_new and slow and self._contraction > _FAILED_CONTRACTION and self.gap > _WIDE_GAP:
             self._trust_radius = min(self._trust_radius, residual / _RETREAT)
-        elif (
-            1 - _WIDE_GAP / 2 < self._contraction < 1 and not self._deep_quench
-        ):  # Damped steps crawl, so the gap has closed since.
+        elif 1 - _WIDE_GAP / 2 < self._contraction < 1 and not self._deep_quench:
+            # Damped steps converge so slowly that the gap must have closed, so Newton steps are tried again.
             self._trust_radius = _NEWTON_RADIUS
         self._jacobian_is_new = False
 
         if self._fixed_point_iteration or self._outgrown(image):
             self.distribution = image
             return
-        distribution = np.concatenate(
-            [self.distribution, image[:, self.distribution.shape[1] :]], axis=1
-        )  # New moments start from their image.
+        # Any moments that were added start from their image.
+        distribution = np.concatenate([self.distribution, image[:, self.distribution.shape[1] :]], axis=1)
         if residual < self._trust_radius and (self._inverse is None or slow):
             self._update_jacobian(inputs, outgoing, max(accuracy, _JACOBIAN_ACCURACY * self.gap))
             self._jacobian_is_new = True
@@ -180,7 +178,7 @@ class NewtonSolver:
     def _moments_wanted(self, inputs: InputDistribution, accuracy: Scalar, count: int) -> int | None:
         """Return how many moments the next image needs, or None if the Gauss rules had enough."""
         enough = self.equations.axis.moments_for(accuracy)
-        had = max((2 * rules.most for rules in inputs.rules if rules.out_of_moments), default=math.inf)
+        had = max((2 * rules.most_nodes for rules in inputs.rules if rules.out_of_moments), default=math.inf)
         if had >= enough or 2 * inputs.most_nodes + 2 < had:
             return None
         return count if had < count else min(enough, 2 * math.ceil(_MOMENT_GROWTH / 2 * count))

@@ -22,14 +22,16 @@ from famsym.running.threads import one_blas_thread
 
 RESPONSES = ("chi_sg", "c_v")
 _FIRST_TOLERANCE = 1e-4  # Cheap at any z, and fine enough to measure the gap.
-_NO_WORK, _SOON_FINE = 3e-4, 1e-11  # What took so few seconds can skip the levels down to this tolerance.
-_SAFETY = 20  # On hundreds of random points, no observable erred by half the floor that this gives.
+_TRIVIAL_SECONDS = 3e-4  # If the first solution takes less work than this, the coarse levels are not worth having,
+_TOLERANCE_IF_TRIVIAL = 1e-11  # and the first level has this tolerance.
+_SAFETY = 20  # The floor of an error is so many tolerances. On hundreds of random points, no error was half of it.
 _STEP = 30  # between the last two tolerances: the change over it bounds the error, and can still meet the target
 _SMALLEST_STEP = 8  # Over a smaller ratio of tolerances, the change would not bound the error.
 _STEP_FROM_FLOATS = 1000  # A level errs by far less than its tolerance, so such a step often meets the target too.
-_LONG_JUMP = 1e5  # Before a level so far beyond floats, those at their limit cost little, and give a good start.
+_LONG_JUMP = 1e5  # If the target is this far beyond floats, a level at their limit is cheap and gives a good start.
 _MANY_DIGITS_OVER_FLOATS = 350  # the ratio of the costs of a level on a long axis
-_GROWTH = 7  # The work of a level grows as about this power of its digits, at large z.
+_COST_EXPONENT = 7  # The work of a level grows as about this power of its digits, at large z.
+_LEAST_SECONDS = 1e-9  # A level may have counted no work at all, and is then taken to have cost this.
 _USABLE_BUDGET = 0.7  # That power is rough, so a level is planned on this part of the work that is left.
 _GUARD_DIGITS, _GUARD_FACTOR = 15, 1.1  # The modified Chebyshev algorithm loses digits, and more with more moments.
 _DIGITS_STEP = 20  # The precision rises in steps, so that successive levels can share their equations.
@@ -80,9 +82,9 @@ class _Level:
     sensitivity: dict[str, Scalar]
     """The error of each observable, for a unit error in the sums."""
     noise: Scalar
-    """The error in the sums."""
+    """The error in the sums, from the tolerance and from rounding."""
     limit: dict[str, Scalar]
-    """The error from standing in for T = 0."""
+    """The error of each observable from solving at a tiny x in place of T = 0."""
     seconds: float
 
 
@@ -106,6 +108,7 @@ def solve(point: StatePoint, target: TargetAccuracy, budget: WorkBudget) -> Spec
 
 
 def _errors(before: _Level, level: _Level) -> dict[str, Scalar]:
+    """Return the error of each observable: its change since the level before, the floor, and its own rounding."""
     errors = {}
     for name, value in level.values.items():
         change = abs(value - before.values.get(name, math.inf))
@@ -115,6 +118,7 @@ def _errors(before: _Level, level: _Level) -> dict[str, Scalar]:
 
 
 def _allowed(target: TargetAccuracy, level: _Level, name: str) -> Scalar:
+    """Return the error that is good enough. No tolerance can reduce the part that comes from the limit T → 0."""
     return max(target.of(name, level.values[name]), 2 * level.limit[name])
 
 
@@ -122,7 +126,7 @@ class _Solver:
     """The sequence of levels, each of which starts from the fixed point of the one before."""
 
     def __init__(self, point: StatePoint, target: TargetAccuracy, budget: WorkBudget) -> None:
-        self._setting, self._target, self._budget = point, target, budget
+        self._point, self._target, self._budget = point, target, budget
         self._radius: float | None = None
         self._axis = Axis(point.x_solved)
         self._finest_in_floats = gmpy2.mpfr(self._axis.rounding * FLOATS.epsilon)
@@ -130,27 +134,29 @@ class _Solver:
     def start(self) -> Scalar:
         """Find the right root, and return the tolerance of the first level.
 
-        Near a continuous transition another root is as close as the gap, and is told apart at its square.
+        Near a continuous transition, a second root lies at a distance of about the gap. The residual between the two is
+        of the order of the gap squared, so the tolerance has to be below that.
         """
-        masses = self._setting.masses
+        masses = self._point.masses
         expected_gap = (
             1
-            if self._setting.quench or not masses.conditional
+            if self._point.quench or not masses.conditional
             else min(1, _GAP_PER_MASS * masses.conditional / masses.free)
         )
         tolerance = _FIRST_TOLERANCE * gmpy2.mpfr(expected_gap) ** 2
         while True:
             arithmetic = self._arithmetic_for(tolerance)
             with arithmetic.active():
-                self._newton = NewtonSolver(CavityMap(self._setting.converted(arithmetic), self._budget))
+                self._newton = NewtonSolver(CavityMap(self._point.converted(arithmetic), self._budget))
                 self._newton.converge(arithmetic.number(tolerance))
-            if self._setting.quench and self._newton.gap < _MARGINAL:
+            if self._point.quench and self._newton.gap < _MARGINAL:
                 raise NotConverged
             if tolerance <= _GAP_SLACK * _FIRST_TOLERANCE * self._newton.gap**2:
-                return min(tolerance, _SOON_FINE) if self._budget.spent < _NO_WORK else tolerance
+                return min(tolerance, _TOLERANCE_IF_TRIVIAL) if self._budget.spent < _TRIVIAL_SECONDS else tolerance
             tolerance = _FIRST_TOLERANCE * gmpy2.mpfr(self._newton.gap) ** 2
 
     def _arithmetic_for(self, tolerance: Scalar) -> Arithmetic:
+        """Return floats if they resolve this tolerance, and otherwise an arithmetic with enough digits."""
         if tolerance >= self._finest_in_floats:
             return FLOATS
         digits = _digits(tolerance) * (2 if self._target.responses and needs_gauss_grid(self._axis, tolerance) else 1)
@@ -161,7 +167,7 @@ class _Solver:
         arithmetic, newton, spent = self._arithmetic_for(tolerance), self._newton, self._budget.spent
         with arithmetic.active():
             if arithmetic != newton.equations.point.arithmetic:
-                equations = CavityMap(self._setting.converted(arithmetic), self._budget)
+                equations = CavityMap(self._point.converted(arithmetic), self._budget)
                 newton.move_to(equations, tolerance)
             point = newton.equations.point
             newton.converge(arithmetic.number(tolerance))
@@ -188,8 +194,8 @@ class _Solver:
     def next_tolerance(self, level: _Level) -> Scalar | None:
         """Return the tolerance of the next level, or None if the budget cannot pay for a useful one."""
         # The floor may take half of what is allowed, and the change since the level before the other half.
-        unblocked_mass = [name for name in level.values if level.sensitivity[name]]
-        allowed = min(self._target.of(name, level.values[name]) / level.sensitivity[name] for name in unblocked_mass)
+        inexact = [name for name in level.values if level.sensitivity[name]]
+        allowed = min(self._target.of(name, level.values[name]) / level.sensitivity[name] for name in inexact)
         needed = gmpy2.mpfr(allowed) / (2 * _SAFETY) or level.tolerance**2
         # On a long axis the rules and the linear systems are large, and those are in many digits as a whole.
         long_axis = needs_gauss_grid(self._axis, self._finest_in_floats)
@@ -198,7 +204,9 @@ class _Solver:
         left = self._budget.seconds - self._budget.spent
         if long_axis and level.arithmetic == FLOATS != self._arithmetic_for(wanted):
             left /= _MANY_DIGITS_OVER_FLOATS
-        affordable = _digits(level.tolerance) * (_USABLE_BUDGET * left / max(level.seconds, 1e-9)) ** (1 / _GROWTH)
+        affordable = _digits(level.tolerance) * (_USABLE_BUDGET * left / max(level.seconds, _LEAST_SECONDS)) ** (
+            1 / _COST_EXPONENT
+        )
         if affordable < _digits(level.tolerance) + 1:
             return None
         return max(wanted, gmpy2.exp10(-affordable))
@@ -218,6 +226,7 @@ class _Solver:
 
 
 def _digits(tolerance: Scalar) -> float:
+    """Return the decimal places that a tolerance stands for."""
     return -float(gmpy2.log10(tolerance))
 
 

@@ -21,9 +21,11 @@ MAX_DEGREE = 100
 SECONDS = 40
 """The work allowed for a point, unless many digits are asked for."""
 MAX_DIGITS = 250
+"""An error is stored as a float, which could not hold that of many more digits."""
 MAX_SECONDS_FOR_DIGITS = 1800
+"""A point whose digits are expected to take longer than this half hour is refused."""
 _DIGITS_OF_FLOATS = 10
-"""Floats nearly always give so many. They get the usual work, and the cost of many digits does not apply."""
+"""Floats nearly always give so many digits. A request for no more gets the usual work, and is never too costly."""
 _MOST_RESPONSE_TERMS, _MOST_RESPONSE_UNKNOWNS = 150_000, 100
 """χ_SG and c_V get many digits only if their sums and their linear systems are no larger than this.
 
@@ -39,7 +41,9 @@ _STEEPENING = 1.15  # The power with which the tuples grow is itself larger at m
 _PROBES = (6, 12)  # the digits at which floats measure the work
 _DIGITS_BELOW = (0, 11, 26)  # For each precision, about the digits that the one below it gives to a sum.
 _PASSES = 8  # over the tuples, for each 12 digits: iterations and averages, those of the coarser levels included
+
 _POSITIVE = ("q", "one_minus_q", "s", "Sigma", "chi_sg")
+"""These observables never vanish in the glass, so they can be given a number of significant digits."""
 
 
 def require_degrees(point: StatePoint) -> None:
@@ -94,20 +98,22 @@ class DigitsTask:
         return self.point.identifier
 
     @classmethod
-    def planned(cls, point: StatePoint, count: int) -> "DigitsTask":
-        """Estimate the cost of `count` digits and return the task, or refuse it if it would take too long."""
+    def planned(cls, point: StatePoint, digits: int) -> "DigitsTask":
+        """Estimate the cost of so many digits and return the task, or refuse it if it would take too long."""
         if point.x_solved != point.x:
             raise InputError(f"digits need an x of the dynamics of at least {point.x_solved:g}")
         try:
-            cost = _estimate_cost(point, count)
+            cost = _estimate_cost(point, digits)
         except NotConverged:
-            raise InputError(f"{point.where} the quench is too deep for {count} digits") from None
-        if cost.seconds > MAX_SECONDS_FOR_DIGITS and count > _DIGITS_OF_FLOATS:
             raise InputError(
-                f"{count} digits of {point.model} {point.where.rstrip(',')} would take about "
+                f"{point.where} the spectral solver does not converge, so it cannot give {digits} digits"
+            ) from None
+        if cost.seconds > MAX_SECONDS_FOR_DIGITS and digits > _DIGITS_OF_FLOATS:
+            raise InputError(
+                f"{digits} digits of {point.model} {point.where.rstrip(',')} would take about "
                 f"{cost.seconds / 3600:.2g} hours, and the limit is half an hour; ask for fewer"
             )
-        return cls(point, count, cost.responses, cost.seconds)
+        return cls(point, digits, cost.responses, cost.seconds)
 
     def run(self) -> PointSolution:
         """Solve the point, and return its observables with their decimals."""

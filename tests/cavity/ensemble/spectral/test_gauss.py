@@ -23,7 +23,7 @@ def test_a_rule_has_the_moments_of_its_distribution_even_if_that_is_not_positive
         rules = GaussQuadrature(
             distribution, Axis(arithmetic.number(0.1)), 1000 * arithmetic.epsilon, arithmetic.epsilon
         )
-        rule = rules.rule(rules.most)
+        rule = rules.rule(rules.most_nodes)
         assert abs(moments(rule.positions, rule.weights[None], 14)[0] - distribution).max() < 1e4 * arithmetic.epsilon
         assert (min(rule.weights) > 0) == (last_weight > 0)
 
