@@ -65,7 +65,7 @@ def lambda_and_sigma_slope() -> tuple[sp.Expr, sp.Expr]:
 
 def L_and_G(z: sp.Expr, f: sp.Expr, P: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
     """Return the weight L of a relay, and G. These are the negative and the positive part of B″ = G − L."""
-    return _pairs_of_children(z, z - f - 1, P), _pair_weight(z, z - f - 2, P)
+    return _pairs_of_children(z, z - f - 1, P), _pairs_of_children(z, z - f - 2, P)
 
 
 def _theory(z: sp.Expr, f: sp.Expr) -> Section:

@@ -38,7 +38,7 @@ def _solved(model: Model, deltas: np.ndarray, names: list[str]) -> dict[str, Est
         solvers = metadata.entry_points(group="famsym.solvers")
         if "cavity" not in solvers.names:
             raise InputError("its entry point is missing; install famsym again")
-        with unannounced():  # Its limits are drawn, as its error.
+        with unannounced():  # The plot shows the solver's error, which makes its warnings needless.
             solution = solvers["cavity"].load()(*model.arguments, 1 - deltas, method="spectral", jobs=1)
     except InputError as error:
         warn(f"the plot leaves out the solver: {error}", ResultWarning, stacklevel=4)
@@ -47,7 +47,7 @@ def _solved(model: Model, deltas: np.ndarray, names: list[str]) -> dict[str, Est
 
 
 def _sums(series: Series, deltas: np.ndarray) -> list[tuple[str, str, np.ndarray]]:
-    """The label, style and values of each curve: two partial sums, the sum to the best order, and Padé."""
+    """Return the label, style and values of two partial sums, the sum to the best order, and the Padé approximant."""
     halfway = (series.growth()[0].order + series.order) // 2
     curves = [
         (f"sum to order {halfway}", "C0:", series.truncated(halfway).evaluate(deltas)),
@@ -59,6 +59,7 @@ def _sums(series: Series, deltas: np.ndarray) -> list[tuple[str, str, np.ndarray
 
 
 def _draw_growth(axes: "Axes", series: Series, symbol: str) -> None:
+    """Draw the ratio test and the root test of the coefficients against their order."""
     from matplotlib.ticker import MaxNLocator
 
     tests = series.growth()
@@ -71,6 +72,7 @@ def _draw_growth(axes: "Axes", series: Series, symbol: str) -> None:
 
 
 def _draw_sums(axes: "Axes", series: Series, symbol: str, deltas: np.ndarray, solved: Estimates | None) -> None:
+    """Draw the sums of a series against δ, with the values of the solver if there are any."""
     fine = np.geomspace(deltas[0], deltas[-1], _POINTS_OF_A_CURVE)
     for label, look, values in _sums(series, fine):
         axes.plot(fine, np.where(values > 0, values, np.nan), look, label=label)

@@ -7,7 +7,7 @@ import famsym
 from cavity.critical_dynamics import divergence, statics
 from cavity.critical_dynamics.extrapolation import NOT_MEASURED
 from cavity.critical_dynamics.measurement import MIN_SAMPLES, MIN_SITES, Measurement, Persistence, RelaxationTimes
-from cavity.critical_dynamics.result import PREDICTED, Exponents, limits
+from cavity.critical_dynamics.result import PREDICTED, Exponents, warnings_of
 from cavity.critical_dynamics.sample import flip_rate
 from cavity.montecarlo.api import bytes_per_sample
 from cavity.montecarlo.system import system_of
@@ -22,7 +22,7 @@ from famsym.running.run import Run
 DEFAULT_SITES, DEFAULT_SAMPLES = 500_000, 20
 MAX_SAMPLES = 10_000
 """The jackknife repeats each fit for each sample. Beyond this, larger samples gain far more than further ones."""
-_FLIPS_PER_SPIN = 800  # On DEFAULT_SITES, g then ends a little above what they resolve, in any model that we tried.
+_FLIPS_PER_SPIN = 800  # A run of this length ends just before DEFAULT_SITES cease to resolve the decay.
 
 
 def exponents(
@@ -131,11 +131,14 @@ def exponents(
         critical=Persistence.of(transition.p_c, critical.times, critical.by_sample + transition.plateau),
         nearby=nearby,
         relaxation_times=RelaxationTimes.of(transition.p_c, *in_the_liquid) if in_the_liquid else None,
-        warnings=limits(measured, predicted, critical),
+        warnings=warnings_of(measured, predicted, critical),
     ).announced()
 
 
 def _default_time(model: Model, p_c: float, sites: int) -> float:
-    """Return the sweeps that take the same work in every model, to two digits. Fewer sites resolve less time."""
+    """Return the default length of a run in sweeps, rounded to two digits.
+
+    It takes the same work in every model. It is shorter on a small graph, which follows the decay for less long.
+    """
     sweeps = _FLIPS_PER_SPIN * min(1, sites / DEFAULT_SITES) / flip_rate(model, p_c)
     return min(float(f"{sweeps:.2g}"), longest_time(sites))

@@ -21,10 +21,11 @@ from cavity.critical_dynamics.extrapolation import (
 )
 from famsym.results.estimate import Estimate
 
-# The spins that are facilitated from the start leave a bump in the slope. A fit starts after it, by both measures.
-_MAX_HEIGHT = 0.6  # of g(0)
+# The spins that are facilitated from the start leave a bump in the slope. A fit starts after it: once g has fallen to
+# this fraction of g(0), and once so many waiting times have passed.
+_MAX_HEIGHT = 0.6
 _MIN_WAITING_TIMES = 5
-_MAX_SCATTER = 0.15  # of g, among samples. The mean is biased by about the square of this.
+_MAX_SCATTER = 0.15  # The samples may differ by this fraction of g. Their mean is then biased by about its square.
 _NOISE_POWER = 1.5  # The noise of a slope grows as (N·g³)^(−1/2).
 _MAX_LOG_ERROR = 1.5  # A time that is uncertain by more than e to this power has not been measured.
 
@@ -38,6 +39,7 @@ class CriticalDecay:
     resolution: float
     """The g down to which the samples were made typical. Below it they drift to either side of the transition."""
     scale: float
+    """G, the height at which the corrections are as large as the power law itself."""
     waiting_time: float = 1.0
     """The mean time that a facilitated down spin takes to flip."""
 
@@ -50,6 +52,7 @@ class CriticalDecay:
 
     @cached_property
     def _g(self) -> np.ndarray:
+        """The mean g at the resolved times, with a row for each of `jackknife_means`."""
         return jackknife_means(self.by_sample[:, self.resolved])
 
     @cached_property
@@ -71,7 +74,7 @@ class CriticalDecay:
         return self._slopes.extrapolate(min(_MAX_HEIGHT * g[0], after_waiting))
 
     def t0(self) -> Estimate:
-        """Measure t_0. Its error is mostly that of a, which the many decades back to g = 1 magnify."""
+        """Measure t_0. Its error is mostly that of a, magnified by following the power law back to g = 1."""
         if (line := self.line) is None:
             return NOT_MEASURED
         fits = zip(self._g, self._slopes.fits(line.first), strict=True)
@@ -101,7 +104,11 @@ class CriticalDecay:
 
 
 def _from_logarithm(logarithm: Estimate, systematic_error: float) -> Estimate:
-    """Return a time from its logarithm. Two of its errors reach as far up as two errors of the logarithm do."""
+    """Return a time from an estimate of its logarithm.
+
+    Its uncertainty is larger upwards than downwards. The error is chosen for the upward side: t + 2·error is the time
+    whose logarithm is too large by two of its own errors.
+    """
     error = math.hypot(logarithm.error, systematic_error)
     if not error < _MAX_LOG_ERROR:
         return NOT_MEASURED

@@ -13,8 +13,8 @@ import numpy as np
 from cavity.critical_dynamics.extrapolation import Extrapolation, LocalSlopes, jackknife_means
 from cavity.critical_dynamics.statics import Statics
 
-_STEP = math.sqrt(2)  # between two distances from p_c, so that each τ is about 2.5 times the last
-_FIRST_HEIGHT = 1.7  # of the scale G. Farther from p_c the persistence has no plateau to speak of.
+_STEP = math.sqrt(2)  # Each distance from p_c is smaller by this factor, so each τ is about 2.5 times the last.
+_FIRST_HEIGHT = 1.7  # The first h, in units of `Statics.scale`. Farther from p_c, φ(t) has hardly any plateau.
 
 
 def distances(statics: Statics) -> Iterator[float]:

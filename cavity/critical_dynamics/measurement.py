@@ -25,10 +25,10 @@ MIN_SITES = 1000
 """Smaller graphs lose the critical decay before it has begun."""
 
 _AT_P_C, _NEAR_P_C, _FOR_GAMMA = range(3)  # The first number in the address of a sample's random numbers.
-_SMALLER = 8  # Away from p_c the heights are larger, and graphs with so many times fewer sites resolve them.
-_HEIGHTS = (2, 2.8, 4)  # of the plateaus of the glasses near p_c, in units of the last g at p_c
-_PAST_THE_PLATEAU = 2  # Runs near p_c last so many times as long as g takes at p_c to fall to half their height.
-_LONGEST_TAU = 8  # in units of the time at p_c. The runs for γ then take a little less work than those at p_c.
+_FEWER_SITES = 8  # Away from p_c the heights are larger, and graphs with so many times fewer sites resolve them.
+_HEIGHTS = (2, 2.8, 4)  # The glasses near p_c have plateaus this far above φ_c, in units of the last g at p_c.
+_PAST_THE_PLATEAU = 2  # A run near p_c lasts so many times the time in which g at p_c falls to half that height.
+_LONGEST_TAU = 8  # times the length of the runs at p_c. The runs for γ then take a little less work than those.
 _TIME_TO_SPARE = 4  # A sample for γ is given up at so many times the longest τ,
 _MIN_FLIPS_TO_GIVE_UP = 12_000  # but not before its spins have flipped so often, which the first few points need.
 _ROUNDS_THROUGH_THE_PLATEAU = 3
@@ -67,7 +67,9 @@ class RelaxationTimes:
     def of(cls, p_c: float, distances: np.ndarray, log_tau: np.ndarray) -> "RelaxationTimes":
         """Average log τ, which is given by sample and by distance from p_c."""
         means = [statistics.mean(values) for values in log_tau.T]
-        return cls(tuple((p_c - distances).tolist()), tuple(Estimate(1, one.error) * math.exp(one) for one in means))
+        return cls(
+            tuple((p_c - distances).tolist()), tuple(Estimate(1, one.error) * math.exp(one.value) for one in means)
+        )
 
 
 @dataclass(frozen=True)
@@ -151,4 +153,4 @@ class Measurement:
 
     def _smaller_graphs(self) -> RandomGraphs:
         """Return the graphs for the runs away from p_c. Their number of sites is even, which suits any degree."""
-        return RandomGraphs(self.model.types, max(MIN_SITES, 2 * (self.sites // (2 * _SMALLER))))
+        return RandomGraphs(self.model.types, max(MIN_SITES, 2 * (self.sites // (2 * _FEWER_SITES))))

@@ -17,9 +17,9 @@ from famsym.results.table import Cell, Table, in_markdown
 
 PREDICTED = ("p_c", "plateau", "lambda", "a", "b", "gamma", "B", "sigma_slope")
 """The values of `famsym.bootstrap` that the result keeps."""
-_AGREES, _FAILS = 2, 3  # in errors. A true prediction lies beyond them in one run of 20, and in one of 370.
+_AGREES, _FAILS = 2, 3  # in errors. Chance puts a true prediction beyond these in one run of 20, and one of 370.
 _TOO_ROUGH = 0.2  # With a larger relative error, an exponent would agree with the prediction for any model.
-_WASTED = 2  # A run that is so many times as long as its samples resolve was given too few sites.
+_TOO_LONG = 2  # A run gets a warning if it lasts so many times as long as its samples follow the critical decay.
 
 
 @dataclass(frozen=True, repr=False)
@@ -63,7 +63,7 @@ class Exponents(Result):
     relaxation_times: RelaxationTimes | None
 
     def plot(
-        self, path: PathLike | None = None, ax: plotting.Target = None, *, show: plotting.Show = None
+        self, path: PathLike | None = None, *, ax: plotting.Target = None, show: plotting.Show = None
     ) -> plotting.Drawn:
         """Draw the decay at p_c, its local slope, the collapse on the master functions, and the slope for γ if any.
 
@@ -123,7 +123,7 @@ class Exponents(Result):
         return f"{self.model} at p_c = {self.critical.p:.6g}: {effort}"
 
     def _conclusions(self) -> Iterator[str]:
-        """Yield the agreements. Whatever is not one is among the warnings."""
+        """Yield a sentence for each exponent that confirms the theory, and one on t_0. Any other has a warning."""
         for name in self.fits:
             if not _why_not_confirmed(name, self.measured[name], self.predicted[name]):
                 yield f"{name} agrees with the prediction."
@@ -148,6 +148,7 @@ class Exponents(Result):
 
 
 def _deviation(measured: Estimate, predicted: float) -> float:
+    """Return measured − predicted, in units of the error."""
     return (measured.value - predicted) / measured.error
 
 
@@ -160,18 +161,18 @@ def _why_not_confirmed(name: str, measured: Estimate, predicted: float) -> str |
     if errors > _FAILS:
         return f"the prediction fails: {distance}"
     if errors > _AGREES:
-        return f"{distance}, which chance does in one run of 20; take more time and sites to decide"
+        return f"{distance}, which happens by chance in one run of 20; take more time and sites to decide"
     if measured.error > _TOO_ROUGH * predicted:
         return f"{name} = {measured} is too rough to test the prediction; take more time and sites"
     return None
 
 
-def limits(measured: dict[str, Estimate], predicted: dict[str, float], critical: CriticalDecay) -> tuple[str, ...]:
-    """Return the warnings of a result."""
+def warnings_of(measured: dict[str, Estimate], predicted: dict[str, float], critical: CriticalDecay) -> tuple[str, ...]:
+    """Return the warnings of a result: what was not measured or not confirmed, and if the graphs were too small."""
     warnings = [_why_not_confirmed(name, measured[name], predicted[name]) for name in measured if name in predicted]
     if critical.line and math.isnan(measured["t0"].value):
         warnings.append("t0 was not measured, since a is too uncertain to follow the power law back; take more time")
-    if _WASTED * (last := critical.times[critical.resolved.stop - 1]) < critical.times[-1]:
+    if _TOO_LONG * (last := critical.times[critical.resolved.stop - 1]) < critical.times[-1]:
         warnings.append(
             f"graphs of this size follow the critical decay for {last:g} sweeps, so later times were not used; "
             "take more sites"

@@ -8,7 +8,7 @@ from famsym.model import Model
 from famsym.percolation import fixed_points
 
 DIGITS = 17
-"""The digits of a float."""
+"""The transitions are found to the digits of a float."""
 _JUST_BELOW = 1 - Fraction(1, 10**12)
 """A factor on p_c. The blocked fraction there is that of the liquid at p_c, to far less than one spin of a sample."""
 
@@ -19,18 +19,18 @@ class Statics:
 
     p_c: float
     plateau: float
-    """φ_c."""
+    """The fraction φ_c that is blocked down at p_c."""
     jump: float
     """The discontinuity at p_c. It is less than φ_c if the liquid has blocked spins too."""
     amplitude: float
-    """A."""
+    """The amplitude A of the square root."""
     room_below: float
     room_above: float
     """The distances from p_c to the neighbouring transitions, or else to p = 0 and to p = 1."""
 
     @property
     def scale(self) -> float:
-        """G, against which g = φ − φ_c must be small: the lesser of g at t = 0, and the discontinuity."""
+        """The height G beside which g = φ − φ_c must be small. It is g at t = 0, or the discontinuity if smaller."""
         return min(self.p_c - self.plateau, self.jump)
 
     def distance_for(self, height: float) -> float:

@@ -21,8 +21,8 @@ from famsym.percolation import fixed_points
 from famsym.running.jit import kernel
 from famsym.running.tasks import report_progress
 
-_ROUNDS_PER_CUBE_ROOT = 0.5
-_BRACKET = 10  # The number of up spins is sought within so many times √N of its mean, and then everywhere.
+_ROUNDS_PER_CUBE_ROOT = 0.5  # The rounds near p_c are this factor times N^(1/3); see `critical_rounds`.
+_BRACKET = 10  # The number of up spins is sought within so many standard deviations of its mean, and then everywhere.
 
 
 def critical_rounds(sites: int) -> int:

@@ -39,7 +39,7 @@ _STEPS_PER_SCALE = 32
 _MOST_PAIRS = 8
 """The pairs of solutions at P_c ± k·step. They reach a quarter of the scale, and further ones would gain little."""
 _SOLVER_ERROR = 1e-11
-"""The error of a solution, relative to the change of `blocked_down` over the scale. The derivative has 60 times that."""
+"""The error of a solution, relative to the change of `blocked_down` over the scale. A slope has 60 times that."""
 _ROUNDINGS = 8  # An amplitude is a float, and about so many operations on floats go into A_P and the product.
 _ARITHMETIC = Arithmetic(60)  # for the differences, whose terms may have more digits than floats
 _SAME_P = Fraction(1, 10**30)  # An irrational p_c is only approximated, so a p this close to it counts as equal.

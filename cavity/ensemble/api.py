@@ -197,7 +197,7 @@ def solve(
         state_points = [moved_onto_transition(state_point, options.digits) for state_point in state_points]
     planned = plan_amplitudes(state_points) if amplitudes else []
 
-    # Closed forms are not tasks: they cost nothing, and a checkpoint of an older version may hold other values for them.
+    # Closed forms are not tasks: they cost nothing, and an old checkpoint may hold other values for them.
     tasks = {
         k: options.task(state_point, k)
         for k, state_point in enumerate(state_points)

@@ -32,7 +32,7 @@ _FROZEN_ERROR = 1000
 
 
 def has_closed_form(point: StatePoint) -> bool:
-    """Return whether the point has a closed form. A quenched liquid mixture has one only if its spins stay independent."""
+    """Return whether the point has a closed form. A liquid mixture has one only if its spins are independent."""
     return point.frozen or (point.liquid and (point.model.regular or are_independent(point)))
 
 

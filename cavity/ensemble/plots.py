@@ -22,7 +22,7 @@ from famsym.results.plotting import Drawn, Panel, Show, Target, Trace, draw_pane
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_IN_A_SCAN = ("q", "u", "s", "Sigma", "edge_correlation", "chi_sg", "c_v", "blocked_down", "blocked_up")
+_DRAWN_FOR_A_SCAN = ("q", "u", "s", "Sigma", "edge_correlation", "chi_sg", "c_v", "blocked_down", "blocked_up")
 _DISTRIBUTIONS = ("m", "C", "R")
 _CLASSES = {
     "R": ("all messages", "k-"),
@@ -30,8 +30,8 @@ _CLASSES = {
     "R_10": (r"$\eta=1$, $\mu=0$", "C1-."),
 }
 _FAINTEST = 1e-4
-"""The axis of P(m) reaches down to this fraction of the free spins. A bin that has less holds a handful of samples."""
-_HEADROOM = 0.14  # of the height of that axis, above the weight 1, for the numbers beside the peaks
+"""The axis of P(m) reaches down to this fraction of the free spins. A fainter bin holds only a few samples."""
+_HEADROOM = 0.14  # That axis goes on above the weight 1 by this fraction of its height, for the peaks' labels.
 
 
 def draw_solution(solution: PointsResult, show: Show, path: PathLike | None, ax: Target) -> Drawn:
@@ -41,7 +41,7 @@ def draw_solution(solution: PointsResult, show: Show, path: PathLike | None, ax:
     first, title = solution[0], [style.model_title(*solution.model.arguments)]
     if len(solution) > 1:
         # In the liquid several observables vanish, and their panels would show nothing.
-        varying = [name for name in _IN_A_SCAN if name in solution and np.nan_to_num(solution[name].value).any()]
+        varying = [name for name in _DRAWN_FOR_A_SCAN if name in solution and np.nan_to_num(solution[name].value).any()]
         # The blocked fractions belong to the initial condition, so the dynamics does not change them.
         varying = [name for name in varying if not (axis.of_dynamics and name.startswith("blocked"))]
         panels = scan_plots.observable_panels(solution, plotting.chosen(show, observables, varying), axis)
@@ -118,7 +118,7 @@ def _magnetization_panel(point: StatePoint, free: Distributions) -> Panel:
     """Draw P(m): each delta peak as an arrow as high as its weight, and the rest as the weight in each bin."""
     blocked = {m: weight for m, weight in ((-1.0, point.blocked_down), (1.0, point.blocked_up)) if weight > 0}
     bottom = _FAINTEST * (point.free if free.is_sampled else 1)
-    # It reaches further, within reason, for a faint peak of blocked spins.
+    # The axis reaches further down for a faint peak of blocked spins, by another factor _FAINTEST at most.
     bottom = max(min([bottom, *(weight / 10 for weight in blocked.values())]), bottom * _FAINTEST)
     blocked = {m: weight for m, weight in blocked.items() if weight > bottom}
     free = replace(free, peaks={m: weight for m, weight in free.peaks.items() if weight > bottom})
@@ -133,6 +133,7 @@ def _magnetization_panel(point: StatePoint, free: Distributions) -> Panel:
 
 
 def _peak_heads(label: str, peaks: Mapping[float, float], colour: str, size: float, filled: bool) -> Trace:
+    """Return the heads of the arrows that stand for delta peaks."""
     look = {"markersize": size, "zorder": 3} | ({"markerfacecolor": colour} if filled else {})
     return exact_trace(label, list(peaks), list(peaks.values()), f"{colour}^", **look)
 
@@ -154,10 +155,12 @@ def _draw_weights(blocked: Mapping[float, float], free: Distributions, bottom: f
 
 
 def _cumulative_panel(curve: Curve) -> Panel:
+    """Draw C(m), the fraction of all spins that are free and have a magnetization below m."""
     return Panel("$m$", "$C(m)$", [Trace("", curve.grid, curve.estimates)], {"xlim": (-1.15, 1.15)})
 
 
 def _message_panel(curves: Mapping[str, Curve]) -> Panel:
+    """Draw the cumulative distribution of R, for all messages and for each class that occurs."""
     traces = [
         Trace(label, curves[name].grid, curves[name].estimates, look)
         for name, (label, look) in _CLASSES.items()

@@ -33,7 +33,7 @@ if TYPE_CHECKING:
 _SYMBOLS = {"p": "p", "delta": r"\delta", "x": "x", "temperature": "T", "beta": r"\beta"}
 """The units in which a scan can be given."""
 _JUST_BESIDE = Fraction(1, 10**8)
-"""A branch ends this fraction of its length from a transition. Its square root is far below the width of a line."""
+"""A branch stops short of a transition by this fraction of its length. Even the square root of that is invisible."""
 _STEPS_TO_A_TRANSITION = 6
 """A branch gains so many points beside a transition. They are spaced as squares, since q − q_c ∝ √(p − p_c)."""
 _LOGARITHMIC_FROM = 30
@@ -41,6 +41,11 @@ _LOGARITHMIC_FROM = 30
 _OFFSETS_BELOW = 1e-4  # A p that is closer to p_c is written as p_c plus or minus its distance.
 _MOST_DOTS = 40  # The points of a denser scan would merge into a thick line.
 _WARNING_MARKS = {NOT_REACHABLE: "kx", MARGINAL: "k+", "has a warning": "k1"}
+
+
+def _is_at(point: Point, p_c: Fraction) -> bool:
+    """Return whether a point is this transition. One that only rounds to the same float has a `p_decimal`."""
+    return point.p == float(p_c) and not point.p_decimal
 
 
 @dataclass(frozen=True)
@@ -96,8 +101,7 @@ class ScanAxis:
         if self.of_dynamics:
             return point.x_dynamics or 0.0
         if self.origin is not None:
-            is_critical = point.p == float(self.origin) and not point.p_decimal
-            return 0.0 if is_critical else float(abs(point.exact_p - self.origin))
+            return 0.0 if _is_at(point, self.origin) else float(abs(point.exact_p - self.origin))
         return getattr(point, self.unit)
 
     def initial_condition(self, point: Point) -> str:
@@ -105,8 +109,9 @@ class ScanAxis:
         transitions = fixed_points.transitions(self.model)
         # Six digits would not tell such a point from the transition, or from its neighbours in the scan.
         if self.unit == "p" and transitions and abs(offset := point.exact_p - transitions[-1].p_c) < _OFFSETS_BELOW:
-            is_critical = point.p == float(transitions[-1].p_c) and not point.p_decimal
-            return "$p=p_c$" if is_critical else f"$p=p_c{'+' if offset > 0 else '-'}{style.number(abs(offset))}$"
+            if _is_at(point, transitions[-1].p_c):
+                return "$p=p_c$"
+            return f"$p=p_c{'+' if offset > 0 else '-'}{style.number(abs(offset))}$"
         return f"${_SYMBOLS[self.unit]}={style.number(getattr(point, self.unit))}$"
 
     def trace(self, label: str, points: Sequence[Point], name: str, look: str) -> Trace:
@@ -120,6 +125,7 @@ class ScanAxis:
         return Panel(self.label, style.label_of(name), traces, settings, lambda axes: self._mark(axes, points))
 
     def _mark(self, axes: "Axes", points: Sequence[Point]) -> None:
+        """Draw a line at each transition within the range of the points, and shade the glass."""
         if self.of_dynamics or self.origin is not None:
             return
         low, high = min(point.p for point in points), max(point.p for point in points)
@@ -167,7 +173,8 @@ def branches(axis: ScanAxis, line: Sequence[Point]) -> list[list[Point]]:
     points = [*line, *(point for point in solved if finite and min(finite) <= axis.position(point) <= max(finite))]
 
     def branch(point: Point) -> tuple[int, bool]:
-        is_critical = not point.p_decimal and point.p in map(float, transitions)
+        """Return the number of transitions at or below a point, and whether its T is negative on an axis of T."""
+        is_critical = any(_is_at(point, p_c) for p_c in transitions)
         passed = bisect(list(map(float, transitions)), point.p) if is_critical else bisect(transitions, point.exact_p)
         # T jumps from +∞ to −∞ at p = 1/2.
         return passed, axis.unit == "temperature" and point.p < 1 / 2

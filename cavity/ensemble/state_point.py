@@ -218,7 +218,7 @@ class StatePoint:
 
     @cached_property
     def _slopes(self) -> dict[str, np.ndarray]:
-        """|∂observable/∂average|, for all of both. The observables are linear in the averages, so unit steps give it."""
+        """The size of the derivative of each observable by each average. Unit steps give it, since all are linear."""
         names = EXACT + SITE + EDGE
         stepped = self.observables(dict(zip(names, np.eye(len(names), len(names) + 1, 1), strict=True)))
         return {name: abs(values[1:] - values[0]) for name, values in stepped.items()}

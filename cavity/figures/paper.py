@@ -13,14 +13,15 @@ from scipy.interpolate import PchipInterpolator
 
 from cavity.ensemble.reachability import MARGINAL, NOT_REACHABLE
 from cavity.figures.study import Study
-from cavity.montecarlo.plots import TIME, in_time, level, measured_distribution
+from cavity.montecarlo.plots import TIME, in_time, measured_distribution, plateau_line
 from cavity.points import Curve, Point
 from enumeration import Series
 from famsym import units
 from famsym.model import Model
 from famsym.results import plotting, style
 from famsym.results.estimate import Estimate
-from famsym.results.plotting import LABELS, Panel, Trace, exact_trace
+from famsym.results.plotting import Panel, Trace, exact_trace
+from famsym.results.style import LABELS
 
 _LOG_LOG = {"xscale": "log", "yscale": "log"}
 # The paper's x = 0.12, 0.115 and 0.098, as fractions of x_c, so that they carry over to other models.
@@ -28,9 +29,8 @@ _X_OF_RELAXATION, _X_OF_T0, _X_OF_MAGNETIZATIONS = 0.96, 0.92, 0.784
 _LOWEST_SPECTRAL_X = 1e-4  # Colder quenches are solved by population dynamics.
 _QUICK_POPULATION, _POPULATION_SWEEPS = 10_000, 50  # These suffice for the resolution of a figure.
 _POINTS_OF_A_QUENCH_CURVE = 17
-_SLOPE_TOLERANCE = (
-    0.1  # A critical decay whose slope is further than this fraction from the exponent has not converged.
-)
+_SLOPE_TOLERANCE = 0.1
+"""A critical decay has not converged if its slope differs from the exponent by more than this fraction."""
 
 
 @dataclass(frozen=True)
@@ -117,7 +117,7 @@ def _reachability_marks(study: Study, points: Sequence[Point], name: str) -> lis
 
 
 def overlap(study: Study) -> Figure:
-    """Fig. 2. The overlap q in the glass, and below it across the transition."""
+    """Fig. 2. The overlap q in the glass. The second panel shows it across the transition."""
     liquid = study.solve(p=np.linspace(0.5 if study.p_c > 0.6 else study.p_c / 2, study.p_c - 1e-9, 30))
     whole = [_against_p("cavity", study.glass, "q"), _against_p("liquid", liquid, "q", "k--")]
     panels = [_cavity_and_simulation(study, "q"), _panel_against_p(study, "$q$", whole)]
@@ -131,8 +131,8 @@ def relaxation(study: Study) -> Figure:
     q, phi = run.curves["q"], run.curves["persistence"]
     traces = [in_time("$q(t)$", q, "C0o"), in_time(r"$\phi(t)$", phi, "C1s")]
     traces += [
-        level("cavity, $q$", q, theory["q"], "C0--"),
-        level(r"cavity, $\phi$", phi, theory["blocked_down"], "C1-."),
+        plateau_line("cavity, $q$", q, theory["q"], "C0--"),
+        plateau_line(r"cavity, $\phi$", phi, theory["blocked_down"], "C1-."),
     ]
     panel = Panel(TIME, r"overlap $q(t)$, persistence $\phi(t)$", traces, {"xscale": "log"})
     return Figure([panel], f"{_at_x(x)}, $N={style.number(run.details['sites'])}$", _short_of_plateau([run]))
@@ -196,7 +196,7 @@ def edge_correlation(study: Study) -> Figure:
 
 
 def entropy(study: Study) -> Figure:
-    """Fig. 11. The entropy s of a state, and below it its series."""
+    """Fig. 11. The entropy s of a state. The second panel compares it with its low-temperature series."""
     whole = _panel_against_p(study, "$s$", [_against_p("cavity", study.glass, "s")])
     return Figure([whole, _cavity_and_series(study, "s", study.series.s, "cavity, at low $T$")])
 
@@ -269,16 +269,17 @@ def threshold_energy(study: Study) -> Figure | None:
 
 
 def susceptibility(study: Study) -> Figure:
-    """Fig. 16. The spin-glass susceptibility in time, from 64 replicas, and below it its plateau against T."""
+    """Fig. 16. The spin-glass susceptibility in time, from 64 replicas. The second panel has its plateau against T."""
     x = study.x_at(_X_OF_T0)
     (run,), (theory,) = study.simulate("susceptibility", x=x, replicas=64), study.solve(x=x)
     curve = run.curves["chi_sg"]
     in_time_traces = [
         in_time("", curve, "C1-"),
         in_time(_simulation_label(run), curve, "C1o"),
-        level("cavity", curve, theory["chi_sg"]),
+        plateau_line("cavity", curve, theory["chi_sg"]),
     ]
-    glass = Trace("cavity plateau", [study.axis(p.x) for p in study.glass], [p["chi_sg"] for p in study.glass])
+    positions = [study.axis(point.x) for point in study.glass]
+    glass = Trace("cavity plateau", positions, [point["chi_sg"] for point in study.glass])
     mark = partial(
         plotting.mark_transition, position=study.axis(study.x_c), kind=study.model.transition, label="transition"
     )

@@ -32,6 +32,8 @@ class _Size(NamedTuple):
 
 
 class _PlannedRun(NamedTuple):
+    """The length of a simulation, with its size by default and in the paper."""
+
     sweeps: float
     default: _Size
     paper: _Size
@@ -69,7 +71,7 @@ class Study:
         self.f = self.model.types[0].f
 
     def x_at(self, fraction: float) -> float:
-        """Return this fraction of x_c. For (4,2), 0.96, 0.92 and 0.784 give the paper's x = 0.12, 0.115 and 0.098."""
+        """Return this fraction of x_c, rounded to four digits so that a caption can state it exactly."""
         return float(f"{fraction * self.x_c:.4g}")
 
     def solve(self, **where: Any) -> tuple[Point, ...]:
@@ -96,6 +98,7 @@ class Study:
         return self.runs[name]
 
     def _time_and_size(self, run: _PlannedRun) -> tuple[float, _Size]:
+        """Return the sweeps and the size of a run, for the `sizes` that were asked for."""
         if self.sizes == "paper":
             return run.sweeps, run.paper
         # The time of a run is proportional to the number of free spins.

@@ -36,7 +36,7 @@ _PLATEAU_OVERHANG = 0.06  # of that axis, beyond the last time
 _SWAMPING_RATIO = 3  # A peak of χ_4 that is so many times as high as another leaves that too flat to read.
 _MARGIN = 3  # a factor, above and below the curves on a logarithmic axis
 _POINTS_OF_A_CAVITY_CURVE = 9
-_THIN = {"linewidth": 0.9}
+_THIN_LINE = {"linewidth": 0.9}
 
 
 @dataclass(frozen=True)
@@ -55,9 +55,9 @@ def in_time(label: str, curve: Curve, look: str) -> Trace:
     return Trace(label, curve.grid[1:], curve.estimates[1:], look)
 
 
-def level(label: str, curve: Curve, value: Estimate, look: str = "k--") -> Trace:
+def plateau_line(label: str, curve: Curve, value: Estimate, look: str = "k--") -> Trace:
     """Return a horizontal line at a predicted plateau, over the times of a curve."""
-    return Trace(label, [curve.grid[1], curve.grid[-1]], [value, value], look, _THIN)
+    return Trace(label, [curve.grid[1], curve.grid[-1]], [value, value], look, _THIN_LINE)
 
 
 def measured_distribution(label: str, point: Point, look: str, every: int = 5) -> Trace:
@@ -99,6 +99,7 @@ def _predictions(simulation: PointsResult) -> Sequence[Point | None]:
 
 
 def _coordinates(point: Point, axis: ScanAxis) -> tuple[str, str]:
+    """Write the initial condition and the dynamics of a point."""
     return axis.initial_condition(point), scan_plots.dynamics_label(point)
 
 
@@ -117,6 +118,7 @@ def _runs(simulation: PointsResult, predictions: Sequence[Point | None], axis: S
 
 
 def _title(simulation: PointsResult, runs: Sequence[_Run], axis: ScanAxis) -> str:
+    """Write the title: the model, the coordinates that all points share, and the size of the simulation."""
     columns = zip(*(_coordinates(point, axis) for point in simulation), strict=True)
     model = [style.model_title(*simulation.model.arguments), *(one[0] for one in columns if len(set(one)) == 1)]
     size = sites_and_samples(simulation[0])
@@ -146,9 +148,9 @@ def _prediction_look(predicted: Point | None, name: str) -> tuple[str, str] | No
 
 
 def _legend_entries(looks: Sequence[tuple[str, str]], runs: Sequence[_Run]) -> list[Trace]:
-    """A prediction has the colour of its run. Among several runs, one black entry stands for all."""
+    """Return the legend's entries for the predictions: in the colour of a single run, or in black for several runs."""
     colour = runs[0].colour if len(runs) == 1 else "k"
-    return [Trace(label, [], [], colour + dashes, _THIN) for label, dashes in dict.fromkeys(looks)]
+    return [Trace(label, [], [], colour + dashes, _THIN_LINE) for label, dashes in dict.fromkeys(looks)]
 
 
 def _time_panel(name: str, runs: Sequence[_Run]) -> Panel:
@@ -162,7 +164,7 @@ def _time_panel(name: str, runs: Sequence[_Run]) -> Panel:
 
 
 def _plateaus(name: str, runs: Sequence[_Run], first: float, last: float) -> list[Trace]:
-    """Each plateau ends in the marker of its run, filled, so that even in grey one can tell whose it is."""
+    """Return the predicted plateaus. Each ends in the filled marker of its run, which identifies it even in grey."""
     observable, traces, looks = _CURVES[name][1], [], []
     values: list[float] = []
     for run in runs:
@@ -173,7 +175,7 @@ def _plateaus(name: str, runs: Sequence[_Run], first: float, last: float) -> lis
             values.append(run.predicted[observable].value)
             overhang = _PLATEAU_OVERHANG * values.count(values[-1])  # Equal plateaus get their markers side by side.
             times = [first * (last / first) ** fraction for fraction in (_PLATEAU_FROM, 1 + overhang)]
-            options = _THIN | {"markevery": [1], "markerfacecolor": run.colour}
+            options = _THIN_LINE | {"markevery": [1], "markerfacecolor": run.colour}
             traces.append(exact_trace("", times, values[-1:] * 2, run.colour + run.marker + look[1], **options))
             looks.append(look)
     return traces + _legend_entries(looks, runs)
@@ -200,6 +202,7 @@ def _chi_4_panel(curves: Sequence[Trace]) -> Panel:
 
 
 def _distribution_panel(simulation: PointsResult, runs: Sequence[_Run]) -> Panel:
+    """Draw the measured C(m) of each run, and the prediction of population dynamics."""
     every = 5 if len(runs) == 1 else 10
     traces = [measured_distribution("", run.point, run.colour + run.marker, every) for run in runs]
     entries = [Trace(run.label, [], [], f"{run.colour}{run.marker}-") for run in runs]
@@ -208,7 +211,7 @@ def _distribution_panel(simulation: PointsResult, runs: Sequence[_Run]) -> Panel
         look = _prediction_look(run.predicted, "C")
         if look and (predicted := distributions(state_point(simulation, run.point), simulation.provenance.seed or 0)):
             curve = predicted.curves["C"]
-            traces.append(Trace("", curve.grid, curve.estimates, run.colour + look[1], _THIN))
+            traces.append(Trace("", curve.grid, curve.estimates, run.colour + look[1], _THIN_LINE))
             looks.append(look)
     return Panel("$m$", "$C(m)$", traces + entries + _legend_entries(looks, runs))
 
@@ -227,7 +230,7 @@ def _along_scan(
         traces = []
         for branch in cavity:
             holds = [point for point in branch if _prediction_look(point, name)]
-            traces.append(replace(axis.trace("", holds, name, "k--" if len(holds) > 1 else "k_"), options=_THIN))
+            traces.append(replace(axis.trace("", holds, name, "k--" if len(holds) > 1 else "k_"), options=_THIN_LINE))
         traces = [trace for trace in traces if trace.xs]
         traces += _legend_entries([("cavity", "--")] * bool(traces), ())
         traces += scan_plots.warning_marks(axis, [point for point in theory if _prediction_look(point, name)], name)

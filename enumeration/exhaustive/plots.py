@@ -17,8 +17,9 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 MAX_DIAGRAMS = 240
-"""More diagrams, or more legs on a spin than the next limit, cannot be told apart on one page."""
+"""More diagrams cannot be told apart on one page."""
 MAX_DRAWN_DEGREE = 60
+"""More legs on one spin cannot be told apart."""
 _LEG = 0.45
 """The length of a leg, in edges. It is below one half, so that the legs of neighbours do not touch."""
 _SIDE_BRANCH = 0.99  # The edges of a side branch are this much shorter, which the eye does not see.
@@ -30,7 +31,7 @@ _LEGEND_HEIGHT = 1.2  # inches
 
 
 def _layout(cluster: Cluster) -> tuple[dict[int, complex], list[tuple[int, complex]]]:
-    """The places of the spins, and the direction of each leg. The largest branch goes straight on."""
+    """Return the position of each spin and the direction of each leg. The largest branch goes straight on."""
     z, neighbours = cluster.model.max_degree, cluster.tree.neighbours
     places = {0: 0j}
     legs: list[tuple[int, complex]] = []
@@ -65,6 +66,7 @@ def _styles(axes: "Axes") -> dict[str, dict[str, Any]]:
 
 
 def _draw(axes: "Axes", cluster: Cluster, span: float) -> None:
+    """Draw a cluster in its configuration with the fewest up spins, on axes that are `span` edges wide."""
     places, legs = _layout(cluster)
     down, up, solid_line, dashed_line = _styles(axes).values()
 

@@ -11,7 +11,7 @@ from itertools import pairwise
 
 from enumeration.power_series import printing
 from enumeration.power_series.printing import Factors, added, juxtaposed
-from famsym.results.plotting import LABELS
+from famsym.results.style import LABELS
 
 _LOGS = {"1": "", "log_delta": r"\log \delta", "log_delta_squared": r"\log^{2} \delta"}
 _BREAK = r"\allowbreak "

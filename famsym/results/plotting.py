@@ -1,4 +1,4 @@
-"""Figures: their panels and curves, and where they go, which is to files, to the user's axes, or to pyplot.
+"""Figures: how their panels and curves are drawn, into files, on the user's axes, or through pyplot.
 
 A result describes its panels with `Panel` and `Trace`, or draws on the axes that `figure` yields. The look is set in
 `style.py`.
@@ -17,7 +17,6 @@ from famsym.io import PathLike
 from famsym.io.atomic import replacing
 from famsym.results import legends, style
 from famsym.results.estimate import Estimate
-from famsym.results.style import LABELS as LABELS
 from famsym.results.table import Table
 
 if TYPE_CHECKING:
@@ -100,6 +99,7 @@ def _laid_out_once(canvas: Any) -> Iterator[None]:
 
 
 def _own_axes(panels: int, columns: int, size: tuple[float, float], through_pyplot: bool) -> list["Axes"]:
+    """Make a new figure, and return the axes of its panels."""
     from matplotlib.figure import Figure
 
     columns = min(columns, panels)
@@ -129,7 +129,7 @@ def _users_axes(ax: Target) -> list["Axes"]:
 
 
 def _unseen_axes(count: int) -> list["Axes"]:
-    """Panels for which the user has no axes go to a figure that nobody sees."""
+    """Return axes that nobody sees, for the panels for which the user gave none."""
     from matplotlib.figure import Figure
 
     return [Figure().add_subplot() for _ in range(count)]
@@ -167,12 +167,12 @@ def _label_short_logarithmic_axes(axes: "Axes") -> None:
 
 
 def drawn_on(axes: Sequence["Axes"]) -> Drawn:
-    """What `plot` returns: the axes, or a list if there are several."""
+    """Return the axes that the user can see, as `plot` does: one by itself, or several as a list."""
     seen = [one for one in axes if one.figure.canvas.manager or one.figure is axes[0].figure]
     return seen[0] if len(seen) == 1 else seen
 
 
-# Its panels
+# The panels
 
 
 @dataclass(frozen=True)
@@ -202,7 +202,7 @@ class Panel:
 
 
 def exact_trace(label: str, xs: Sequence[float], ys: Sequence[float], style: str, **options: Any) -> Trace:
-    """A trace of values that have no error."""
+    """Return a trace of values that have no error."""
     return Trace(label, xs, [Estimate(y, 0) for y in ys], style, options)
 
 
@@ -258,7 +258,7 @@ def draw_panels(panels: Sequence[Panel], *paths: PathLike | None, ax: Target = N
 
 
 def table_of(panels: Sequence[Panel]) -> Table:
-    """The numbers that the panels show, with a row for each point."""
+    """Return the numbers that the panels show, with a row for each point."""
     rows = [
         (number, panel.xlabel, panel.ylabel, trace.label, float(x), y)
         for number, panel in enumerate(panels, 1)

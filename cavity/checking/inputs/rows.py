@@ -21,7 +21,7 @@ from famsym.errors import InputError
 from famsym.io.numbers import Number, parse_number
 from famsym.model import Model
 from famsym.percolation import fixed_points
-from famsym.results.plotting import LABELS
+from famsym.results.style import LABELS
 
 FIGURE_COLUMNS = ("x_axis", "y_axis", "curve", "x", "y", "y_error")
 """The columns of the CSV that `reproduce` writes beside a figure."""

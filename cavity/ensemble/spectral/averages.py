@@ -53,7 +53,7 @@ def averages(
         (linear_response, squared_response), radius = _through_inputs(equations, *on_grid, tolerance, radius)
         means["linear_response"] += linear_response
         means["squared_response"] += squared_response
-    return Averages(means, inputs.most_nodes, radius)
+    return Averages(means, inputs.nodes_used, radius)
 
 
 def _sites(equations: CavityMap, inputs: InputDistribution, tolerance: Scalar) -> dict[str, Scalar]:

@@ -167,7 +167,7 @@ class InputDistribution:
         # A tuple is counted by S, and after a quench in a second row by η.
         self._rows = 1 if len(groups[0].classes) == 2 else 2
         self._made: dict[tuple[int, ...], _Nodes] = {}
-        self.most_nodes = 1
+        self.nodes_used = 1
         """The size of the largest rule that has been used."""
 
     def tuples(self, spins: Sequence[ReducedSpin], tolerance: Scalar, batch: int) -> Iterator[InputTuples]:
@@ -247,7 +247,7 @@ class InputDistribution:
             r.nodes_for(log_tolerance - fraction) for r, fraction in zip(self.rules, self._log_fractions, strict=True)
         )
         if sizes not in self._made:
-            self.most_nodes = max(self.most_nodes, *sizes)
+            self.nodes_used = max(self.nodes_used, *sizes)
             rules = [of_group.rule(size) for of_group, size in zip(self.rules, sizes, strict=True)]
             weights = np.concatenate(
                 [fraction * rule.weights for fraction, rule in zip(self._fractions, rules, strict=True)]

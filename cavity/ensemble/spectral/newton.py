@@ -179,6 +179,6 @@ class NewtonSolver:
         """Return how many moments the next image needs, or None if the Gauss rules had enough."""
         enough = self.equations.axis.moments_for(accuracy)
         had = max((2 * rules.most_nodes for rules in inputs.rules if rules.out_of_moments), default=math.inf)
-        if had >= enough or 2 * inputs.most_nodes + 2 < had:
+        if had >= enough or 2 * inputs.nodes_used + 2 < had:
             return None
         return count if had < count else min(enough, 2 * math.ceil(_MOMENT_GROWTH / 2 * count))

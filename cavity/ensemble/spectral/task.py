@@ -162,7 +162,7 @@ def _estimate_cost(point: StatePoint, digits: int) -> _CostOfDigits:
     all_digits = digits + _EXTRA_DIGITS + abs(math.log10(point.x_solved))
     power = _STEEPENING * math.log(tuples[1] / tuples[0]) / math.log(_PROBES[1] / _PROBES[0])
     stretch = all_digits / _PROBES[1]
-    moments, groups = 2 * inputs.most_nodes * stretch, len(equations.groups)
+    moments, groups = 2 * inputs.nodes_used * stretch, len(equations.groups)
 
     # A tuple needs only the digits that its weight leaves, so there are fewer in each higher precision.
     counts = [tuples[1] * (max(0, all_digits - below) / _PROBES[1]) ** power for below in _DIGITS_BELOW]
