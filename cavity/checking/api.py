@@ -149,5 +149,5 @@ def _limits(findings: Findings, reference: Reference) -> Iterator[str]:
 
 
 def _compared_at(point: GivenPoint, comparison: Comparison) -> Conditions:
-    """A p that rounds to p_c may have been compared as it stands, or at p_c."""
+    """Return the state point of a comparison. A p that rounds to p_c is compared either as it stands, or at p_c."""
     return point.critical if point.critical and comparison.p == float(point.critical.p) else point.at

@@ -25,7 +25,7 @@ _TO_GIVE = {
     Layer.LOCAL_FUNCTION: "R_iter and the magnetization as functions",
     Layer.DISTRIBUTION: "the members R",
 }
-_FEATURES_OF_A_DISTRIBUTION = 2  # It has several atoms and peaks, which one number cannot all match by chance.
+_FEATURES_OF_A_DISTRIBUTION = 2  # A distribution counts as so many numbers, since it has several atoms and peaks.
 _QUICK_ORDER = 7  # The series of any small model is known to this order within a second.
 _ROUGH_MEMBERS = 20_000  # More members would not sharpen a rough comparison.
 _NOISE_OF_A_SOLVER = 1e-5  # Smaller differences, in values without errors, may be digits that the user never trusted.
@@ -71,7 +71,8 @@ def diagnose(model: Model, findings: Findings, reference: Reference) -> Diagnosi
     of_series = list(_parts_of_series(model, findings.terms))
     at = next((part.at for part in of_solver if part.failed and part.at), None) or _in_the_glass(model)
 
-    # A local function speaks for itself, whatever the rest does. A series comes from another program.
+    # Each local function is also searched alone, since it shows its bug whatever the rest of the solver does. The
+    # series are searched apart, since they come from another program.
     fits: list[Fit] = []
     notes: list[str] = []
     too_rough = False
@@ -193,11 +194,13 @@ def _notes_on_fits(search: Search, fits: Sequence[Fit], at: Conditions) -> Itera
 
 
 def _form(fit: Fit, model: Model) -> str:
+    """Say which form of its bug a fit is, and which model that solves if it is another."""
     solved, _ = fit.theory.solved_model(model)
     return fit.theory.where + (f", which gives {solved}" if solved != model else "")
 
 
 def _how_to_tell_apart(search: Search, fits: Sequence[Fit], at: Conditions) -> str:
+    """Write the note that asks for one more number, on which these bugs differ."""
     number = search.deciding_number(fits, at)
     if number is None:
         return "these bugs give the same observables in this model; to tell them apart, run another z or f"
@@ -210,6 +213,7 @@ def _how_to_tell_apart(search: Search, fits: Sequence[Fit], at: Conditions) -> s
 
 
 def _first_wrong_layer(comparisons: Sequence[Comparison], layers_of_bugs: set[Layer]) -> str:
+    """Write the note that names the first wrong layer, and asks for any earlier one that was not given."""
     wrong = {Layer(c.layer) for c in failures(comparisons)}
     right = {Layer(c.layer) for c in comparisons if c.status == PASSED} - wrong
     # A bug shows where the fault enters, even if that layer was not given.
@@ -228,7 +232,7 @@ def _first_wrong_layer(comparisons: Sequence[Comparison], layers_of_bugs: set[La
 
 
 def _too_few_digits(findings: Findings, reference: Reference) -> list[str]:
-    """Point out if the failures would vanish had a point such as T = 0.8189, which is taken as exact, been rounded."""
+    """Return a hint if the failures vanish once a short point, such as T = 0.8189, is taken as rounded."""
     wrong = {row: failures(comparisons) for row, comparisons in findings.rows.items() if failures(comparisons)}
     if sum(map(len, wrong.values())) < len(failures(findings.comparisons())):
         return []
@@ -243,6 +247,7 @@ def _too_few_digits(findings: Findings, reference: Reference) -> list[str]:
 
 
 def _too_many_digits(comparisons: Sequence[Comparison]) -> list[str]:
+    """Return a hint if every failure is so small that it may lie in digits that the user did not trust."""
     wrong = failures(comparisons)
     if not all(
         c.value and not c.value.error and c.difference and abs(c.difference) < _NOISE_OF_A_SOLVER for c in wrong

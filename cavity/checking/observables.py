@@ -43,6 +43,7 @@ def _compare_at(row: Row, reference: Reference, at: Conditions, ends: Sequence[C
 
 
 def _compare_cell(row: Row, name: str, reference: Reference, at: Conditions, ends: Sequence[Conditions]) -> Comparison:
+    """Compare one observable with the reference. If the point was rounded, the true one lies between the `ends`."""
     entry, p = row.entries[name], float(at.p)
     if entry is None:
         return Comparison(row.label, name, NOT_CHECKED, p, note="the cell is empty")
@@ -102,6 +103,7 @@ def compare_with_prediction(
 
 
 def _rounding(entry: Number, right: float, effect: float) -> float:
+    """Return the rounding error to allow in an entry. A short number that is exactly right gets almost none."""
     negligible = _EXACT * effect
     if entry.error:  # The spread of equal members is some 1e-18, which is less than the rounding of their mean.
         return max(entry.rounding, DOUBLE_PRECISION * max(abs(right), effect))

@@ -25,7 +25,9 @@ from famsym.percolation import fixed_points
 from famsym.results.estimate import Estimate
 
 _SIGMAS = 3
-"""The standard deviations of that worst case that are allowed. A population at one time is off by half as much."""
+"""The shift of p may be so many standard deviations of the noise. A population at one time is off by half that."""
+_STATED_ERRORS = 4
+"""A value in a table of transitions may be off by so many of the errors that it states."""
 _SHIFTS = [Fraction(2, 3) ** k for k in range(16, -1, -1)]
 """The fractions of the largest shift of p that are tried. They are few, so that their populations are reused."""
 
@@ -112,7 +114,7 @@ def _compare_quantity(label: str, name: str, text: str, right_text: str, toleran
     if given is None or right is None or not math.isfinite(right.value):
         return Comparison(label, name, NOT_CHECKED, note="it is not a number that bootstrap gives")
     value, reference = Estimate(given.value, given.error or 0), Estimate(right.value, 0)
-    budget = {"statistical": 4 * value.error, "tolerance": tolerance or 0}
+    budget = {"statistical": _STATED_ERRORS * value.error, "tolerance": tolerance or 0}
     if tolerance is None and value != reference:
         budget["digits"] = given.rounding
     return compare(label, name, None, value, reference, budget, POWER * abs(right.value), Layer.PERCOLATION)

@@ -19,6 +19,7 @@ from famsym.results.result import unannounced
 from famsym.symbolic import blocking
 
 _DIGITS = 20  # a few more than a float has
+_ROUNDING = 1e-9  # A smaller relative dip of p′(P) is rounding, and no transition.
 _GRID = 4000  # values of P, on which a discontinuous transition among pinned spins is looked for
 
 
@@ -82,6 +83,7 @@ class Reference:
 
 
 def _solve(at: Conditions, seed: int, **population: Any) -> Point:
+    """Solve at one point. Only those warnings are kept that make the point unfit for a comparison."""
     z, f = at.model.arguments
     p = "pc" if at.initial.critical else at.p
     with unannounced():  # The point keeps its warnings, and nothing is compared with a point that has one.
@@ -93,7 +95,7 @@ def _solve(at: Conditions, seed: int, **population: Any) -> Point:
 
 
 def _quench_crosses_a_transition(at: Conditions) -> bool:
-    """Whether a quench passes a discontinuous transition, beyond which the cavity solution describes no state.
+    """Return whether a quench passes a discontinuous transition, beyond which the solution describes no state.
 
     Pinned spins keep the initial p, so the others have transitions of their own. If those are down with probability
     p′, then P = p·ω(pinned) + p′·B(P), and P is discontinuous wherever p′(P) exceeds one of its values at a larger P.
@@ -111,7 +113,7 @@ def _quench_crosses_a_transition(at: Conditions) -> bool:
     with np.errstate(divide="ignore"):
         p_needed = (P - pinned) / B
     lowest_beyond = np.minimum.accumulate(p_needed[::-1])[::-1]
-    transitions = lowest_beyond[p_needed > lowest_beyond * (1 + 1e-9)]
+    transitions = lowest_beyond[p_needed > lowest_beyond * (1 + _ROUNDING)]
     return bool(np.any((float(at.p) < transitions) & (transitions <= 1 / (1 + at.x))))
 
 
@@ -132,7 +134,7 @@ _by_default_solver = lru_cache(1024)(_solve)
 
 @lru_cache(16)
 def _by_population(at: Conditions, seed: int, count: int) -> Point:
-    """Only the members are needed, so few sweeps are measured, and the warning about rough errors is dropped."""
+    """Run a population for its members alone. Few sweeps are measured, so the warning about rough errors is dropped."""
     point = _solve(at, seed, size=count, sweeps=2, members=count)
     return replace(point, warnings=tuple(one for one in point.warnings if "the errors are rough" not in one))
 

@@ -86,4 +86,5 @@ def compare_term(term: Term, series: Mapping[str, Series]) -> Comparison:
 
 
 def _estimate(value: Fraction) -> Estimate:
+    """Return a coefficient as a float for display, or as infinity if it is too large for one."""
     return Estimate(float(value) if abs(value) < 1e300 else math.inf, 0)

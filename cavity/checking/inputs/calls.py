@@ -26,6 +26,7 @@ _FROM_X: dict[str, Callable[[float], float]] = {
     "temperature": units.temperature_of,
 }
 _X_VALUES = (0.1, 0.5, 0.01, 2.0)
+_ROUNDING_OF_R = 1e-6  # An input that was computed in single precision may leave [0, 1] by this much.
 _RANDOM_CALLS = 100
 _SHORT_RANDOM_CALLS = 20  # These have inputs of two digits, which are easier to follow by hand.
 _ALL_ORDERS_UP_TO = 5  # With more inputs, there are too many ways to assign 0, 1/2 and 1 to them.
@@ -84,7 +85,7 @@ def columns_used(table: InputTable) -> list[str]:
 def calls_in(model: Model, table: InputTable, p: units.Values, tolerance: float | None) -> Iterator[Calls]:
     """Read the calls of each local function in a table."""
     R = np.column_stack([table.floats(name).filled(np.nan) for name in inputs_of(table)])
-    for row in np.flatnonzero(np.any((R < -1e-6) | (R > 1 + 1e-6), axis=1)).tolist():
+    for row in np.flatnonzero(np.any((R < -_ROUNDING_OF_R) | (R > 1 + _ROUNDING_OF_R), axis=1)).tolist():
         raise table.refusal(row, "an input R must lie in [0, 1]")
     functions = table.among(headings.FUNCTIONS)
     if not functions:
@@ -242,6 +243,7 @@ def calls_of(model: Model, key: str, function: Function, tolerance: float | None
 
 
 def _probes(count: int, f: int, rng: np.random.Generator) -> Iterator[tuple[np.ndarray, float]]:
+    """Yield the inputs R and the x of each call: simple ones first, and then random ones."""
     if count <= _ALL_ORDERS_UP_TO:  # A bug may concern one position only.
         for simple in product((1.0, 0.5, 0.0), repeat=count):
             yield np.array(simple), _X_VALUES[0]

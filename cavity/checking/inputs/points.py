@@ -17,6 +17,7 @@ from famsym.model import Model
 from famsym.percolation import fixed_points
 
 _PERHAPS_ROUNDED_FROM = 3  # significant digits
+_FLOAT_ERROR = 1e-14  # A critical value that was computed in floats may be off by this.
 _ZEROS_DROPPED = 2  # as when %g prints 0.924100 as 0.9241
 
 
@@ -88,6 +89,7 @@ def _spelled(text: str) -> str:
 
 
 def _given_point(model: Model, unit: str, text: str, column: Column, x_dynamics: float | None) -> GivenPoint:
+    """Read a point, and decide from its digits whether it is exact, rounded, or a rounded p_c."""
     at = Conditions(model, _temperature(model, unit, _spelled(text)), x_dynamics)
     number = parse_number(text)
     if number is None or not number.exact or not number.rounding or at.initial.critical:
@@ -97,7 +99,7 @@ def _given_point(model: Model, unit: str, text: str, column: Column, x_dynamics:
     if digits >= _PERHAPS_ROUNDED_FROM and fixed_points.transitions(model):
         critical = units.one_temperature(model, "pc")
         # Twice the rounding, since 0.888888 is how people cut 8/9 short.
-        if abs(number.value - float(_in_unit(unit, critical.p))) <= 2 * half + 1e-14:
+        if abs(number.value - float(units.from_p(unit, critical.p))) <= 2 * half + _FLOAT_ERROR:
             return GivenPoint(at, unit, critical=replace(at, initial=critical))
     if digits >= ROUNDED_FROM:
         return GivenPoint(at, unit, ends=_ends(at, unit, number.exact, half))
@@ -131,12 +133,3 @@ def _temperature(model: Model, unit: str, value: str | Fraction) -> units.Temper
     if unit == "temperature":
         return units.one_temperature(model, None, temperature=value)
     return units.one_temperature(model, None, x=value) if unit == "x" else units.one_temperature(model, value)
-
-
-def _in_unit(unit: str, p: Fraction) -> Fraction | float:
-    if unit == "delta":
-        return 1 - p
-    if unit == "beta":
-        temperature = units.from_p("temperature", p)
-        return 1 / temperature if temperature else math.inf
-    return units.from_p(unit, p)

@@ -16,6 +16,7 @@ from cavity.checking.inputs.points import GivenPoint
 from cavity.checking.inputs.sources import Function
 from cavity.checking.inputs.tables import DEFAULT_TOLERANCE, Column, InputTable, as_text
 from cavity.checking.reference import Conditions, exact_percolation
+from cavity.ensemble.observables import configurational_entropy_bound
 from famsym import units
 from famsym.errors import InputError
 from famsym.io.numbers import Number, parse_number
@@ -27,6 +28,9 @@ FIGURE_COLUMNS = ("x_axis", "y_axis", "curve", "x", "y", "y_error")
 """The columns of the CSV that `reproduce` writes beside a figure."""
 
 _INTO_THE_GLASS = (5, 15, 30, 50, 75)  # A function of p is called at these percentages of the way from p_c to 1.
+_SAME_AS_P = 1e-3  # A column P repeats p if they agree to this fraction of 1 − p.
+_COLD_P = 0.99  # Above this, a float p has lost two or more digits of 1 − p.
+_ROUNDING_OF_P = 1e-15
 _UNITS = {"$p$": "p", "$T$": "T", r"$\delta = 1 - p$": "delta", "$x = e^{-2/T}$": "x"}
 _OBSERVABLES = {label: name for name, label in LABELS.items() if name in OBSERVABLES}
 _MEASURED = ("cavity", "glass", "liquid", "simulation")
@@ -98,7 +102,7 @@ def with_capital_p_settled(model: Model, table: InputTable, p: units.Values) -> 
 
     def repeats_p(row: int) -> bool:
         number, point = table.number("P", row), points.point_of(model, table, row, p)
-        return number is not None and abs(number.value - point.at.p) <= 1e-3 * (1 - point.at.p)
+        return number is not None and abs(number.value - point.at.p) <= _SAME_AS_P * (1 - point.at.p)
 
     return table.renamed("P", "p") if all(map(repeats_p, range(len(table)))) else table
 
@@ -114,7 +118,7 @@ def with_finest_point(table: InputTable) -> InputTable:
         return table
     with np.errstate(all="ignore"):
         x = given if finer == ["x"] else np.exp(-2 / given)
-    if p.max() < 0.99 or not np.all(abs(p - 1 / (1 + x)) < 1e-15):
+    if p.max() < _COLD_P or not np.all(abs(p - 1 / (1 + x)) < _ROUNDING_OF_P):
         return table
     return replace(table, columns={name: column for name, column in table.columns.items() if name != "p"})
 
@@ -151,9 +155,9 @@ def with_sigma_settled(model: Model, table: InputTable, p: units.Values) -> tupl
 
 
 def _lower_bound_on_sigma(at: Conditions) -> float:
-    blocked = exact_percolation(at)
-    fractions = ((blocked["blocked_down"], at.p), (blocked["blocked_up"], 1 - at.p))
-    return sum(-float(fraction) * math.log(of_spin) for fraction, of_spin in fractions if fraction)
+    """Return the paper's lower bound on Σ, which needs no solver."""
+    blocked = {name: float(value) for name, value in exact_percolation(at).items()}
+    return configurational_entropy_bound(blocked, float(at.p), float(1 - at.p))
 
 
 def figure_as_tables(figure: InputTable) -> tuple[list[InputTable], int]:
@@ -183,7 +187,9 @@ def rows_by_calling(
     _require_one_parameter(solver)
     tolerance = DEFAULT_TOLERANCE if tolerance is None else tolerance
     rows, unknown = [], []
-    for number, point in enumerate(units.temperatures(model, _in_the_glass(model) if p is None else p, None, None), 1):
+    for number, point in enumerate(
+        units.temperatures(model, _default_points(model) if p is None else p, None, None), 1
+    ):
         answer = solver(float(point.p))
         by_key = answer if isinstance(answer, Mapping) else {"q": answer}
         by_name = {name_of(str(key)) or "": value for key, value in by_key.items()}
@@ -203,7 +209,8 @@ def _require_one_parameter(solver: Function) -> None:
         pass  # Compiled code need not have a signature.
 
 
-def _in_the_glass(model: Model) -> list[float]:
+def _default_points(model: Model) -> list[float]:
+    """Return the values of p in the glass at which a function of p is called."""
     start = max((transition.p_c for transition in fixed_points.transitions(model)), default=0)
     return [float(round(start + (1 - start) * Fraction(step, 100), 6)) for step in _INTO_THE_GLASS]
 

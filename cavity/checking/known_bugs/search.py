@@ -29,17 +29,19 @@ from famsym.results.estimate import Estimate
 from famsym.running.progress import progress
 
 _ODDS = 10
-"""A fit must be so many times closer than the failure, for each theory that comes near. Few chance fits are."""
-_ODDS_OF_A_PART = 1000
+"""A fit must be so many times closer than the failure, for each theory that comes near. A chance fit seldom is."""
+_ODDS_OF_A_PARTIAL_FIT = 1000
 """The odds needed for a bug that explains only some of the failures, since one unknown bug might cause them all."""
 _ERRORS_ALLOWED = 4
-"""A comparison allows about so many errors. A fit that is closer than one error is so by luck."""
+"""A comparison allows about so many errors. A fit that is closer than one error is so by chance."""
 _NEAR = 2 / 3
 """A theory comes near a number if it leaves less than this fraction of the discrepancy."""
 _INDEPENDENT_NUMBERS = 2
 """The observables at one state point move together, so only so many of them count towards the odds."""
 _APART = 8
 """Two predictions differ if they are so many errors apart."""
+_PRINTED_RESOLUTION, _ROUNDING = 1e-3, 1e-9
+"""They must also differ in the four digits that a note prints, and by more than the rounding of a zero."""
 _TO_ASK_FOR = ("P", "D", "blocked_down", "blocked_up", "q", "u", "s", "edge_correlation")
 _FORMS = [(bug, theory) for bug in CATALOGUE for theory in bug.forms]
 
@@ -120,7 +122,7 @@ class Search:
         # Only if no bug explains everything are the fits to some of the columns of interest.
         fits = search._fits(_Goal.ALL_COLUMNS)
         if not fits and len(self.wrong_columns) > 1:
-            fits = search._credible_parts(search._fits(_Goal.SOME_COLUMNS))
+            fits = search._credible_partial_fits(search._fits(_Goal.SOME_COLUMNS))
         if all(fit.odds >= _ODDS * len(_FORMS) for fit in fits):
             return fits, False
         near = search._tried("rivals", _FORMS, ROUGH, _Goal.COME_NEAR)
@@ -129,7 +131,7 @@ class Search:
             rivals = {round(other.residual, 1) for other in near if set(other.columns) >= set(fit.columns)}
             return fit.odds >= _ODDS * max(len(rivals), 1)
 
-        # A fit that is nearly as close as a convincing one is named with it, so that none is named alone by luck.
+        # A fit that is nearly as close as a convincing one is named with it, so that none is named alone by chance.
         convincing = list(filter(is_convincing, fits))
         named = [
             fit
@@ -159,6 +161,7 @@ class Search:
         return sorted(self.parts, key=order)
 
     def _fits(self, goal: _Goal) -> list[Fit]:
+        """Try every form of every bug roughly, and those that fit with more and more effort."""
         forms = _FORMS
         for label, effort, least_odds in (("known bugs", ROUGH, 1), ("candidates", MEDIUM, 2)):
             # A finer run is only a few times sharper, so it cannot help if the discrepancy is within this one's error.
@@ -204,12 +207,12 @@ class Search:
         columns = tuple(column for column in wrong if any(part.column == column for part, _ in explained))
         return Fit(bug, theory, columns, _odds(explained), _residual(*explained[0]))
 
-    def _credible_parts(self, fits: Sequence[Fit]) -> list[Fit]:
+    def _credible_partial_fits(self, fits: Sequence[Fit]) -> list[Fit]:
         """Select among the fits that explain only some columns, as when a program has two bugs.
 
         An unknown bug in an early layer spoils all later ones, where a known bug could then fit by chance only.
         """
-        sharp = [fit for fit in fits if fit.odds >= _ODDS_OF_A_PART]
+        sharp = [fit for fit in fits if fit.odds >= _ODDS_OF_A_PARTIAL_FIT]
         largest = [fit for fit in sharp if not any(set(fit.columns) < set(other.columns) for other in sharp)]
         unexplained = set(self.wrong_columns).difference(*(fit.columns for fit in largest))
         layers = {part.column: part.layer.position for part in self.parts}
@@ -253,7 +256,8 @@ class Search:
 def _differ(one: Sequence[Estimate], other: Sequence[Estimate]) -> bool:
     """Tell whether two predictions differ by more than their errors, and within the digits that a note prints."""
     return any(
-        abs(a.value - b.value) > max(_APART * math.hypot(a.error, b.error), 1e-3 * abs(a.value), 1e-9)
+        abs(a.value - b.value)
+        > max(_APART * math.hypot(a.error, b.error), _PRINTED_RESOLUTION * abs(a.value), _ROUNDING)
         for a, b in product(one, other)
     )
 
