@@ -114,6 +114,7 @@ class LocalSlopes:
         return tuple(map(jackknife_estimate, self.slopes.T))
 
     def _extrapolate_from(self, first: int) -> Extrapolation:
+        """Fit a line from slope `first` on. Its systematic error is the expected tilt, or the curvature if larger."""
         lines, parabolas = self.fits(first), self.fits(first, degree=2)
         exponent = jackknife_estimate(lines[:, 0])
         # A line that happens to come out low must not claim a smaller error for it.

@@ -19,7 +19,7 @@ from famsym.results.result import Result
 
 Function: TypeAlias = Callable[..., Any]
 Source: TypeAlias = PathLike | Function | Mapping[str, Any] | np.ndarray | Result | Sequence[Any]
-"""A DataFrame is one too."""
+"""What `check` takes as its source. It also takes a DataFrame."""
 
 _LOCAL_FUNCTIONS = {"riter": "R_iter", "siter": "S_iter", "rsite": "R_site", "magnetization": "m", "m": "m"}
 
@@ -95,7 +95,7 @@ def _from_columns(origin: str, columns: list[Column]) -> Contents:
 
 
 def _from_function(function: Function) -> Contents:
-    """A local function is known by its name. Any other is a function of p."""
+    """Take a function as a local function if it has the name of one, and otherwise as a function of p."""
     if name := _local_name(getattr(function, "__name__", "")):
         return Contents("the function", f"the local function {function.__name__}", local={name: function})
     return Contents("the function", "a function of p", solver=function)
@@ -106,7 +106,7 @@ def _local_name(name: str) -> str | None:
 
 
 def _from_dict(source: Mapping[Any, Any]) -> Contents:
-    """Its entries may be local functions, populations, and the columns of one table, all at once."""
+    """Read a dict, which may hold local functions, populations, and the columns of one table, all at once."""
     contents, parts = Contents("the dict", ""), []
     data = {}
     for key, value in source.items():
@@ -147,7 +147,7 @@ def _tables_in(data: dict[str, Any]) -> list[dict[str, Any]]:
 
 
 def _as_columns(table: dict[str, Any]) -> list[Column]:
-    """A single value stands in every row. Among single values, a pair is (value, error)."""
+    """Make the columns of a table. A single value is repeated in every row. Among such, a pair is (value, error)."""
     lengths = {key: len(value) for key, value in table.items() if not _is_single(value)}
     if all(isinstance(table[key], tuple) and length == 2 for key, length in lengths.items()):
         names = [headings.name_of(key) for key in lengths]

@@ -32,7 +32,7 @@ _LIKE_A_TIME = 10  # The glass lies at T below about 1, so nobody checks a solve
 
 
 def _count_names(cells: list[str]) -> int:
-    """Beside other names, p_c is one too."""
+    """Count the cells that are known headings. p_c counts only beside others, since it can also be a value."""
     names = sum(map(headings.marks_a_header, cells))
     return names + sum(_CRITICAL.fullmatch(cell) is not None for cell in cells) if names else 0
 
@@ -45,7 +45,7 @@ _VOCABULARY = Vocabulary(_count_names, _is_value)
 
 
 def read_table(path: PathLike, stated: Stated) -> tuple[list[InputTable], str, list[str]]:
-    """A table for each block of a file, one line on how it was read, and notes on what may have been misread."""
+    """Return a table for each block of a file, a line on how it was read, and notes on what may have been misread."""
     text = without_first_lines(read_text(path), stated.skip or 0)
     require_rows(path, text)
     lines = lines_of(text)
@@ -82,7 +82,7 @@ def read_table(path: PathLike, stated: Stated) -> tuple[list[InputTable], str, l
 
 
 def _blocks(path: PathLike, lines: Lines, stated: Stated) -> list[Block]:
-    """The blocks under headers with known names. With stated columns, the file needs no such header."""
+    """Return the blocks under headers with known names. With stated columns, the file needs no such header."""
     blocks = read_blocks(path, lines, _VOCABULARY, stated)
     if stated.columns and len({tuple(block.layout.headings) for block in blocks}) > 1:
         raise InputError(f"{path} has blocks with different headers, so one --columns cannot name them; split the file")
@@ -104,7 +104,7 @@ def _blocks(path: PathLike, lines: Lines, stated: Stated) -> list[Block]:
 
 
 def _stated_names(block: Block, stated: Stated) -> list[str]:
-    """The user's names. A column of row names that has no heading needs none."""
+    """Return the names that the user stated. A column of row names that has no heading needs none."""
     names = list(stated.columns or ())
     if unknown := [name for name in names if name != _IGNORE and headings.name_of(name) is None]:
         raise InputError(
@@ -117,7 +117,7 @@ def _stated_names(block: Block, stated: Stated) -> list[str]:
 
 
 def _header_names(block: Block) -> tuple[list[str], list[Line]]:
-    """The headings, and the lines of the header.
+    """Return the headings, and the lines of the header.
 
     pandas writes the names of its index on a line of their own, under those of the columns. After `agg`, those take two
     lines: `q` above `mean` is `q_mean`.
@@ -136,7 +136,7 @@ def _header_names(block: Block) -> tuple[list[str], list[Line]]:
 
 
 def _columns(block: Block, names: list[str], is_stated: bool) -> list[Column]:
-    """A column for each name. Between spaces an empty cell cannot be seen, so there no row may be short."""
+    """Make a column for each name. Between spaces an empty cell cannot be seen, so there no row may be short."""
     separator, header, width = block.layout.separator, block.layout.header, len(names)
     expected = (
         f"--columns has {width}" if is_stated or not header else f"the header on line {header.number} has {width}"
@@ -150,7 +150,7 @@ def _columns(block: Block, names: list[str], is_stated: bool) -> list[Column]:
 
 
 def _time_or_temperature(path: PathLike, names: list[str], columns: list[Column]) -> list[str]:
-    """A column `t` may be the temperature or a time. That is refused if it has large values and gives the point."""
+    """Note that a column `t` may be the temperature or a time. Refuse it if it gives the point and has large values."""
     if "t" not in names:
         return []
     known = [name if headings.name_of(name) else _IGNORE for name in names]

@@ -21,6 +21,7 @@ DOUBLE_PRECISION = 1e-13
 """The relative accuracy that a float64 keeps after some arithmetic."""
 ROUNDED_FROM = 5
 """A number with so many significant digits is taken as rounded: 0.925 was chosen, but 0.92414 was computed."""
+_ROUNDINGS = 16  # A result in a short float, such as a float32, is taken to carry so many rounding errors.
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +35,7 @@ class Column:
     def precision(self) -> float:
         """The relative error to expect from the type of the cells."""
         if isinstance(self.cells, np.ndarray) and self.cells.dtype.kind == "f":
-            return max(DEFAULT_TOLERANCE, 16 * float(np.finfo(self.cells.dtype).eps))
+            return max(DEFAULT_TOLERANCE, _ROUNDINGS * float(np.finfo(self.cells.dtype).eps))
         return DEFAULT_TOLERANCE if isinstance(self.cells[0], float | Estimate) else DOUBLE_PRECISION
 
     @property
@@ -194,9 +195,11 @@ class Digits:
 
 
 def _leading_place(sizes: np.ndarray) -> np.ndarray:
+    """Return the power of ten of the first digit of each number."""
     return np.floor(np.log10(sizes))
 
 
 def _fewest_decimals(values: np.ndarray) -> int:
+    """Return the fewest decimals that write all these values, or 16 if they have all the digits of a float."""
     enough = (k for k in range(16) if np.allclose(values, np.round(values, k), rtol=1e-14, atol=0))
     return next(enough, 16)
