@@ -38,10 +38,10 @@ _NEAR = 2 / 3
 """A theory comes near a number if it leaves less than this fraction of the discrepancy."""
 _INDEPENDENT_NUMBERS = 2
 """The observables at one state point move together, so only so many of them count towards the odds."""
+_PRINTED_RESOLUTION, _ROUNDING = 1e-3, 1e-9
+"""Two predictions count as equal if they agree in the four digits that a note prints, or are both a rounded zero."""
 _APART = 8
 """Two predictions differ if they are so many errors apart."""
-_PRINTED_RESOLUTION, _ROUNDING = 1e-3, 1e-9
-"""They must also differ in the four digits that a note prints, and by more than the rounding of a zero."""
 _TO_ASK_FOR = ("P", "D", "blocked_down", "blocked_up", "q", "u", "s", "edge_correlation")
 _FORMS = [(bug, theory) for bug in CATALOGUE for theory in bug.forms]
 
