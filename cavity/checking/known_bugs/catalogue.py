@@ -126,6 +126,10 @@ def _sum_of_products(i: Inputs) -> np.ndarray:
     return np.sum(np.array(sums) * (np.arange(len(sums))[:, None] == fewest), axis=0)
 
 
+def _padded(formula: Formula) -> Formula:
+    return lambda i: formula(replace(i, R=np.nan_to_num(i.R)))
+
+
 def _of_S(formula: Formula) -> Formula:
     return lambda i: formula(replace(i, R=1 - i.R))
 
@@ -279,6 +283,7 @@ CATALOGUE = (
             blocked_down_rule=_one_more,
             blocked_up_rule=_one_more,
         ),
+        Theory("and an up parent, in m only", R_site=lambda i: R_site(replace(i.without_last_branch(), f=i.f - 1))),
         _reporting("blocked_down is P", blocked_down=lambda a: a.P),
     ),
     _bug(
@@ -300,6 +305,26 @@ CATALOGUE = (
         "a site has the degree distribution z·π(z)/<z> of a neighbour; draw its degree from π",
         Theory(site_distribution="ω"),
         Theory("and a neighbour has π", site_distribution="ω", message_distribution="π", edge_distribution="π"),
+    ),
+    _bug(
+        "padding_of_inputs",
+        "the unused inputs of a spin of low degree have R = 0, and so facilitate; pad them with R = 1, η = μ = 0",
+        Theory(R_iter=_padded(R_iter), R_site=_padded(R_site)),
+        Theory("in R_iter", R_iter=_padded(R_iter)),
+        Theory("in R_site", R_site=_padded(R_site)),
+    ),
+    _bug(
+        "f_drawn_twice",
+        "a spin has one f for the blocking rules and another for R; draw its type once",
+        Theory(independent_f_in=("messages", "sites")),
+        Theory("in the messages", independent_f_in=("messages",)),
+        Theory("at a site", independent_f_in=("sites",)),
+    ),
+    _bug(
+        "pinned_spin_value",
+        "pinned spins all have one value; a pinned spin is down with probability p, like any other",
+        Theory("down", pinned_p=1),
+        Theory("up", pinned_p=0),
     ),
     # The temperature (Sec. II)
     _bug(
@@ -339,6 +364,8 @@ CATALOGUE = (
         "and m",
         Theory("the initial one is used for both", temperatures=lambda initial, x: (initial, initial)),
         Theory("that of the dynamics is used for both", temperatures=lambda initial, x: (x, x)),
+        Theory("the initial one is used in R_iter", initial_x_in="messages"),
+        Theory("the initial one is used in m", initial_x_in="sites"),
         Theory("they are exchanged", temperatures=lambda initial, x: (x, initial)),
     ),
     # Bootstrap percolation (Sec. II and App. A)
@@ -533,6 +560,12 @@ CATALOGUE = (
         Theory("in the messages", message_pools=_ONE_POOL),
         Theory("at a site", site_pools=_ONE_POOL),
         Theory("P_00 and P_10 are one population", message_pools=_ONE_FREE_POOL, site_pools=_ONE_FREE_POOL),
+        Theory(
+            "R is stored apart from η",
+            message_pools=_ONE_FREE_POOL,
+            site_pools=_ONE_FREE_POOL,
+            members=_eta_shuffled(lambda members: members["mu"] == 0),
+        ),
         Theory("among the free inputs of a message", message_pools=_ONE_FREE_POOL),
         Theory("among the free inputs of a site", site_pools=_ONE_FREE_POOL),
         Theory("in the output, where μ = 0", members=_eta_shuffled(lambda members: members["mu"] == 0)),
@@ -668,6 +701,7 @@ CATALOGUE = (
         _edge_term("1", lambda a: 1),
         _edge_term("1/2", lambda a: 1 / 2),
         _edge_term("without that fraction", lambda a: a.z / 2 / a.both_free),
+        _edge_term("with that fraction twice", lambda a: a.z / 2 * a.both_free),
         _edge_term("with the fraction of free spins", lambda a: a.z / 2 * a.free / a.both_free),
         _edge_term("with the square of the fraction of free spins", lambda a: a.z / 2 * a.free**2 / a.both_free),
     ),
@@ -706,8 +740,15 @@ CATALOGUE = (
     # The responses (Secs. III E and III F)
     _bug(
         "response_not_propagated",
-        "the response has only the term of the spin itself; add what travels along the messages",
-        _reporting(chi_sg=lambda a: a.free_variance_squared, c_v=lambda a: a.beta**2 * a.one_minus_q),
+        "the response is cut off at a short distance; propagate it along the messages, by their recursion",
+        _reporting(
+            "at the spin itself", chi_sg=lambda a: a.free_variance_squared, c_v=lambda a: a.beta**2 * a.one_minus_q
+        ),
+        _reporting(
+            "at its neighbours",
+            chi_sg=lambda a: a.free_variance_squared + a.z * a.squared_correlation,
+            c_v=lambda a: a.beta**2 * (a.one_minus_q + a.z * a.edge_correlation),
+        ),
     ),
     _bug(
         "self_response_left_out",
@@ -720,6 +761,10 @@ CATALOGUE = (
         "response_prefactor",
         "a response has a wrong factor; c_v = du/dT, and chi_sg is the sum of <s_i s_j>_c², with no β",
         _reporting("β²", chi_sg=lambda a: a.beta**2 * a.chi_sg, c_v=lambda a: a.c_v / a.beta**2),
+        _reporting(
+            "β² in the terms with j ≠ i",
+            chi_sg=lambda a: a.free_variance_squared + a.beta**2 * (a.chi_sg - a.free_variance_squared),
+        ),
         _reporting("du/dβ", c_v=lambda a: -a.c_v / a.beta**2),
         _reporting("a derivative by log x", chi_sg=lambda a: a.chi_sg / 4, c_v=lambda a: a.c_v / 2),
     ),

@@ -20,7 +20,7 @@ from itertools import combinations, product
 from cavity.checking.known_bugs.catalogue import CATALOGUE, KnownBug
 from cavity.checking.known_bugs.predictions import FINE, MEDIUM, ROUGH, Prediction
 from cavity.checking.known_bugs.solver import Effort
-from cavity.checking.known_bugs.theory import Theory
+from cavity.checking.known_bugs.theory import RIGHT, Theory
 from cavity.checking.layers import Layer, failures
 from cavity.checking.reference import Conditions, Reference
 from cavity.validation.verdict import Comparison
@@ -42,6 +42,8 @@ _PRINTED_RESOLUTION, _ROUNDING = 1e-3, 1e-9
 """Two predictions count as equal if they agree in the four digits that a note prints, or are both a rounded zero."""
 _APART = 8
 """Two predictions differ if they are so many errors apart."""
+_UNAMBIGUOUS = ("P", "D", "blocked_down", "blocked_up", "q", "one_minus_q", "u", "eta", "mu", "R", "m")
+"""Wrong equations must get these columns right. The others can be computed in ways that differ once there is a bug."""
 _TO_ASK_FOR = ("P", "D", "blocked_down", "blocked_up", "q", "u", "s", "edge_correlation")
 _FORMS = [(bug, theory) for bug in CATALOGUE for theory in bug.forms]
 
@@ -221,7 +223,10 @@ class Search:
             first = min(layers[column] for column in fit.columns)
             return any(column == "P" or layers[column] < first for column in unexplained)
 
-        return [fit for fit in largest if not follows_unexplained(fit)]
+        def mispredicts(fit: Fit) -> bool:
+            return fit.theory != RIGHT and any(column in _UNAMBIGUOUS for column in unexplained)
+
+        return [fit for fit in largest if not follows_unexplained(fit) and not mispredicts(fit)]
 
     def deciding_number(
         self, fits: Sequence[Fit], at: Conditions

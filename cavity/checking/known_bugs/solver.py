@@ -11,14 +11,14 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, lru_cache
 from itertools import product
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 import sympy as sp
 from scipy.optimize import brentq
 from scipy.special import gammaln
 
-from cavity.checking.known_bugs.theory import ANY_SPIN, Columns, NewMessages, Pools, Theory, TypeMap
+from cavity.checking.known_bugs.theory import ANY_SPIN, RIGHT, Columns, NewMessages, Pools, Theory, TypeMap
 from cavity.checking.local_functions import Inputs
 from cavity.checking.reference import Conditions, exact_percolation
 from famsym.model import Model
@@ -74,7 +74,7 @@ class _Cases:
 
 
 @lru_cache(32)
-def _cases(model: Model, p: float, distribution: str, alter: TypeMap, parents: int) -> _Cases:
+def _cases(model: Model, p: float, pinned_p: float | None, distribution: str, alter: TypeMap, parents: int) -> _Cases:
     types = [spin for spin in (model.neighbour_types if distribution == "ω" else model.types) if spin.z >= parents]
     if sum((spin.z + 2) ** 2 for spin in types) > _MOST_CASES:
         raise Unsolvable
@@ -86,7 +86,8 @@ def _cases(model: Model, p: float, distribution: str, alter: TypeMap, parents: i
         both, marked = np.triu_indices(z - parents + 1)
         inputs = np.array([z - parents - marked, marked - both, both])
         multinomial = np.exp(gammaln(z - parents + 1) - gammaln(inputs + 1).sum(axis=0))
-        weight = float(spin.fraction / total) * (p if down else 1 - p) * multinomial
+        p_down = pinned_p if pinned_p is not None and spin.f > spin.z else p
+        weight = float(spin.fraction / total) * (p_down if down else 1 - p_down) * multinomial
         parts.append((*(np.full(len(both), value) for value in (z, f, down)), inputs, weight))
     return _Cases(*(np.concatenate(arrays, axis=-1) for arrays in zip(*parts, strict=True)))
 
@@ -103,7 +104,7 @@ class _Senders:
 
     @classmethod
     def of(cls, theory: Theory, at: Conditions, distribution: str) -> "_Senders":
-        cases = _cases(at.model, float(at.p), distribution, theory.message_type, parents=1)
+        cases = _cases(at.model, float(at.p), theory.pinned_p, distribution, theory.message_type, parents=1)
         for mu_implies_eta in (True, False):  # Some wrong rules have it the other way round.
             rules = {"P": theory.eta_rule, "D": theory.mu_rule, "up_leg": theory.up_leg_rule}
             eta, mu, blocked_up = (cases.satisfy(name, alter, mu_implies_eta) for name, alter in rules.items())
@@ -135,7 +136,7 @@ def _solve_classes(theory: Theory, at: Conditions) -> _Classes:
 
     if theory.fixed_point == "smallest":
         classes = classes[::-1]
-    elif not theory.alters("message_type", "message_distribution", "eta_rule"):
+    elif not theory.alters("message_type", "message_distribution", "pinned_p", "eta_rule"):
         P = float(exact_percolation(at)["P"])  # This start avoids the critical slowing down.
         if theory.fixed_point == "unstable":
             P = _unstable_root(senders, P)
@@ -216,8 +217,10 @@ def _draw_spins(
     cases: _Cases,
     probabilities: np.ndarray,
     strata: np.ndarray,
-    source: Callable[[np.ndarray, np.ndarray], np.ndarray],
-    x: float,
+    old: _Population,
+    theory: Theory,
+    part: Literal["messages", "sites"],
+    at: Conditions,
     uniform: np.ndarray,
 ) -> _Spins:
     """Draw equally many spins from each stratum of the cases, so that rare strata are as accurate as common ones."""
@@ -234,26 +237,33 @@ def _draw_spins(
     ends = np.cumsum(cases.inputs[:, case], axis=0)[:, :, None]
     count, position = ends[-1], np.arange(max(ends.max(), 1))
     classes = np.sum(position >= ends, axis=0)
-    R = source(classes, uniform[:, 2 : 2 + len(position)])
+    pools = theory.message_pools if part == "messages" else theory.site_pools
+    R = old.draw(classes, pools, uniform[:, 2 : 2 + len(position)])
     shifted = np.where(
         position < count, (position + (uniform[:, 1:2] * count).astype(int)) % np.maximum(count, 1), position
     )
-    return _Spins(case, np.concatenate(weights), Inputs(np.take_along_axis(R, shifted, axis=1), cases.f[case], x))
+
+    f, x = cases.f[case], at.initial.x if theory.initial_x_in == part else at.x
+    if part in theory.independent_f_in:
+        for z in np.unique(cases.z[case]):
+            types, spins = [spin for spin in at.model.types if spin.z == z], cases.z[case] == z
+            drawn = _quantiles(np.array([float(spin.fraction) for spin in types]), uniform[spins, -1])
+            f[spins] = np.array([spin.f for spin in types])[drawn]
+    return _Spins(case, np.concatenate(weights), Inputs(np.take_along_axis(R, shifted, axis=1), f, x))
 
 
 def _dimensions(at: Conditions) -> int:
-    """One uniform number picks the case, one the shift, and one each input, of which a wrong theory may add one."""
+    """One uniform number picks the case, one the shift, and one each input. A wrong theory may need one more."""
     return at.model.max_degree + 3
 
 
 def _draw_messages(
-    theory: Theory, senders: _Senders, classes: np.ndarray, old: _Population, x: float, uniform: np.ndarray
+    theory: Theory, senders: _Senders, classes: np.ndarray, old: _Population, at: Conditions, uniform: np.ndarray
 ) -> tuple[NewMessages, Inputs]:
-    def source(of_inputs: np.ndarray, uniform: np.ndarray) -> np.ndarray:
-        return old.draw(of_inputs, theory.message_pools, uniform)
-
     cases, strata = senders.cases, senders.eta + 2 * senders.mu + 4 * senders.blocked_up
-    case, weight, inputs = _draw_spins(cases, cases.probabilities(classes), strata, source, x, uniform)
+    case, weight, inputs = _draw_spins(
+        cases, cases.probabilities(classes), strata, old, theory, "messages", at, uniform
+    )
     marks = (cases.down, senders.eta, senders.mu, senders.blocked_up)
     down, eta, mu, blocked_up = (mark[case] for mark in marks)
     return NewMessages(down, eta, mu, blocked_up, theory.R_iter(inputs), weight), inputs
@@ -266,7 +276,7 @@ def _populations(theory: Theory, at: Conditions, effort: Effort, seed: int) -> l
 
     def swept(old: _Population, sweep: int, stream: int) -> _Population:
         uniform = _uniform(effort.size, _dimensions(at), seed, 0, stream)
-        new, _ = _draw_messages(theory, senders, classes.after(sweep), old, at.x, uniform)
+        new, _ = _draw_messages(theory, senders, classes.after(sweep), old, at, uniform)
         R = theory.R_sent(new)
         if not np.isfinite(R).all():
             raise Unsolvable
@@ -312,13 +322,21 @@ class Solver:
 
     @cached_property
     def _senders(self) -> _Senders:
-        return _Senders.of(self.theory, self.at, self.theory.edge_distribution)
+        """The ends of an edge. They are blocked up by a wrong rule only if the sites are too."""
+        theory = (
+            self.theory
+            if self.theory.alters("blocked_up_rule")
+            else replace(self.theory, up_leg_rule=RIGHT.up_leg_rule)
+        )
+        return _Senders.of(theory, self.at, theory.edge_distribution)
 
     @cached_property
     def _sites(self) -> tuple[_Cases, np.ndarray, np.ndarray, np.ndarray]:
         """The cases of a site, their probabilities, and whether each is blocked down, and blocked up."""
         theory, nested = self.theory, self._senders.mu_implies_eta
-        cases = _cases(self.at.model, float(self.at.p), theory.site_distribution, theory.site_type, parents=0)
+        cases = _cases(
+            self.at.model, float(self.at.p), theory.pinned_p, theory.site_distribution, theory.site_type, parents=0
+        )
         down = cases.satisfy("blocked_down", theory.blocked_down_rule, nested)
         up = cases.satisfy("blocked_up", theory.blocked_up_rule, nested) & ~down
         return cases, cases.probabilities(self._classes.by_sweep[-1]), down, up
@@ -343,14 +361,11 @@ class Solver:
     def _free_sites(self, sweep: int, population: _Population) -> tuple[_Spins, np.ndarray, np.ndarray]:
         """Draw free sites, and return them with their R_site and their magnetization."""
         cases, probabilities, down, up = self._sites
-
-        def source(classes: np.ndarray, uniform: np.ndarray) -> np.ndarray:
-            return population.draw(classes, self.theory.site_pools, uniform)
-
         uniform = _uniform(self.effort.size, _dimensions(self.at), self.seed, 1, sweep)
-        spins = _draw_spins(cases, probabilities * (~down & ~up), cases.down, source, self.at.x, uniform)
+        of_free = probabilities * (~down & ~up)
+        spins = _draw_spins(cases, of_free, cases.down, population, self.theory, "sites", self.at, uniform)
         R = self.theory.R_site(spins.inputs)
-        return spins, R, self.theory.magnetization(R, self.at.x)
+        return spins, R, self.theory.magnetization(R, spins.inputs.x)
 
     @cached_property
     def site_averages(self) -> Columns:
@@ -372,7 +387,7 @@ class Solver:
     def _measure_edges(self, sweep: int, population: _Population) -> np.ndarray:
         theory, x = self.theory, self.at.x
         uniform = _uniform(self.effort.size, _dimensions(self.at), self.seed, 2, sweep)
-        ends, inputs = _draw_messages(theory, self._senders, self._classes.by_sweep[-1], population, x, uniform)
+        ends, inputs = _draw_messages(theory, self._senders, self._classes.by_sweep[-1], population, self.at, uniform)
         R, order = theory.R_sent(ends), np.argsort(ends.R_iter)
         unblocked = [order[(~ends.mu & ~ends.blocked_up & (ends.eta == eta))[order]] for eta in (0, 1)]
 
@@ -387,11 +402,13 @@ class Solver:
             if theory.G_e:
                 weights[-1] = theory.G_e(*(replace(inputs, R=inputs.R[end], f=inputs.f[end]) for end in (a, b)))
             up_up, up_down, down_up, down_down = weights / weights.sum(axis=0)
+            correlation = 4 * (up_up * down_down - up_down * down_up)
             terms = (
                 np.ones(len(a)),
                 np.log(weights.sum(axis=0) / ((x + e[a] + t[a]) * (x + e[b] + t[b]))),
                 np.log(1 - R[a] * R[b]),
-                4 * (up_up * down_down - up_down * down_up),
+                correlation**2,
+                correlation,
                 up_up,
                 (up_down + down_up) / 2,
                 down_down,
@@ -420,7 +437,7 @@ class Solver:
 
 SITE_AVERAGES = ("free_m", "free_absolute_m", "free_variance", "free_variance_squared", "node_term")
 EDGE_AVERAGES = (
-    *("both_free", "log_Z_edge", "log_Z_edge_of_R"),
+    *("both_free", "log_Z_edge", "log_Z_edge_of_R", "squared_correlation"),
     *("edge_correlation", "edge_up_up", "edge_up_down", "edge_down_down"),
 )
 """`log_Z_edge_of_R` is log(1 − R_a·R_b), which differs from the paper's form of that term if the messages are wrong."""

@@ -59,9 +59,10 @@ _STEPS_BY_LAYER = {
         "message_distribution",
         "site_distribution",
         "fixed_point",
+        "pinned_p",
         *_RULES,
     ),
-    Layer.LOCAL_FUNCTION: ("temperatures", "R_iter", "R_site", "magnetization"),
+    Layer.LOCAL_FUNCTION: ("temperatures", "R_iter", "R_site", "magnetization", "initial_x_in", "independent_f_in"),
     Layer.DISTRIBUTION: ("outgoing_R", "message_pools", "site_pools", "sweeps", "blocked_m", "members"),
 }
 """All other steps belong to the measurement."""
@@ -86,6 +87,8 @@ class Theory:
     """From the x of the initial condition and that of the dynamics, to the two that the solver uses."""
     message_type: TypeMap = _same_pair
     site_type: TypeMap = _same_pair
+    pinned_p: float | None = None
+    """The probability that a pinned spin is down, if it is not p."""
     message_distribution: Literal["ω", "π"] = "ω"
     site_distribution: Literal["ω", "π"] = "π"
     edge_distribution: Literal["ω", "π"] = "ω"
@@ -103,6 +106,10 @@ class Theory:
     R_site: Formula = local_functions.R_site
     magnetization: Callable = local_functions.magnetization
     """A function of R_site and x."""
+    initial_x_in: Literal["messages", "sites"] | None = None
+    """The part that uses the x of the initial condition after a quench."""
+    independent_f_in: tuple[Literal["messages", "sites"], ...] = ()
+    """The parts in which the local function gets an f that is drawn apart from that of the blocking rules."""
 
     # Population dynamics (Sec. II A and App. A)
     outgoing_R: Callable[[NewMessages], np.ndarray] = outgoing_R
@@ -197,6 +204,12 @@ def _solved_conditions(theory: Theory, at: Conditions) -> tuple[Conditions, Theo
     model, rest = theory.solved_model(at.model)
     if model.z is not None:  # With one degree, ω = π.
         rest = replace(rest, message_distribution="ω", site_distribution="π", edge_distribution="ω")
+    if at.x_dynamics is None:
+        rest = replace(rest, initial_x_in=None)
+    if model.f is not None:
+        rest = replace(rest, independent_f_in=())
+    if all(spin.f <= spin.z for spin in model.types):
+        rest = replace(rest, pinned_p=None)
     initial_x, x = theory.temperatures(at.initial.x, at.x)
     if initial_x != at.initial.x:
         initial = units.one_temperature(model, None, x=initial_x)

@@ -51,7 +51,7 @@ def test_every_form_of_every_bug_changes_a_prediction():
     """A misspelt quantity would make a form predict nothing, in silence."""
     names = ("P", "D", "blocked_down", "blocked_up", "q", "u", "s", "Sigma", "edge_correlation", "chi_sg", "c_v")
     regular, mixed = conditions(4, 2, "0.92"), conditions(MIXTURE, 2, "0.95")
-    points = (regular, mixed, conditions(5, 3, "0.8"), Conditions(regular.model, regular.initial, 0.2))
+    points = (regular, mixed, conditions(5, "3:0.9,pinned:0.1", "0.8"), Conditions(regular.model, regular.initial, 0.2))
 
     inputs = Inputs(np.array([[0.2, 0.5, 0.9]]), np.array([2]), 0.1)
 
