@@ -9,7 +9,8 @@ from itertools import accumulate
 
 from enumeration import any_degree, migrations
 from enumeration.power_series.convergence import warnings_at
-from enumeration.power_series.series import Series, log_p
+from enumeration.power_series.entropy import total_entropy
+from enumeration.power_series.series import Series
 from enumeration.request import SECONDS_WORTH_PROCESSES, SeriesCost, SeriesRequest, checked_request, require_time
 from enumeration.result import Expansion, ExpansionInZ
 from famsym import units
@@ -55,8 +56,7 @@ def configurational_entropy(s: Series) -> Series:
 
     It is the entropy of the initial condition less the entropy s of one state, whichever method gave s.
     """
-    delta, log_delta = Series({"1": [0, 1]}, s.order), Series({"log_delta": [1]}, s.order)
-    return -delta * log_delta - (1 - delta) * log_p(s.order) - s
+    return total_entropy(s.order) - s
 
 
 def _with_Sigma(by_name: dict[str, Series]) -> dict[str, Series]:
@@ -71,6 +71,10 @@ def series(
     *,
     responses: bool = False,
     delta: units.Values = None,
+    p: units.Values = None,
+    temperature: units.Values = None,
+    x: units.Values = None,
+    beta: units.Values = None,
     jobs: int | None = None,
     executor: Executor | None = None,
     checkpoint: PathLike | None = None,
@@ -92,6 +96,8 @@ def series(
     delta : number, str or iterable, optional
         Values of δ at which to find the best order to stop at, and to sum each series. They make the result's `sums`.
         Lists, ranges and `"pc-1e-2"` work as in `cavity.solve`.
+    p, temperature, x, beta : number, str or iterable, optional
+        In place of δ: p = 1 − δ; T; x = e^(−2/T); or β = 1/T.
     jobs : int, optional
         The number of cores to use. The result does not depend on it.
     executor : concurrent.futures.Executor, optional
@@ -116,9 +122,10 @@ def series(
     -2*z*(z - 2)*(z - 1)/3
     """
     family = any_degree.models_with(f) if is_letter(z) else None
-    if family and delta is not None:
+    has_points = any(given is not None for given in (p, temperature, x, beta, delta))
+    if family and has_points:
         raise InputError(any_degree.NO_VALUE_IN_Z)
-    points = [] if delta is None else units.temperatures(Model(z, f), None, None, None, delta=delta)
+    points = units.temperatures(Model(z, f), p, temperature, x, beta=beta, delta=delta) if has_points else []
     deltas = [float(1 - point.p) for point in points]
     responses = bool(responses) and method == "merged"
     if family:

@@ -34,8 +34,8 @@ _order = group(
         help="The cavity recursion on merged branches, or a list of all clusters.",
     ),
     click.option("--responses", is_flag=True, help="Also expand chi_sg, c_v and the edge correlation."),
-    click.option("--delta", help="Find the best order to stop at, and sum the series, at a list or range of these."),
 )
+@options.point
 @options.output(".tex")
 @options.panels("q", "s", example="q")
 @options.workers
@@ -50,6 +50,7 @@ def series(as_json: bool, output: Path | None, plot: Path | None, panels: str | 
     of clusters of each size.
 
     The table has the ratio and root tests. The plot draws them, and the sums against the solver.
+    With a temperature, the series are summed there, and the table has the best order to stop at.
     """
     from enumeration.any_degree import NO_VALUE_IN_Z  # It is slow to import, and --help does not need it.
 

@@ -10,6 +10,7 @@ from typing import Any
 from enumeration.any_degree import NO_VALUE_IN_Z, AnyDegree, ClosedForm
 from enumeration.power_series import latex, printing
 from enumeration.power_series.coefficients import by_log_power, checked_delta, log_power
+from enumeration.power_series.entropy import ConfigurationalEntropy
 from enumeration.power_series.series import Series
 from famsym.distributions import LETTER
 from famsym.errors import InputError, UnknownName
@@ -31,7 +32,7 @@ _TESTS = (
     "Finitely many orders prove neither, and the ratios scatter where the signs change."
 )
 _SUMS = (
-    "The best order is the last of the three successive terms that are smallest together.\n"
+    "The best order is the last of the three successive terms that are smallest together. Σ is summed as s_tot − s.\n"
     "A + means that it is the highest order known, so more orders may help. The errors are estimates, not bounds."
 )
 
@@ -82,6 +83,11 @@ class Expansion(Result):
     q = property(lambda self: self["q"])
     s = property(lambda self: self["s"])
     Sigma = property(lambda self: self["Sigma"])
+
+    def __post_init__(self) -> None:
+        """Give Σ its own way to be summed, however the result was made: computed, loaded, or taken at some z."""
+        if isinstance(Sigma := self.series.get("Sigma"), Series):
+            self.series["Sigma"] = ConfigurationalEntropy(Sigma._parts, Sigma.order)
 
     def __getitem__(self, name: str) -> Series:
         if name not in self.series:

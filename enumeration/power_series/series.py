@@ -1,7 +1,7 @@
 """An exact power series in δ = 1 − p, whose coefficients may hold logarithms."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from decimal import Decimal
 from fractions import Fraction
 from functools import cached_property
@@ -213,11 +213,14 @@ class Series(PrintableSeries):
 
         require_choice("method", method, resummation.METHODS)
         deltas = np.array(delta, dtype=object)
-        sums = resummation.evaluate(self._coefficients, list(map(checked_delta, deltas.flat)), method)
+        sums = self._sums(list(map(checked_delta, deltas.flat)), method)
         if not deltas.ndim:
             return sums[0]
         flat = Estimates.of(sums)
         return Estimates(flat.value.reshape(deltas.shape), flat.error.reshape(deltas.shape))
+
+    def _sums(self, deltas: Sequence[float], method: str) -> list[Estimate]:
+        return resummation.evaluate(self._coefficients, deltas, method)
 
     def growth(self) -> tuple[convergence.Growth, ...]:
         """Apply the ratio test and the root test to the coefficients.

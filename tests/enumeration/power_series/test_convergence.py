@@ -95,3 +95,14 @@ def test_the_plot_says_so_if_the_solver_refuses(monkeypatch):
 def test_delta_takes_ranges_and_points_near_the_transition(cli):
     found = cli("series 4 2 --order 3 --delta 1e-3:1e-1:3:log,pc-1/90 --json").json()
     assert found["provenance"]["parameters"]["delta"] == [0.001, 0.01, 0.1, 0.1]
+
+
+@pytest.mark.parametrize("order", [4, 6])
+def test_the_entropy_of_the_initial_condition_does_not_hide_the_error_of_Sigma(order, tmp_path):
+    enumeration.series(7, 4, order, p="pc", jobs=1).save(tmp_path / "s.json")
+    found = famsym.load(tmp_path / "s.json")
+    _, s, Sigma = found.sums
+    solved = 0.349591568249  # by the spectral solver
+    assert Sigma.delta == pytest.approx(0.26902179) and Sigma.best_order == s.best_order
+    assert all(abs(one.value - solved) < one.error for one in (Sigma.optimal, Sigma.pade))
+    assert found.Sigma.evaluate([0, 1e-3], "pade").value == pytest.approx(found.Sigma.evaluate([0, 1e-3]).value)
