@@ -11,6 +11,7 @@ from famsym.errors import InputError, require_int
 from famsym.model import Model
 from famsym.percolation import fixed_points
 from famsym.results.result import Provenance
+from famsym.scans import MINUS_ZERO, SYMBOLS
 from famsym.symbolic.mixture import Mixture
 from famsym.transitions import critical_values
 from famsym.transitions.any_degree import bootstrap_in_z
@@ -102,7 +103,8 @@ def bootstrap(
     working = critical_values.working_digits(model, digits)
     points = read_points(working) if has_points else []
 
-    rows = [_solve_at(model, point, digits, working) for point in points]
+    unit = units.given_unit(p=p, temperature=temperature, x=x, beta=beta, delta=delta)[0] if has_points else "p"
+    rows = [_solve_at(model, point, unit, digits, working) for point in points]
     warnings = [warning for point in points for warning in point.warnings]
     if any(point.rounded for point in points):
         warnings.append(f"a temperature within {float(units.COLDEST)} of 0 is taken as 0, so x < 1e-289 is lost")
@@ -111,13 +113,17 @@ def bootstrap(
     return Bootstrap(model, provenance, decimals, tuple(rows), transitions, warnings=tuple(warnings)).announced()
 
 
-def _solve_at(model: Model, point: units.Temperature, digits: int, working: int) -> dict[str, str]:
+def _solve_at(model: Model, point: units.Temperature, unit: str, digits: int, working: int) -> dict[str, str]:
     """Return the row of one point. A decimal p keeps all its digits, since rounding could move it across p_c."""
     values = fixed_points.solve(model, point.p, point.critical, working, differences=False)
     p = decimal(point.p, digits + point.extra_digits)
     if not point.critical and (whole := units.terminating_decimal(point.p)) and Decimal(whole) != Decimal(p):
         p = whole
-    row = {"p": p} | {name: decimal(values[name], digits) for name in AT_A_POINT}
+    row = {"p": p}
+    if unit != "p":
+        given = units.from_p(unit, point.p, working + point.extra_digits)
+        row[SYMBOLS[unit]] = "-0.0" if given == MINUS_ZERO else decimal(given, digits + point.extra_digits)
+    row |= {name: decimal(values[name], digits) for name in AT_A_POINT}
     return row | {"phase": fixed_points.phase(model, point.p, point.critical)}
 
 

@@ -35,6 +35,16 @@ AT_A_POINT = ("P", "D", "blocked_down", "blocked_up")
 """The values that are given at each p."""
 DEFAULT_DIGITS = 20
 
+_OTHER_UNITS = ("T", "x", "beta", "delta")
+_MEANINGS = {
+    "P_c": "P is the probability that a neighbour is blocked down under a down parent",
+    "plateau": "plateau is the fraction of spins that are blocked down at p_c",
+    "amplitude": "amplitude is A in P − P_c ≈ A·√(p − p_c)",
+    "lambda": "lambda is the exponent parameter of mode-coupling theory, from which its exponents follow",
+    "B": "B is the amplitude of the von Schweidler law −B·t^b",
+    "sigma_slope": "sigma_slope is the slope in p of the separation parameter σ",
+}
+_DIGITS_BESIDE_A_ROOT = 6  # of the decimal that follows an irrational exact form
 _ALGEBRAIC = (*STATIC, "lambda", "sigma_slope")  # These can have exact values.
 _LONGEST_POLYNOMIAL = 40  # The minimal polynomial of P_c is printed up to this degree.
 _LONGEST_FORM = 6000  # An exact p_c of more bits than this is too long to print.
@@ -49,7 +59,7 @@ class Bootstrap(TypesetResult):
 
     Attributes
     ----------
-    p_c, P_c, T_c, plateau, amplitude, lambda_ : SymPy number or None
+    p_c, P_c, x_c, T_c, plateau, amplitude, lambda_ : SymPy number or None
         The values at the last transition, or None where undefined. They are exact, except at a discontinuous transition
         with Poisson degrees, or if P_c is a root of degree above 200. `plateau` is the fraction blocked down at p_c,
         and `amplitude` is A in P − P_c ≈ A·√(p − p_c).
@@ -60,11 +70,12 @@ class Bootstrap(TypesetResult):
         separation parameter, σ = sigma_slope·(p − p_c). The slope is exact where λ is. B has at most 10 digits, and is
         None for λ > 0.99.
     decimals : dict
-        The same values, and x_c, as decimal strings. λ has the key `lambda`.
+        The same values as decimal strings. λ has the key `lambda`.
     transitions : tuple of dict
         For each transition with 0 < p_c < 1, by rising p: its `kind`, and the keys of `decimals`.
     points : tuple of dict
-        For each p asked for: p, P, D, blocked_down and blocked_up, as decimal strings, and the `phase`.
+        For each p asked for: p, P, D, blocked_down and blocked_up, as decimal strings, and the `phase`. If the
+        temperature was given in another unit, they have that too, as `T`, `x`, `beta` or `delta`.
 
     Examples
     --------
@@ -82,6 +93,7 @@ class Bootstrap(TypesetResult):
 
     p_c = property(lambda self: self._number("p_c"))
     P_c = property(lambda self: self._number("P_c"))
+    x_c = property(lambda self: self._number("x_c"))
     T_c = property(lambda self: self._number("T_c"))
     plateau = property(lambda self: self._number("plateau"))
     amplitude = property(lambda self: self._number("amplitude"))
@@ -208,7 +220,7 @@ class Bootstrap(TypesetResult):
 
     def _table(self) -> Table:
         if self.points:
-            columns = tuple(name for name in ("p", *AT_A_POINT, "phase") if name in self.points[0])
+            columns = tuple(name for name in ("p", *AT_A_POINT, "phase", *_OTHER_UNITS) if name in self.points[0])
             return Table(columns, [[point[name] for name in columns] for point in self.points])
         return self._summary() if self.model.regular else self._of_transitions(("kind", *CRITICAL))
 
@@ -217,7 +229,8 @@ class Bootstrap(TypesetResult):
         return [*several, self._summary(printing.text), *([self._table()] if self.points else [])]
 
     def _text(self) -> str:
-        return "\n\n".join(map(str, self._tables()))
+        meanings = [f"{meaning}." for name, meaning in _MEANINGS.items() if self.decimals[name] is not None]
+        return "\n\n".join(filter(None, [*map(str, self._tables()), "\n".join(meanings)]))
 
     def _markdown(self) -> str:
         parts = [table.markdown() for table in self._tables()]
@@ -384,7 +397,11 @@ def _exact_form(number: Coordinate) -> sp.Expr | None:
 
 
 def _in_text(number: Coordinate) -> str:
-    return number.decimal if number.exact is None else printing.text(_exact_form(number))
+    exact = _exact_form(number)
+    if exact is None:
+        return number.decimal
+    beside = "" if exact.is_Rational else f" ≈ {float(exact):.{_DIGITS_BESIDE_A_ROOT}g}"
+    return printing.text(exact) + beside
 
 
 def _with_floats(table: Table) -> Table:

@@ -92,6 +92,8 @@ def test_every_command_takes_the_units(cli, tmp_path):
     for line in ("bootstrap 4 2", "simulate 4 2 --sites 100 --time 1 --samples 1", "instance ring.txt --f 1"):
         found = [cli(f"{line} {point} --json").json() for point in ("--p 0.5", "--beta 0", "--delta 0.5")]
         values = [one.get("points", one.get("sites")) for one in found]
+        if line.startswith("bootstrap"):  # It adds the unit that was given.
+            assert (values[1][0].pop("beta"), values[2][0].pop("delta")) == ("0.0", "0.5")
         assert values[0] == values[1] == values[2]
 
 

@@ -188,3 +188,11 @@ def test_a_rounded_temperature_is_a_warning():
 def test_limits(z, f, more, cause):
     with pytest.raises(famsym.InputError, match=cause):
         famsym.bootstrap(z, f, **more)
+
+
+def test_the_table_has_the_unit_that_was_given_and_says_what_its_names_mean():
+    found = famsym.bootstrap(4, 2, beta="0,2,inf,-inf", digits=6)
+    assert [point["beta"] for point in found.points] == ["0.0", "2.0", "inf", "-inf"]
+    assert found.to_pandas()["beta"][1] == 2 and found.x_c == sp.Rational(1, 8)
+    assert "amplitude is A in P − P_c" in found.to_text()
+    assert "von Schweidler" not in famsym.bootstrap(4, 3).to_text()

@@ -84,3 +84,7 @@ def test_the_lines_are_the_transitions_of_each_model(z, f, kinds):
 def test_refusals(z, f, cause):
     with pytest.raises(famsym.InputError, match=cause):
         famsym.bootstrap(z, f)
+
+
+def test_a_root_is_printed_with_its_decimal():
+    assert "3/4 - sqrt(17)/12 ≈ 0.406408" in famsym.bootstrap(5, "2:1-r,4:r").to_text()
