@@ -1,6 +1,7 @@
 """Monte Carlo time. It is counted in sweeps, and a sweep is N attempted flips on a graph of N sites."""
 
 import math
+from typing import SupportsFloat
 
 import numpy as np
 
@@ -22,6 +23,8 @@ def longest_time(sites: int) -> float:
 
 def require_time(time: float, sites: int) -> None:
     """Raise InputError unless `time` is a positive number of sweeps, and at most `longest_time`."""
+    if isinstance(time, str) or not isinstance(time, SupportsFloat) or np.ndim(time):
+        raise InputError(f"the time must be one number of sweeps, not {time!r:.60}")
     if not time >= _MIN_SWEEPS:
         raise InputError(f"the time must be a positive number of sweeps, not {time}")
     if time > longest_time(sites):

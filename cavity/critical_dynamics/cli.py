@@ -8,6 +8,7 @@ import click
 import cavity
 from famsym.cli import options
 from famsym.cli.help import command, group
+from famsym.errors import InputError
 
 
 @command(
@@ -35,4 +36,6 @@ def exponents(as_json: bool, output: Path | None, plot: Path | None, panels: str
     It simulates the decay of the persistence at a discontinuous transition, as (t0/t)^a. The default takes a few
     minutes, and gives a to about 0.02. The errors include the systematic part.
     """
+    if "gamma" in (panels or "") and not arguments["gamma"]:
+        raise InputError("the panel gamma needs its own measurement; add --gamma")
     options.show(cavity.exponents(**arguments), as_json, output, plot, panels)

@@ -34,14 +34,19 @@ _FAINTEST = 1e-4
 _HEADROOM = 0.14  # That axis goes on above the weight 1 by this fraction of its height, for the peaks' labels.
 
 
+def _makes_a_curve(values: np.ndarray) -> bool:
+    """In the liquid several observables vanish, and in a scan of the dynamics Σ exists at one point at most."""
+    known = values[~np.isnan(values)]
+    return len(known) > 1 and bool(known.any())
+
+
 def draw_solution(solution: PointsResult, show: Show, path: PathLike | None, ax: Target) -> Drawn:
     """Draw the panels that `show` names, or the default ones. `Solution.plot` describes the arguments."""
     observables = list(dict.fromkeys(name for point in solution for name in point.observables))
     axis = ScanAxis.of(solution, may_be_logarithmic=ax is None)
     first, title = solution[0], [style.model_title(*solution.model.arguments)]
     if len(solution) > 1:
-        # In the liquid several observables vanish, and their panels would show nothing.
-        varying = [name for name in _DRAWN_FOR_A_SCAN if name in solution and np.nan_to_num(solution[name].value).any()]
+        varying = [name for name in _DRAWN_FOR_A_SCAN if name in solution and _makes_a_curve(solution[name].value)]
         # The blocked fractions belong to the initial condition, so the dynamics does not change them.
         varying = [name for name in varying if not (axis.of_dynamics and name.startswith("blocked"))]
         panels = scan_plots.observable_panels(solution, plotting.chosen(show, observables, varying), axis)
@@ -110,7 +115,7 @@ def _source_of(sampled: Distributions | None, point: Point) -> str:
         return ""
     source = f"sampled from a population of ${style.number(distributions.SIZE)}$"
     if point.curves:
-        source = "$P(m)$ from a protected one" if point.method == "unprotected" else "$P(m)$ from another"
+        source = "$P(m)$ from a protected one" if point.method == "unprotected" else "$P(m)$ from a second population"
     return source if sampled.has_equilibrated else f"{source}, which has not equilibrated"
 
 

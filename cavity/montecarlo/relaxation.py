@@ -103,7 +103,7 @@ def _why_no_decay(averages: SampleAverages, decay: Decay) -> str | None:
     """Return the reason, if there is one, why the samples have no relaxation time of either kind."""
     is_liquid = decay.is_liquid(averages)
     if not is_liquid.any():
-        return "so many spins are blocked that every sample is in the glass of this model"
+        return "every sample is in the glass, as a small graph can be even just below p_c"
     if averages.schedule.conditions.x == 0:
         return "at T = 0 no spin flips up, so the persistence does not decay"
     if np.array_equal(
@@ -134,7 +134,7 @@ def relaxation_time(averages: SampleAverages, decay: Decay) -> Relaxation:
     if tau is None:
         remedy = "take a longer time" if schedule.time < longest_time(schedule.sites) else "no run can be longer"
         warnings.append(
-            f"{where} the run is too short for tau: after {schedule.time:.3g} sweeps the persistence is "
+            f"{where} the run is too short for tau: after {schedule.time:g} sweeps the persistence is "
             f"{curve[-1]:.3g}, and it must fall to {level:.3g} on its way to {blocked.mean():.3g}; {remedy}"
         )
     elif not is_liquid.all():
@@ -192,7 +192,7 @@ def integrated_time(averages: SampleAverages, decay: Decay) -> Relaxation:
     if len(times) <= max(_SPLINE_DEGREES) or tail > _MAX_TAIL * np.trapezoid(curve, times):
         return Relaxation(
             why_none=f"the run is too short, with {curve[-1] / curve[0]:.2g} of the decay left after "
-            f"{schedule.time:.3g} sweeps"
+            f"{schedule.time:g} sweeps"
         )
 
     log_times = np.log1p(times)

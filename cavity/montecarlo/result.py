@@ -160,7 +160,7 @@ def simulated_point(
         remedy = "give a longer time" if schedule.time < longest_time(schedule.sites) else "no run can be longer"
         warnings.append(
             f"at p = {float(initial.p):.6g} the persistence had not reached its plateau at the limit of a run without "
-            f"a time, {schedule.time:.3g} sweeps here; {remedy}"
+            f"a time, {schedule.time:g} sweeps here; {remedy}"
         )
 
     phase = fixed_points.phase(system.model, initial.p, initial.critical)

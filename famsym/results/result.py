@@ -208,6 +208,10 @@ def load(path: PathLike) -> Any:
         if converter.structure(data["format"], int) <= FORMAT:
             return _result_from(data)
     except DAMAGE as error:
+        if (suffix := Path(path).suffix.lower()) in (".csv", ".tex"):
+            raise InputError(
+                f"{path} cannot be opened again, as {suffix} holds only part of a result; save .json"
+            ) from None
         cause = f"{error} is missing or unknown" if type(error) is KeyError else error
         raise InputError(f"{path} is damaged, or is not a famsym result: {cause}") from None
     raise InputError(f"{path} has format {data['format']}, from a later famsym; upgrade to open it")

@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 
 FIRST_LINE_AFTER = 30.0  # seconds
 _LONGEST_SILENCE = 600.0  # seconds
+_SHARE_THAT_SETS_THE_PACE, _SECONDS_THAT_SET_THE_PACE = 0.01, 300.0
+"""Until a run has done this share or taken this long, its time has gone mostly into compiling and setting up."""
 
 
 @dataclass
@@ -30,7 +32,10 @@ class _Bar:
         """At the pace of this run, which does not include what a checkpoint had."""
         if not self.total or self.done <= self.resumed_at:
             return None
-        return (time.monotonic() - self.started) * max(0, self.total - self.done) / (self.done - self.resumed_at)
+        elapsed, work = time.monotonic() - self.started, self.done - self.resumed_at
+        if work < _SHARE_THAT_SETS_THE_PACE * self.total and elapsed < _SECONDS_THAT_SET_THE_PACE:
+            return None
+        return elapsed * max(0, self.total - self.done) / work
 
 
 _bars: list[_Bar] = []  # the outermost first

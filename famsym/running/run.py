@@ -146,6 +146,8 @@ def _result_type(task_type: type[Task]) -> type:
 def _workers_for(jobs: int, executor: Executor | None, processes: bool) -> Workers:
     if executor is None:
         return local_workers(jobs, hold_the_gil=processes)
+    if not hasattr(executor, "submit"):
+        raise InputError(f"executor must be a concurrent.futures.Executor, not {executor!r:.60}; for cores, give jobs")
     dask = sys.modules.get("distributed.cfexecutor")
     if dask and isinstance(executor, dask.ClientExecutor):
         from famsym.running.dask import DaskWorkers

@@ -137,3 +137,11 @@ def test_the_overview_of_a_verdict_has_the_failure_outside_what_is_allowed():
 def test_plots_from_the_command_line(cli, tmp_path, line, text):
     assert cli(f"{line} --plot figure.svg").status == 0
     assert text in (tmp_path / "figure.svg").read_text(encoding="utf-8")
+
+
+def test_a_scan_of_the_dynamics_has_no_panel_with_one_dot(monkeypatch):
+    monkeypatch.setattr("cavity.ensemble.plots.draw_panels", lambda panels, *_, **__: panels)
+    scan = cavity.solve(4, 2, 0.5, x_dynamics="1,2", jobs=1)
+    with_Sigma = replace(scan[0], observables=scan[0].observables | {"Sigma": famsym.Estimate(0.1, 0)})
+    panels = replace(scan, points=(with_Sigma, scan[1])).plot()
+    assert panels and not any("Sigma" in panel.ylabel for panel in panels)

@@ -138,3 +138,8 @@ def test_a_sample_that_pauses_at_every_opportunity_gives_the_same_bits():
         pauses, outcome = pauses + 1, tasks.execute(task, control)
     assert pauses > 10
     np.testing.assert_equal(to_arrays(outcome), to_arrays(task.run()))
+
+
+def test_a_panel_that_the_run_will_not_have_is_refused_before_the_run(cli):
+    refused = cli("exponents 4 2 --plot a.png --show a,gamma")
+    assert refused.status == 2 and "add --gamma" in refused.err

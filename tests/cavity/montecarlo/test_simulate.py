@@ -133,3 +133,15 @@ def test_f_on_a_given_graph():
         run({2: 3, 3: 3})
     with pytest.raises(InputError, match="pc is not known"):
         cavity.simulate(4, [2] * 6, "pc", graph=graph, time=1)
+
+
+@pytest.mark.parametrize("wrong", [{"time": "10"}, {"time": [1, 2]}, {"time": np.array([1, 2])}, {"executor": 2}])
+def test_an_argument_of_the_wrong_type_gets_one_line(wrong):
+    with pytest.raises(InputError, match=f"{next(iter(wrong))} must be"):
+        cavity.simulate(4, 2, 0.7, sites=100, **wrong)
+
+
+@pytest.mark.parametrize("time", ["10", None])
+def test_the_ball_moves_check_their_time_in_the_same_way(time):
+    with pytest.raises(InputError, match="one number of sweeps"):
+        cavity.accelerated_dynamics(nx.complete_graph(5), 2, 0.7, radius=1, time=time)

@@ -118,3 +118,9 @@ def test_users_text_stays_text():
     assert table.csv().split("\n")[:3] == ["label,m,m_error", "'=1+1,-0.5,", "-12,1.0,0.1"]
     assert r"a\|\<b>" in table.markdown()
     assert "\x1b" not in str(table)
+
+
+def test_a_table_that_we_saved_is_not_called_damaged(tmp_path):
+    famsym.bootstrap(4, 2).save(tmp_path / "table.csv")
+    with pytest.raises(InputError, match="only part of a result"):
+        famsym.load(tmp_path / "table.csv")

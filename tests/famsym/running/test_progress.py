@@ -22,3 +22,10 @@ def test_short_work_is_silent(capsys):
     with progress("samples", 2) as show:
         show(1)
     assert capsys.readouterr().err == ""
+
+
+def test_the_first_moments_of_a_run_do_not_set_its_pace(monkeypatch):
+    bar = module._Bar("samples", total=1001, resumed_at=0, done=1, started=0)
+    for now, left in [(30, None), (600, 600_000)]:
+        monkeypatch.setattr(module.time, "monotonic", lambda now=now: now)
+        assert bar.seconds_left() == left
