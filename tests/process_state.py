@@ -79,6 +79,7 @@ CALLS = {
     "derive": lambda: str(famsym.derive(4, 2)),
     "bootstrap": lambda: famsym.bootstrap(6, 3, digits=50).save("bootstrap.json"),
     "load": lambda: famsym.load("bootstrap.json"),
+    "latex": lambda: famsym.latex(famsym.derive(4, 2).R_iter),
     "generate": lambda: famsym.generate(4, 2),
     "master_functions": lambda: famsym.master_functions(0.7).liquid([1, 100]),
     "series": lambda: enumeration.series(4, 2, 6, jobs=2, checkpoint="series.npz").q.evaluate(0.01, "pade"),
@@ -95,6 +96,7 @@ CALLS = {
         cavity.random_regular_graph(4, 100), 2, 0.7, radius=1, time=1
     ),
     "check": lambda: cavity.check(4, 2, written("table.csv", "p,q\n0.92,0.91000\n")),
+    "exponents": lambda: cavity.exponents(4, 2, sites=1000, time=20, samples=4),
     "validate": lambda: cavity.validate(4, 2),
     "reproduce": lambda: cavity.reproduce("figures", sizes="quick"),
 }

@@ -18,6 +18,7 @@ PASSED, FAILED, NOT_CHECKED = "passed", "failed", "not checked"
 POWER = 0.25
 """A comparison counts if the error allowed is below this fraction of the effect that it tests."""
 
+_PRINTED_COLUMNS = ("observable", "value", "reference", "apart", "verdict", "allowed")
 _ROUNDING_ULPS = 4  # Two exact values can differ by the rounding of a few operations.
 
 
@@ -151,8 +152,7 @@ class Verdict(Result):
 
     def _text(self) -> str:
         """One table, so that the columns line up, with a title above each group of rows."""
-        columns = ("observable", "value", "reference", "apart", "verdict", "allowed")
-        head, *body = str(Table(columns, [_printed_row(comparison) for comparison in self.comparisons])).split("\n")
+        head, *body = str(Table(_PRINTED_COLUMNS, list(map(_printed_row, self.comparisons)))).split("\n")
         lines = [*(f"read {shown(line)}" for line in self.read), f"  {head}"]
         rows = iter(body)
         for title, group in groupby(self.comparisons, _title):
@@ -162,7 +162,8 @@ class Verdict(Result):
     def _markdown(self) -> str:
         read = [f"Read {in_markdown(line)}" for line in self.read]
         notes = [Table(["notes"], [[note] for note in self.notes]).markdown()] if self.notes else []
-        return "\n\n".join([*read, self._table().markdown(), *notes, f"**{self._conclusion()}**"])
+        table = Table(("what", *_PRINTED_COLUMNS), [(_title(c), *_printed_row(c)) for c in self.comparisons])
+        return "\n\n".join([*read, table.markdown(), *notes, f"**{self._conclusion()}**"])
 
     def plot(
         self, path: PathLike | None = None, *, ax: plotting.Target = None, show: plotting.Show = None

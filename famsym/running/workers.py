@@ -112,13 +112,18 @@ class Processes(_Local):
 
     def submit(self, task: Task, control: Control) -> Future:
         """Hand a task to a process. If the main script has ended, the pool takes no more, and a thread goes on."""
-        try:
-            return super().submit(task, control)
-        except BrokenExecutor:
-            raise
-        except RuntimeError:
+        if self.executor is self._pool:
+            try:
+                future = super().submit(task, control)
+                # The pool closes once the script has ended, and can lose a task that arrives at that very moment.
+                if threading.main_thread().is_alive():
+                    return future
+            except BrokenExecutor:
+                raise
+            except RuntimeError:
+                pass
             self.executor = ThreadPool(1)
-            return super().submit(task, control)
+        return super().submit(task, control)
 
     def cancel(self, future: Future) -> None:
         """Leave it to `close`: loky's shutdown trips over futures that are cancelled."""
