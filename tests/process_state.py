@@ -14,6 +14,7 @@ import sys
 import threading
 import warnings
 from pathlib import Path
+from unittest.mock import patch
 
 import flint
 import gmpy2
@@ -61,13 +62,15 @@ def choose_unusual_settings():
 
 
 def take_the_cheapest_paths():
-    enumeration_api, validation, paper = map(
-        importlib.import_module, ("enumeration.api", "cavity.validation.api", "cavity.figures.paper")
-    )
-    enumeration_api._SECONDS_WORTH_PROCESSES = 0
-    validation.Crosscheck.with_series = validation.Crosscheck.with_simulation = lambda *_: []
-    validation._POPULATION_SIZE = 2000
-    paper.FIGURES = paper.FIGURES[:1]
+    replacements = {
+        "enumeration.api.SECONDS_WORTH_PROCESSES": 0,
+        "cavity.validation.api.Crosscheck.with_series": lambda *_: [],
+        "cavity.validation.api.Crosscheck.with_simulation": lambda *_: [],
+        "cavity.validation.api._POPULATION_SIZE": 2000,
+        "cavity.figures.paper.FIGURES": importlib.import_module("cavity.figures.paper").FIGURES[:1],
+    }
+    for name, value in replacements.items():
+        patch(name, value).start()
 
 
 def written(name, text):

@@ -12,8 +12,8 @@ import famsym
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="forks, and sends signals")
 
 ON_PROCESSES = """
-import enumeration, enumeration.api
-enumeration.api._SECONDS_WORTH_PROCESSES = 0
+import enumeration, unittest.mock
+unittest.mock.patch("enumeration.api.SECONDS_WORTH_PROCESSES", 0).start()
 def q_6():
     return enumeration.series(4, 2, 6, jobs=2).q[6]["1"]
 """
