@@ -19,6 +19,7 @@ from famsym.results.table import Cell, LongDecimal, Table
 
 MAGNETIZATION_BINS = 200
 """C(m) is given in steps of 0.01."""
+_DETAILS_IN_WORDS = {"plateau": "plateau reached:", "events": "free spins of the rarer sign"}
 _REACHABILITY_DETAILS = ("growth_rate", "gap")  # These are printed beside the verdict on reachability.
 _UNDEFINED = Estimate(math.nan, math.nan)
 
@@ -292,7 +293,9 @@ def _details_as_text(details: Json) -> dict[str, str]:
         if isinstance(value, float):
             error = details.get(f"{name}_error")
             value = Estimate(value, error) if error else f"{value:.6g}"
-        texts[name] = f"{name.replace('_', ' ')} {value}"
+        if isinstance(value, bool):
+            value = "yes" if value else "no"
+        texts[name] = f"{_DETAILS_IN_WORDS.get(name, name.replace('_', ' '))} {value}"
     return texts
 
 

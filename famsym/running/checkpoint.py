@@ -30,7 +30,7 @@ from famsym.results.serialization import Arrays, Json
 FORMAT = 3
 LEASE = 10.0
 """Seconds without a sign of life after which a run has lost its checkpoint, where there are no system locks."""
-_LEASE_WAIT = 1.2 * LEASE  # seconds; by then the lease of a run that was killed has ended
+_LEASES_WAITED = 1.2  # By then the lease of a run that was killed has ended
 _NAME_IN_LOCK = 60  # characters of the checkpoint's name, so that the name of its lock is never too long
 _SHORTEST_INTERVAL = 0.5  # seconds
 _RUN_PER_WRITE = 20  # The whole file is written each time, so wait until that costs a twentieth of the run.
@@ -205,7 +205,9 @@ def _locked(path: Path) -> filelock.BaseFileLock | None:
     stem = str(target.with_name(f".{target.name[-_NAME_IN_LOCK:]}"))
     locks = (
         filelock.FileLock(f"{stem}.lock", timeout=0, thread_local=False, fallback_to_soft=False),
-        filelock.SoftFileLease(f"{stem}.lease", lease_duration=LEASE, timeout=_LEASE_WAIT, thread_local=False),
+        filelock.SoftFileLease(
+            f"{stem}.lease", lease_duration=LEASE, timeout=_LEASES_WAITED * LEASE, thread_local=False
+        ),
     )
     for lock in locks:
         try:
