@@ -70,7 +70,7 @@ def metropolis(cases: Sequence[Case] = _CASES) -> Table:
 
 
 def replicas() -> Table:
-    """The same ratio for replicas of one sample, on 2 cores. 64 may run in bundles; 62 never do."""
+    """The same ratio for replicas of one sample, on 2 cores. 64 may use multi-spin coding; 62 never do."""
     rows = []
     for case in (Case(4, 2, 0.893, 1500), Case(5, 3, 0.72, 150), Case(7, 2, 0.979, 30_000)):
         theirs = case.baseline()

@@ -103,6 +103,8 @@ exp = _for_both_arithmetics(np.exp, gmpy2.exp)
 
 def log(values: Scalar) -> Scalar:
     """Return the natural logarithm, in the precision of the argument."""
+    if isinstance(values, float):  # The solver's bookkeeping makes this call thousands of times for a point.
+        return np.log(values)
     return values.log() if isinstance(values, DoubleDouble) else _log(values)
 
 

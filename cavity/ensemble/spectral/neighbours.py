@@ -190,7 +190,7 @@ class InputDistribution:
         def batches(count: int, last: bool) -> Iterator[InputTuples]:
             """Yield the light ones of the first `count` tuples. The heavy ones wait until there are enough."""
             light_weight, light_counts = weight[:count], counts[:, :, :count]
-            if precisions[:count].any():
+            if heavy and precisions[:count].any():
                 light = precisions[:count] == Precision.FLOAT
                 light_weight, light_counts = light_weight[light], light_counts.compress(light, axis=-1)
             if len(light_weight):
@@ -219,9 +219,9 @@ class InputDistribution:
     def _rules_for(self, spins: Sequence[ReducedSpin], log_allowed: float) -> list[_Nodes]:
         """Return the nodes for each spin, such that its error is within what is allowed."""
         finest = self._nodes(log_allowed - max((reduced.log_error_factor for reduced in spins), default=0))
-        double_double_suffices = log_allowed > self._log_rounding + math.log(Precision.DOUBLE_DOUBLE.epsilon)
         few = _FEW_MULTISETS
         if has_many_digits(finest.weights):
+            double_double_suffices = log_allowed > self._log_rounding + math.log(Precision.DOUBLE_DOUBLE.epsilon)
             few = _FEW_FOR_MANY_DIGITS if double_double_suffices else 0
         return [
             self._nodes(log_allowed - reduced.log_error_factor) if finest.multisets(reduced.unblocked) > few else finest
